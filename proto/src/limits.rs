@@ -1,0 +1,22 @@
+//! Sizes that no request may pass.
+
+pub const KIB: usize = 1 << 10;
+pub const MIB: usize = 1 << 20;
+
+pub const KEY_BYTES: usize = 4 * KIB;
+pub const VALUE_BYTES: usize = 8 * MIB;
+pub const BATCH_CALLS: usize = 10_000;
+pub const BATCH_BYTES: usize = 64 * MIB;
+
+/// A hundred years, which keeps expiry times within the 48 bits that the store gives them.
+pub const LIFETIME_MS: u64 = 876_000 * 3_600_000;
+
+/// Senders on internal links stop filling a message at this size.
+pub const MESSAGE_TARGET: usize = 128 * KIB;
+/// A larger internal message holds a large value, and takes its room from an allowance that all links share.
+pub const SMALL_MESSAGE: usize = 2 * MESSAGE_TARGET;
+/// The largest internal message: one that was nearly full when it took the largest value.
+pub const MESSAGE_BYTES: usize = VALUE_BYTES + MIB;
+
+/// The operations that a sidecar may have unanswered on one stripe, and so the results that a stripe keeps for it.
+pub const SESSION_WINDOW: usize = 4096;

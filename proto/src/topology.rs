@@ -1,0 +1,134 @@
+//! Questions that everyone asks of the topology record.
+
+use std::fmt;
+
+use crate::{
+    SLOTS, Slot,
+    internal::{CacheSettings, Cause, ClusterId, Member, Stripe, Topology, Transition},
+};
+
+pub const RECORD_FORMAT: u32 = 1;
+
+/// What a cluster's spec asks of its record.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan {
+    /// The names of each stripe's members.
+    pub members: Vec<Vec<String>>,
+    pub memory: u64,
+    /// The record gives them their ids.
+    pub caches: Vec<CacheSettings>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum BadRecord {
+    #[error("the topology record is not valid JSON: {0}")]
+    Syntax(#[from] serde_json::Error),
+    #[error("the topology record has format {0}, and this build reads format {RECORD_FORMAT}")]
+    Format(u32),
+    #[error("the topology record's slot map does not give every slot a stripe")]
+    SlotMap,
+}
+
+impl Topology {
+    pub fn from_json(json: &str) -> Result<Self, BadRecord> {
+        let topology: Self = serde_json::from_str(json)?;
+        topology.check()?;
+        Ok(topology)
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("the record has only strings and numbers")
+    }
+
+    /// Must pass before a record from outside is used.
+    pub fn check(&self) -> Result<(), BadRecord> {
+        if self.format != RECORD_FORMAT {
+            return Err(BadRecord::Format(self.format));
+        }
+        let whole = self.slots.last().is_some_and(|range| range.end == SLOTS)
+            && self.slots.is_sorted_by_key(|range| range.end)
+            && self.slots.iter().all(|range| (range.stripe as usize) < self.stripes.len());
+        whole.then_some(()).ok_or(BadRecord::SlotMap)
+    }
+
+    pub fn uid(&self) -> &str {
+        self.cluster.as_ref().map_or("", |cluster| &cluster.uid)
+    }
+
+    pub fn stripe(&self, index: u32) -> Option<&Stripe> {
+        self.stripes.get(index as usize)
+    }
+
+    pub fn stripe_of(&self, slot: Slot) -> u32 {
+        self.slots[self.slots.partition_point(|range| range.end <= slot.number())].stripe
+    }
+
+    pub fn cache(&self, name: &str) -> Option<&CacheSettings> {
+        self.caches.iter().find(|cache| cache.name == name)
+    }
+}
+
+impl Stripe {
+    /// The active and the mirrors that hold every acknowledged write.
+    pub fn in_sync(&self) -> impl Iterator<Item = &Member> {
+        self.active.iter().chain(&self.mirrors)
+    }
+
+    pub fn has_active(&self, member: &Member) -> bool {
+        self.active.as_ref().is_some_and(|active| active.is(member))
+    }
+
+    pub fn has_mirror(&self, member: &Member) -> bool {
+        self.mirrors.iter().any(|mirror| mirror.is(member))
+    }
+
+    pub fn has_in_sync(&self, member: &Member) -> bool {
+        self.has_active(member) || self.has_mirror(member)
+    }
+
+    pub fn wants(&self, member: &Member) -> bool {
+        self.wanted.contains(&member.name)
+    }
+
+    /// Whether the members that the spec no longer calls for may be stopped. An active among them hands over first.
+    pub fn may_shrink(&self) -> bool {
+        self.active.as_ref().is_none_or(|active| self.wants(active))
+    }
+
+    /// Whether every member that the spec calls for is in sync.
+    pub fn is_whole(&self) -> bool {
+        self.wanted.iter().all(|name| self.in_sync().any(|member| &member.name == name))
+    }
+}
+
+impl Member {
+    /// Identity is the name and the incarnation, never the address.
+    pub fn is(&self, other: &Self) -> bool {
+        self.incarnation == other.incarnation && self.name == other.name
+    }
+
+    /// Whether the two are different runs in one pod, so that only one of them can be alive.
+    pub fn shares_pod_with(&self, other: &Self) -> bool {
+        self.name == other.name && self.pod_uid == other.pod_uid && self.incarnation != other.incarnation
+    }
+}
+
+impl fmt::Display for ClusterId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.namespace, self.name)
+    }
+}
+
+impl fmt::Display for Transition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { stripe, epoch, generation, from, to, .. } = self;
+        write!(f, "stripe {stripe}, epoch {epoch}: ")?;
+        match self.cause() {
+            Cause::NewGeneration if *generation == 1 => write!(f, "started with {to} as its active"),
+            Cause::NewGeneration => write!(f, "every copy was lost; generation {generation} started empty on {to}"),
+            Cause::Handover => write!(f, "{from} handed over to {to}"),
+            Cause::ActiveGone => write!(f, "promoted {to}, because {from} is gone"),
+            Cause::ActiveUnreachable | Cause::Unspecified => write!(f, "promoted {to}, because {from} did not answer"),
+        }
+    }
+}
