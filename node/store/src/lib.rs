@@ -1,0 +1,18 @@
+//! Entries in memory, with eviction and expiry.
+//!
+//! The store never removes a live entry by itself, and never refuses one. It names victims
+//! ([`Store::victim`]) and expired entries ([`Store::expired`]), and its owner removes them. That lets an active
+//! decide, and its mirrors repeat the decisions.
+
+mod arena;
+mod chunk;
+mod expiry;
+mod keyspace;
+mod policy;
+mod queues;
+mod scan;
+mod store;
+
+pub use expiry::{Expiry, NEVER};
+pub use scan::Cursor;
+pub use store::{CacheId, Entry, Store, Usage};

@@ -1,0 +1,35 @@
+//! Walks a cache in an order that no write disturbs: by shard, then by key.
+
+use std::{cmp::Reverse, collections::BinaryHeap};
+
+use crate::{CacheId, Entry, Store, chunk, keyspace::SHARDS};
+
+/// A place in a cache. It means the same on every store.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Cursor {
+    pub shard: u32,
+    /// None at the start of the shard.
+    pub after: Option<Vec<u8>>,
+}
+
+impl Store {
+    /// Offers the entries after `from` to `take`, until it declines one. Returns the cursor at which that entry
+    /// comes next, or None at the end.
+    pub fn scan(&self, cache: CacheId, from: &Cursor, mut take: impl FnMut(Entry<'_>) -> bool) -> Option<Cursor> {
+        let space = self.keyspace(cache)?;
+        let mut after = from.after.as_deref();
+        for shard in from.shard as usize..SHARDS {
+            let keyed = space.shard(shard).map(|handle| (chunk::key(self.arena.chunk(handle)), handle));
+            // A heap, because a page often takes only a few of a shard's entries.
+            let mut rest: BinaryHeap<_> = keyed.filter(|&(key, _)| Some(key) > after).map(Reverse).collect();
+            while let Some(Reverse((key, handle))) = rest.pop() {
+                if !take(Entry::at(&self.arena, handle)) {
+                    return Some(Cursor { shard: shard as u32, after: after.map(Vec::from) });
+                }
+                after = Some(key);
+            }
+            after = None;
+        }
+        None
+    }
+}

@@ -1,0 +1,296 @@
+use std::collections::VecDeque;
+
+use crate::{
+    Expiry, NEVER,
+    arena::{Arena, Handle, split_value},
+    chunk::{self, Contents, EXPIRES_AT, HITS, KEYSPACE, VERSION},
+    keyspace::{KeyHasher, Keyspace},
+};
+
+const LONGEST_KEY: usize = 4 << 10;
+/// Past this many cleared keyspaces, a clear frees its entries at once.
+const MOST_DISCARDED: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct CacheId(pub u64);
+
+/// A stored entry, which may have expired.
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    chunk: &'a [u8],
+    blocks: &'a [Box<[u8]>],
+}
+
+impl<'a> Entry<'a> {
+    pub(crate) fn at(arena: &'a Arena, handle: Handle) -> Self {
+        Self { chunk: arena.chunk(handle), blocks: arena.blocks(handle) }
+    }
+
+    pub fn key(&self) -> &'a [u8] {
+        chunk::key(self.chunk)
+    }
+
+    pub fn version(&self) -> u64 {
+        VERSION.get(self.chunk)
+    }
+
+    pub fn expiry(&self) -> Expiry {
+        chunk::expiry(self.chunk)
+    }
+
+    pub fn value_len(&self) -> usize {
+        self.value_parts().map(<[u8]>::len).sum()
+    }
+
+    /// The value, in the pieces in which it is stored.
+    pub fn value_parts(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        self.blocks.iter().map(|block| &**block).chain([chunk::tail(self.chunk)])
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Usage {
+    pub entries: usize,
+    pub bytes: usize,
+}
+
+/// The entries of all caches of one member. Calls on a cache that does not exist do nothing.
+pub struct Store {
+    pub(crate) arena: Arena,
+    hasher: KeyHasher,
+    /// A chunk names its keyspace by its place here.
+    keyspaces: Vec<Option<Keyspace>>,
+    live: Vec<(CacheId, usize)>,
+    /// Keyspaces of cleared caches. Freeing millions of entries at once would look like a dead member.
+    discarded: VecDeque<usize>,
+    overhead: usize,
+    sweep_from: usize,
+}
+
+impl Store {
+    /// The seed should be secret.
+    pub fn new(seed: u64) -> Self {
+        Self {
+            arena: Arena::new(),
+            hasher: KeyHasher(seed),
+            keyspaces: Vec::new(),
+            live: Vec::new(),
+            discarded: VecDeque::new(),
+            overhead: 0,
+            sweep_from: 0,
+        }
+    }
+
+    /// At least the bytes that the store has allocated for entries, indexes and eviction.
+    pub fn used(&self) -> usize {
+        self.arena.charged() + self.overhead
+    }
+
+    /// The part of [`Self::used`] that eviction cannot free.
+    pub fn pinned(&self) -> usize {
+        let freeable = self.keyspaces.iter().flatten().filter(|space| space.evictable || space.cache.is_none());
+        self.used() - freeable.map(Keyspace::bytes).sum::<usize>()
+    }
+
+    pub fn usage(&self, cache: CacheId) -> Usage {
+        self.keyspace(cache).map_or_else(Usage::default, |space| Usage { entries: space.len, bytes: space.bytes() })
+    }
+
+    /// Makes these the caches, each with whether it is evictable. Those that stay keep their entries.
+    pub fn set_caches(&mut self, caches: &[(CacheId, bool)]) {
+        for (cache, _) in self.live.clone() {
+            if !caches.iter().any(|&(kept, _)| kept == cache) {
+                self.discard(cache);
+            }
+        }
+        for &(cache, evictable) in caches {
+            match self.number(cache) {
+                Some(number) => self.change(number, |space, _, _| space.evictable = evictable),
+                None => self.create(cache, evictable),
+            }
+        }
+    }
+
+    /// Empties a cache at once. Its memory comes back through [`Self::reclaim`].
+    pub fn clear(&mut self, cache: CacheId) {
+        if let Some(evictable) = self.keyspace(cache).map(|space| space.evictable) {
+            self.discard(cache);
+            self.create(cache, evictable);
+        }
+    }
+
+    /// Frees up to `entries` entries of cleared caches. False if there was nothing to free.
+    pub fn reclaim(&mut self, entries: usize) -> bool {
+        let any = !self.discarded.is_empty();
+        for _ in 0..entries {
+            let Some(&number) = self.discarded.front() else { break };
+            match self.keyspaces[number].as_ref().and_then(|space| space.queues.any()) {
+                Some(handle) => self.delete(number, handle),
+                None => {
+                    self.overhead -= self.keyspaces[number].take().map_or(0, |space| space.overhead());
+                    self.discarded.pop_front();
+                }
+            }
+        }
+        any
+    }
+
+    /// Looks a key up without counting as a use.
+    pub fn peek(&self, cache: CacheId, key: &[u8]) -> Option<Entry<'_>> {
+        self.find(cache, key).map(|(_, handle)| Entry::at(&self.arena, handle))
+    }
+
+    pub fn get(&mut self, cache: CacheId, key: &[u8]) -> Option<Entry<'_>> {
+        let (number, handle) = self.find(cache, key)?;
+        self.change(number, |space, arena, _| space.policy.used(arena, handle));
+        Some(Entry::at(&self.arena, handle))
+    }
+
+    /// The most that this put adds to [`Self::used`], leaving aside an entry that it replaces.
+    pub fn cost(&self, cache: CacheId, key: &[u8], value: &[u8], expiry: Expiry) -> usize {
+        let (contents, body) = lay_out(key, value, 0, expiry);
+        self.arena.cost(&contents, body) + self.keyspace(cache).map_or(0, |space| space.growth(key))
+    }
+
+    /// The most that this put adds to [`Self::used`].
+    pub fn net_cost(&self, cache: CacheId, key: &[u8], value: &[u8], expiry: Expiry) -> usize {
+        let Some((_, old)) = self.find(cache, key) else { return self.cost(cache, key, value, expiry) };
+        let (contents, body) = lay_out(key, value, 0, expiry);
+        self.arena.cost(&contents, body).saturating_sub(self.arena.charge_of(old))
+    }
+
+    /// # Panics
+    /// If the key is longer than 4 KiB.
+    pub fn put(&mut self, cache: CacheId, key: &[u8], value: &[u8], version: u64, expiry: Expiry) {
+        assert!(key.len() <= LONGEST_KEY);
+        let Some(number) = self.number(cache) else { return };
+        let (contents, body) = lay_out(key, value, version, expiry);
+        let displaced = self.change(number, |space, arena, hasher| {
+            let old = space.find(arena, hasher, key);
+            if let Some(old) = old {
+                space.policy.used(arena, old);
+                if arena.fits(old, &contents) {
+                    let charge = arena.charge_of(old);
+                    arena.overwrite(old, &contents, body);
+                    space.queues.resized(arena, old, charge);
+                    return None;
+                }
+            }
+            let new = arena.insert(&contents, body);
+            KEYSPACE.set(arena.chunk_mut(new), number as u64);
+            match old {
+                Some(old) => {
+                    let (queue, hits) = (space.queues.unlink(arena, old), HITS.get(arena.chunk(old)));
+                    HITS.set(arena.chunk_mut(new), hits);
+                    space.queues.push_back(arena, queue, new);
+                    space.moved(arena, hasher, old, new);
+                }
+                None => {
+                    space.index(arena, hasher, new);
+                    space.policy.admit(&mut space.queues, arena, new, hasher.hash(key));
+                }
+            }
+            old
+        });
+        if let Some(old) = displaced {
+            self.free(old);
+        }
+    }
+
+    pub fn remove(&mut self, cache: CacheId, key: &[u8]) -> bool {
+        self.find(cache, key).map(|(number, handle)| self.delete(number, handle)).is_some()
+    }
+
+    pub fn set_expires_at(&mut self, cache: CacheId, key: &[u8], at: u64) {
+        if let Some((_, handle)) = self.find(cache, key) {
+            EXPIRES_AT.set(self.arena.chunk_mut(handle), at.min(NEVER));
+            self.arena.note_expiry(handle);
+        }
+    }
+
+    /// The entry that should go next to make room. It comes from the largest cache that allows eviction.
+    pub fn victim(&mut self) -> Option<(CacheId, Entry<'_>)> {
+        let evictable = self.live.iter().filter_map(|&(cache, number)| {
+            let space = self.keyspaces[number].as_ref().filter(|space| space.evictable && space.len > 0)?;
+            Some((space.queues.total_bytes(), cache, number))
+        });
+        let (_, cache, number) = evictable.max()?;
+        let handle = self
+            .change(number, |space, arena, hasher| space.policy.victim(&mut space.queues, arena, hasher, space.len))?;
+        Some((cache, Entry::at(&self.arena, handle)))
+    }
+
+    /// Visits the expired entries of one page, taking the pages in turn. False if no page can have any.
+    pub fn expired(&mut self, now: u64, mut visit: impl FnMut(CacheId, &[u8])) -> bool {
+        let Some(page) = self.arena.next_due_page(self.sweep_from, now.min(NEVER - 1)) else { return false };
+        self.sweep_from = page + 1;
+        self.arena.sweep(page, now, |chunk| {
+            if let Some(cache) = self.keyspaces[KEYSPACE.get(chunk) as usize].as_ref().and_then(|space| space.cache) {
+                visit(cache, chunk::key(chunk));
+            }
+        });
+        true
+    }
+
+    fn number(&self, cache: CacheId) -> Option<usize> {
+        self.live.iter().find(|&&(id, _)| id == cache).map(|&(_, number)| number)
+    }
+
+    pub(crate) fn keyspace(&self, cache: CacheId) -> Option<&Keyspace> {
+        self.keyspaces[self.number(cache)?].as_ref()
+    }
+
+    fn find(&self, cache: CacheId, key: &[u8]) -> Option<(usize, Handle)> {
+        let number = self.number(cache)?;
+        Some((number, self.keyspaces[number].as_ref()?.find(&self.arena, &self.hasher, key)?))
+    }
+
+    /// Every change of a keyspace goes through here, to keep the count of their overhead.
+    fn change<R>(&mut self, number: usize, change: impl FnOnce(&mut Keyspace, &mut Arena, &KeyHasher) -> R) -> R {
+        let space = self.keyspaces[number].as_mut().expect("a keyspace outlives its entries");
+        self.overhead -= space.overhead();
+        let result = change(space, &mut self.arena, &self.hasher);
+        self.overhead += space.overhead();
+        result
+    }
+
+    fn create(&mut self, cache: CacheId, evictable: bool) {
+        let number = self.keyspaces.iter().position(Option::is_none).unwrap_or_else(|| {
+            self.keyspaces.push(None);
+            self.keyspaces.len() - 1
+        });
+        self.keyspaces[number] = Some(Keyspace::new(cache, evictable));
+        self.live.push((cache, number));
+    }
+
+    fn discard(&mut self, cache: CacheId) {
+        let Some(number) = self.number(cache) else { return };
+        self.live.retain(|&(id, _)| id != cache);
+        self.change(number, |space, _, _| space.cache = None);
+        // Newest first: many small clears then do not wait behind one large one.
+        self.discarded.push_front(number);
+        while self.discarded.len() > MOST_DISCARDED {
+            self.reclaim(1);
+        }
+    }
+
+    fn delete(&mut self, number: usize, handle: Handle) {
+        self.change(number, |space, arena, hasher| {
+            space.queues.unlink(arena, handle);
+            space.unindex(arena, hasher, handle);
+        });
+        self.free(handle);
+    }
+
+    fn free(&mut self, handle: Handle) {
+        if let Some(from) = self.arena.remove(handle) {
+            let owner = KEYSPACE.get(self.arena.chunk(handle)) as usize;
+            self.change(owner, |space, arena, hasher| space.moved(arena, hasher, from, handle));
+        }
+    }
+}
+
+fn lay_out<'a>(key: &'a [u8], value: &'a [u8], version: u64, expiry: Expiry) -> (Contents<'a>, &'a [u8]) {
+    let (body, tail) = split_value(value);
+    (Contents { key, tail, has_blocks: !body.is_empty(), version, expiry }, body)
+}

@@ -1,0 +1,102 @@
+use std::collections::BTreeSet;
+
+use terrace_store::{CacheId, Cursor, Expiry, Store};
+
+const CACHE: CacheId = CacheId(1);
+
+fn store() -> Store {
+    let mut store = Store::new(7);
+    store.set_caches(&[(CACHE, true)]);
+    store
+}
+
+fn put_within(store: &mut Store, budget: usize, key: &[u8], value: &[u8]) {
+    while store.used() + store.net_cost(CACHE, key, value, Expiry::NONE) > budget {
+        let victim = store.victim().unwrap().1.key().to_vec();
+        store.remove(CACHE, &victim);
+    }
+    store.put(CACHE, key, value, 1, Expiry::NONE);
+    assert!(store.used() <= budget);
+}
+
+#[test]
+fn keys_in_use_survive_a_flood_of_keys_used_once() {
+    let mut store = store();
+    for key in 0..1000u32 {
+        put_within(&mut store, 1 << 20, &key.to_le_bytes(), &[0; 100]);
+        store.get(CACHE, &key.to_le_bytes());
+    }
+    for key in 1000..100_000u32 {
+        put_within(&mut store, 1 << 20, &key.to_le_bytes(), &[0; 100]);
+    }
+    let kept = (0..1000u32).filter(|key| store.peek(CACHE, &key.to_le_bytes()).is_some()).count();
+    assert_eq!(kept, 1000);
+    assert!(store.peek(CACHE, &1000u32.to_le_bytes()).is_none());
+}
+
+#[test]
+fn a_key_that_returns_soon_after_its_eviction_is_kept_longer() {
+    let mut store = store();
+    put_within(&mut store, 1 << 20, b"returner", &[0; 100]);
+    let mut flood = (0u32..).map(u32::to_le_bytes);
+    while store.peek(CACHE, b"returner").is_some() {
+        put_within(&mut store, 1 << 20, &flood.next().unwrap(), &[0; 100]);
+    }
+    put_within(&mut store, 1 << 20, b"returner", &[0; 100]);
+    for key in flood.take(50_000) {
+        put_within(&mut store, 1 << 20, &key, &[0; 100]);
+    }
+    assert!(store.peek(CACHE, b"returner").is_some());
+}
+
+#[test]
+fn memory_moves_between_small_and_large_values() {
+    let mut store = store();
+    let mut keys = (0u32..).map(u32::to_le_bytes);
+    for (len, writes) in [(100, 80_000), (500_000, 40), (3000, 6000), (100, 80_000)] {
+        for key in keys.by_ref().take(writes) {
+            put_within(&mut store, 8 << 20, &key, &vec![0; len]);
+        }
+        let mut payload = 0;
+        store.scan(CACHE, &Cursor::default(), |entry| {
+            payload += entry.value_len();
+            true
+        });
+        assert!(payload > 5 << 20, "only {payload} bytes of {len}-byte values fit into 8 MiB");
+    }
+}
+
+#[test]
+fn a_scan_sees_each_lasting_key_once_whatever_else_is_written() {
+    let mut store = store();
+    for key in 0..5000u32 {
+        store.put(CACHE, &key.to_le_bytes(), b"lasting", 1, Expiry::NONE);
+    }
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut seen = BTreeSet::new();
+    let mut next = Some(Cursor::default());
+    while let Some(cursor) = next {
+        let mut room = 7;
+        next = store.scan(CACHE, &cursor, |entry| {
+            room -= 1;
+            assert!(room < 0 || seen.insert(entry.key().to_vec()));
+            room >= 0
+        });
+        for _ in 0..20 {
+            store.put(CACHE, &random.u32(0..20_000).to_le_bytes(), &vec![0; random.usize(..50)], 2, Expiry::NONE);
+            store.remove(CACHE, &random.u32(5000..20_000).to_le_bytes());
+        }
+    }
+    assert!((0..5000u32).all(|key| seen.contains(key.to_le_bytes().as_slice())));
+}
+
+#[test]
+fn endless_clears_do_not_pile_up() {
+    let mut store = store();
+    for _ in 0..2000 {
+        store.put(CACHE, b"key", b"value", 1, Expiry::NONE);
+        store.clear(CACHE);
+    }
+    assert!(store.used() < 10 << 20);
+    assert_eq!(store.usage(CACHE).entries, 0);
+}
