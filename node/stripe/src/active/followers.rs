@@ -1,0 +1,313 @@
+//! The active's side of replication: who follows it, how far they are, and whom it must wait for.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{Ack, Append, Begin, Change, Member, ToMirror, change::Kind, to_mirror},
+    limits::MESSAGE_TARGET,
+};
+
+use crate::{
+    Action, Instant, LinkId, Timing,
+    context::Context,
+    replica::{Copier, Log, Replica},
+};
+
+/// Twice the most mirrors that a spec can ask for, since a replaced pod may linger.
+const MOST_FOLLOWERS: usize = 8;
+
+/// Joining → (has the copy) Candidate → (the active has asked to add it) Proposed → (the record has it) InSync.
+/// Proposed falls back to Candidate when the stripe's version moves on without it.
+///
+/// Commits wait for all but Joining. The record may name Proposed and InSync followers, so only a newer record can
+/// release the active from those. It drops the others by itself.
+#[derive(Clone, Copy, PartialEq)]
+enum Standing {
+    Joining,
+    /// Its copy includes the log up to `copied`, committed or not.
+    Candidate {
+        copied: u64,
+    },
+    Proposed {
+        version: u64,
+    },
+    InSync,
+}
+
+struct Copying {
+    copier: Copier,
+    /// The next piece, and the position that it follows.
+    piece: Option<(u64, Bytes)>,
+}
+
+struct Link {
+    id: LinkId,
+    begin: Option<Begin>,
+    copying: Option<Copying>,
+    sent: u64,
+    heartbeat_at: Instant,
+    awake: bool,
+}
+
+struct Follower {
+    member: Member,
+    standing: Standing,
+    link: Option<Link>,
+    acked: u64,
+    lease_until: Instant,
+    heard: Instant,
+    refused: bool,
+    probe_at: Instant,
+}
+
+impl Follower {
+    fn new(member: Member, standing: Standing, now: Instant) -> Self {
+        let lease_until = Instant::default();
+        Self { member, standing, link: None, acked: 0, lease_until, heard: now, refused: false, probe_at: now }
+    }
+
+    fn may_be_recorded(&self) -> bool {
+        matches!(self.standing, Standing::Proposed { .. } | Standing::InSync)
+    }
+
+    fn is_lost(&self, now: Instant) -> bool {
+        self.refused || now - self.heard >= Timing::SILENCE
+    }
+
+    fn hang_up(&mut self, cx: &mut Context, reason: &str) {
+        if let Some(link) = self.link.take() {
+            cx.refuse(link.id, reason);
+        }
+    }
+}
+
+pub struct Followers(Vec<Follower>);
+
+impl Followers {
+    pub fn new(cx: &Context) -> Self {
+        Self(cx.stripe.mirrors.iter().map(|mirror| Follower::new(mirror.clone(), Standing::InSync, cx.now)).collect())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn required(&self) -> impl Iterator<Item = &Follower> {
+        self.0.iter().filter(|follower| follower.standing != Standing::Joining)
+    }
+
+    fn on_link(&mut self, link: LinkId) -> Option<&mut Follower> {
+        self.0.iter_mut().find(|follower| follower.link.as_ref().is_some_and(|own| own.id == link))
+    }
+
+    /// A lease also shows that the follower's log is a prefix of this one, since it comes after Begin.
+    pub fn all_gave_leases(&self, now: Instant) -> bool {
+        self.required().all(|follower| follower.lease_until > now)
+    }
+
+    /// How much of the log everyone who counts holds.
+    pub fn held(&self, log: &Log) -> u64 {
+        self.required().map(|follower| follower.acked).min().unwrap_or(log.end())
+    }
+
+    pub fn least_sent(&self) -> u64 {
+        self.0.iter().filter_map(|follower| follower.link.as_ref()).map(|link| link.sent).min().unwrap_or(u64::MAX)
+    }
+
+    pub fn reconfigure(&mut self, cx: &mut Context) {
+        self.0.retain_mut(|follower| {
+            match follower.standing {
+                _ if cx.stripe.has_mirror(&follower.member) => follower.standing = Standing::InSync,
+                Standing::InSync => {
+                    tracing::info!(mirror = follower.member.name, "a mirror is no longer in sync");
+                    follower.hang_up(cx, "no longer in sync");
+                    return false;
+                }
+                Standing::Proposed { version } if version != cx.stripe.version => {
+                    follower.standing = Standing::Candidate { copied: 0 };
+                }
+                _ => {}
+            }
+            true
+        });
+        // Only a record rebuilt by hand can name a mirror that this active never proposed. Waiting is safe.
+        for mirror in &cx.stripe.mirrors {
+            if !self.0.iter().any(|follower| follower.member.is(mirror)) {
+                self.0.push(Follower { refused: true, ..Follower::new(mirror.clone(), Standing::InSync, cx.now) });
+            }
+        }
+    }
+
+    pub fn hang_up(&mut self, cx: &mut Context, reason: &str) {
+        self.0.iter_mut().for_each(|follower| follower.hang_up(cx, reason));
+    }
+
+    pub fn on_follow(
+        &mut self,
+        cx: &mut Context,
+        replica: &mut Replica,
+        id: LinkId,
+        member: Member,
+        last: Option<u64>,
+    ) {
+        replica.log.seal();
+        let link = |copying: Option<Copying>, position, cx: &Context| Link {
+            id,
+            begin: Some(Begin { copy: copying.is_some(), position, topology: None }),
+            copying,
+            sent: position,
+            heartbeat_at: cx.now,
+            awake: false,
+        };
+        let known = self.0.iter().position(|follower| follower.member.is(&member));
+        if let Some(follower) = known.map(|known| &mut self.0[known]).filter(|follower| follower.may_be_recorded()) {
+            let Some(last) = last.filter(|&last| last >= replica.log.start()) else {
+                return cx.refuse(id, "the log no longer reaches back that far");
+            };
+            follower.hang_up(cx, "replaced by a newer connection");
+            follower.link = Some(link(None, last.min(replica.log.end()), cx));
+            return;
+        }
+        if let Some(known) = known {
+            self.0.remove(known).hang_up(cx, "replaced by a newer connection");
+        }
+        if !cx.stripe.wants(&member) || self.0.len() >= MOST_FOLLOWERS {
+            return cx.refuse(id, "the stripe has no place for this member");
+        }
+        tracing::info!(mirror = member.name, "a mirror is joining");
+        let (copier, first) = Copier::start(replica);
+        let position = replica.log.end();
+        let link = Some(link(Some(Copying { copier, piece: Some((position, first)) }), position, cx));
+        self.0.push(Follower { link, ..Follower::new(member, Standing::Joining, cx.now) });
+    }
+
+    pub fn on_ack(&mut self, now: Instant, link: LinkId, ack: Ack) {
+        let Some(follower) = self.on_link(link) else { return };
+        let Some(link) = follower.link.as_ref().filter(|link| link.begin.is_none()) else { return };
+        (follower.heard, follower.refused) = (now, false);
+        follower.lease_until = Instant(ack.sent_us).min(now) + Timing::LEASE_HELD;
+        if let Some(last) = ack.last.filter(|&last| last <= link.sent && link.copying.is_none()) {
+            follower.acked = last;
+            if follower.standing == Standing::Joining {
+                follower.standing = Standing::Candidate { copied: last };
+            }
+        }
+    }
+
+    pub fn on_closed(&mut self, link: LinkId) {
+        if let Some(follower) = self.on_link(link) {
+            follower.link = None;
+        }
+    }
+
+    pub fn on_unreachable(&mut self, member: &Member) {
+        for follower in self.0.iter_mut().filter(|follower| follower.member.is(member)) {
+            follower.refused |= follower.link.is_none();
+        }
+    }
+
+    pub fn excuse_silence(&mut self, now: Instant, pause: Duration) {
+        self.0.iter_mut().for_each(|follower| follower.heard = now.min(follower.heard + pause));
+    }
+
+    /// Drops the lost followers that the record cannot name, and probes those that it can.
+    pub fn prune(&mut self, cx: &mut Context) {
+        self.0.retain_mut(|follower| {
+            if follower.may_be_recorded() {
+                if follower.link.is_none() && cx.now >= follower.probe_at {
+                    follower.probe_at = cx.now + Timing::HEARTBEAT;
+                    cx.act(Action::Probe(follower.member.clone()));
+                }
+                return true;
+            }
+            if follower.is_lost(cx.now) {
+                tracing::info!(mirror = follower.member.name, "a joining mirror fell silent");
+                follower.hang_up(cx, "silent for too long");
+            }
+            follower.link.is_some()
+        });
+    }
+
+    pub fn wake(&mut self, cx: &mut Context, log: &Log) {
+        for link in self.0.iter_mut().filter_map(|follower| follower.link.as_mut()) {
+            if !link.awake && link.is_due(cx.now, log) {
+                link.awake = true;
+                cx.act(Action::Wake(link.id));
+            }
+        }
+    }
+
+    pub fn poll(&mut self, cx: &Context, replica: &mut Replica, commit: u64, link: LinkId) -> Option<ToMirror> {
+        let link = self.on_link(link)?.link.as_mut()?;
+        link.awake = link.is_due(cx.now, &replica.log);
+        let message = match link.begin.take() {
+            Some(begin) => to_mirror::Message::Begin(Begin { topology: cx.topology.clone(), ..begin }),
+            None if link.awake => to_mirror::Message::Append(link.append(cx.now, replica, commit)),
+            None => return None,
+        };
+        Some(ToMirror { message: Some(message) })
+    }
+
+    pub fn wish_to_drop(&self, cx: &Context) -> Option<Change> {
+        let lost = self.0.iter().find(|follower| follower.may_be_recorded() && follower.is_lost(cx.now))?;
+        Some(cx.change(Kind::Drop, &lost.member))
+    }
+
+    /// A candidate may be promoted as soon as it is recorded. So it must hold all that is committed, and its copy
+    /// must hold nothing that is not.
+    pub fn wish_to_add(&mut self, cx: &Context, commit: u64) -> Option<Change> {
+        let ready = self.0.iter_mut().find(|follower| match follower.standing {
+            Standing::Candidate { copied } => follower.link.is_some() && (copied..=follower.acked).contains(&commit),
+            Standing::Proposed { .. } => true,
+            Standing::Joining | Standing::InSync => false,
+        })?;
+        ready.standing = Standing::Proposed { version: cx.stripe.version };
+        Some(cx.change(Kind::Add, &ready.member))
+    }
+
+    /// A live mirror in sync that the spec calls for, or failing that, if `any`, another.
+    pub fn successor(&self, cx: &Context, any: bool) -> Option<&Member> {
+        let live = self.0.iter().filter(|follower| {
+            follower.standing == Standing::InSync && follower.link.is_some() && follower.lease_until > cx.now
+        });
+        let mut live = live.map(|follower| &follower.member);
+        live.clone().find(|member| cx.stripe.wants(member)).or_else(|| live.next().filter(|_| any))
+    }
+}
+
+impl Link {
+    fn is_due(&self, now: Instant, log: &Log) -> bool {
+        self.begin.is_some() || self.copying.is_some() || self.sent < log.head() || now >= self.heartbeat_at
+    }
+
+    fn append(&mut self, now: Instant, replica: &mut Replica, commit: u64) -> Append {
+        replica.log.seal();
+        let mut until = replica.log.end();
+        if let Some(Copying { copier, piece }) = &mut self.copying {
+            until = piece.get_or_insert_with(|| (until, copier.piece(replica))).0;
+        }
+        let mut append = Append {
+            sent_us: now.0,
+            stripe_time_ms: replica.time(now),
+            commit,
+            first: self.sent + 1,
+            ..Append::default()
+        };
+        let mut bytes = 0;
+        while self.sent < until && bytes < MESSAGE_TARGET {
+            self.sent += 1;
+            bytes += replica.log.batch(self.sent).len();
+            append.batches.push(replica.log.batch(self.sent).clone());
+        }
+        if bytes < MESSAGE_TARGET
+            && let Some(copying) = &mut self.copying
+        {
+            append.piece = copying.piece.take().map(|(_, piece)| piece).unwrap_or_default();
+            append.copy_done = copying.copier.is_done();
+            self.copying.take_if(|_| append.copy_done);
+        }
+        self.heartbeat_at = now + Timing::HEARTBEAT;
+        append
+    }
+}

@@ -1,0 +1,252 @@
+//! The role of the one member that serves a stripe.
+
+mod clients;
+mod execute;
+mod followers;
+
+use std::collections::VecDeque;
+
+use terrace_proto::internal::{
+    Change, OpenSession, SetCaches, Verdict, change::Kind, operation::Kind as OperationKind, record::Effect,
+};
+
+use self::{
+    clients::{Clients, Greeting},
+    execute::Executor,
+    followers::Followers,
+};
+use crate::{
+    Action, Epoch, Instant, LinkId, Timing,
+    context::{Context, log_reserve},
+    replica::Replica,
+    version::Versions,
+};
+
+const MOST_SESSIONS: usize = 16_384;
+const EVICTIONS_PER_TICK: usize = 8192;
+
+/// Serving ⇄ Draining → Yielded → (the version moves on, and this is still the active) Serving.
+/// Any of them → Finished.
+#[derive(PartialEq)]
+enum Phase {
+    Serving,
+    /// Takes no new work, and waits for the mirrors to hold the rest.
+    Draining,
+    /// Has asked to hand over. The request may be granted at any time until the stripe's version changes, and the
+    /// successor then serves at once.
+    Yielded(Change),
+    /// Has said goodbye.
+    Finished,
+}
+
+/// Lasts for one epoch.
+pub struct Active {
+    pub epoch: u64,
+    pub followers: Followers,
+    pub clients: Clients,
+    /// Every member in sync holds the log up to here.
+    pub commit: u64,
+    /// Until then the previous active may hold a lease.
+    fenced_until: Instant,
+    phase: Phase,
+    versions: Versions,
+    /// Every version up to this one is committed.
+    committed_version: u64,
+    /// Positions not yet committed, each with the last version that it covers.
+    marks: VecDeque<(u64, u64)>,
+}
+
+impl Active {
+    /// The replica must have applied its whole log.
+    pub fn new(cx: &Context, replica: &Replica, fenced_until: Instant) -> Self {
+        let versions = Versions::new(Epoch(cx.stripe.epoch));
+        Self {
+            epoch: cx.stripe.epoch,
+            followers: Followers::new(cx),
+            clients: Clients::new(replica.sessions.ids(), cx.now),
+            commit: replica.log.start(),
+            fenced_until,
+            phase: Phase::Serving,
+            committed_version: 0,
+            marks: VecDeque::from([(replica.log.head(), versions.last())]),
+            versions,
+        }
+    }
+
+    pub fn reconfigure(&mut self, cx: &mut Context) {
+        if matches!(&self.phase, Phase::Yielded(change) if change.version != cx.stripe.version) {
+            self.phase = Phase::Serving;
+        }
+        self.followers.reconfigure(cx);
+        self.clients.announce_topology();
+    }
+
+    pub fn step_down(&mut self, cx: &mut Context) {
+        self.followers.hang_up(cx, "no longer the active");
+        self.clients.cut_off_all(cx, "no longer the active");
+    }
+
+    /// Whether the active may read and change its state now.
+    fn may_serve(&self, cx: &Context) -> bool {
+        self.phase == Phase::Serving && cx.now >= self.fenced_until && self.followers.all_gave_leases(cx.now)
+    }
+
+    pub fn tick(&mut self, cx: &mut Context, replica: &mut Replica) {
+        self.clients.cut_off_stalled(cx);
+        if !self.may_serve(cx) || replica.log.bytes() >= log_reserve(cx.memory()) {
+            return;
+        }
+        let now = cx.now;
+        if let Some(session) = self.clients.take_detached(|since| now - since >= Timing::SESSION_GRACE) {
+            replica.record_effect(Effect::CloseSession(session));
+        }
+        let mut executor = executor(cx, replica, &mut self.versions);
+        executor.sweep();
+        for _ in 0..EVICTIONS_PER_TICK {
+            if executor.replica.used() <= executor.budget || !executor.evict() {
+                break;
+            }
+        }
+    }
+
+    /// Does all that can be done now.
+    pub fn advance(&mut self, cx: &mut Context, replica: &mut Replica) {
+        self.followers.prune(cx);
+        loop {
+            self.update_commit(replica);
+            let head = replica.log.head();
+            if self.may_serve(cx) {
+                self.serve(cx, replica);
+            }
+            if replica.log.head() == head {
+                break;
+            }
+        }
+        self.followers.wake(cx, &replica.log);
+        self.clients.wake(cx, self.commit);
+    }
+
+    fn update_commit(&mut self, replica: &mut Replica) {
+        if self.followers.is_empty() {
+            replica.log.seal();
+        }
+        let mark = (replica.log.head(), self.versions.last());
+        match self.marks.back_mut() {
+            Some(last) if last.0 == mark.0 => *last = mark,
+            _ => self.marks.push_back(mark),
+        }
+        self.commit = self.commit.max(self.followers.held(&replica.log));
+        while let Some((_, version)) = self.marks.pop_front_if(|&mut (position, _)| position <= self.commit) {
+            self.committed_version = version;
+        }
+        replica.log.forget_through(self.commit.min(self.followers.least_sent()));
+    }
+
+    fn serve(&mut self, cx: &mut Context, replica: &mut Replica) {
+        if let Some(topology) = cx.topology.as_ref().filter(|topology| topology.caches != replica.caches) {
+            replica.record_effect(Effect::SetCaches(SetCaches { caches: topology.caches.clone() }));
+        }
+        let log_limit = log_reserve(cx.memory());
+        for _ in 0..self.clients.runnable.len() {
+            if replica.log.bytes() >= log_limit || self.versions.are_spent() {
+                break;
+            }
+            let Some(link) = self.clients.runnable.pop_front() else { break };
+            match self.clients.by_link.get(&link) {
+                Some(client) if client.greeting == Greeting::Due => self.greet(cx, replica, link, client.session),
+                _ => self.run(cx, replica, link, log_limit),
+            }
+        }
+    }
+
+    fn greet(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, session: u64) {
+        let opened = replica.sessions.opened(session).or_else(|| {
+            if replica.sessions.len() >= MOST_SESSIONS {
+                replica.record_effect(Effect::CloseSession(self.clients.take_detached(|_| true)?));
+            }
+            let opened = self.versions.draw();
+            replica.record_effect(Effect::OpenSession(OpenSession { session, opened, ..OpenSession::default() }));
+            Some(opened)
+        });
+        let Some((opened, client)) = opened.zip(self.clients.by_link.get_mut(&link)) else {
+            return self.clients.cut_off(cx, link, &format!("the stripe has its limit of {MOST_SESSIONS} sidecars"));
+        };
+        client.is_known = true;
+        client.greeting = Greeting::Held { barrier: replica.log.head(), opened };
+        self.clients.holding.insert(link);
+        cx.act(Action::Resume(link));
+    }
+
+    /// Runs a client's operations until they are done or a queue is full.
+    fn run(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, log_limit: usize) {
+        let Clients { by_link, unsent_bytes, runnable, holding, .. } = &mut self.clients;
+        let Some(client) = by_link.get_mut(&link) else { return };
+        let mut executor = executor(cx, replica, &mut self.versions);
+        while client.has_room()
+            && executor.replica.log.bytes() < log_limit
+            && !executor.versions.are_spent()
+            && let Some(operation) =
+                client.inbox.pop_front_if(|next| !(Clients::is_crowded(*unsent_bytes) && executor.is_bulky(next)))
+        {
+            let is_get = operation.kind() == OperationKind::Get;
+            let outcome = executor.execute(client.session, client.floor, operation);
+            // A hit on a committed entry need not wait for the writes of other keys.
+            let settled = is_get && outcome.verdict() == Verdict::Done && outcome.number <= self.committed_version;
+            *unsent_bytes += client.answer(if settled { 0 } else { executor.replica.log.head() }, outcome);
+        }
+        holding.insert(link);
+        if client.inbox.is_empty() {
+            client.inbox = VecDeque::new();
+            cx.act(Action::Resume(link));
+        } else {
+            runnable.push_back(link);
+        }
+    }
+
+    pub fn wish(&mut self, cx: &Context, replica: &Replica) -> Option<Change> {
+        if let Some(drop) = self.followers.wish_to_drop(cx).filter(|_| self.phase != Phase::Finished) {
+            return Some(drop);
+        }
+        match &self.phase {
+            Phase::Yielded(change) => return Some(change.clone()),
+            Phase::Finished => return Some(cx.change(Kind::Gone, cx.me())),
+            Phase::Serving | Phase::Draining => self.phase = Phase::Serving,
+        }
+        // A successor, and a mirror added now, would not wait for the previous active's lease.
+        if cx.now < self.fenced_until {
+            return None;
+        }
+        if let Some(since) = cx.leaving {
+            let expects_mirror = cx.stripe.wanted.iter().any(|name| *name != cx.me().name);
+            if cx.now - since >= Timing::LINGER || (!expects_mirror && cx.stripe.mirrors.is_empty()) {
+                self.phase = Phase::Finished;
+                return Some(cx.change(Kind::Gone, cx.me()));
+            }
+        }
+
+        let must_go = cx.leaving.is_some() || !cx.stripe.wants(cx.me());
+        let successor = must_go.then(|| self.followers.successor(cx, cx.leaving.is_some())).flatten();
+        let successor = successor.or(self.versions.run_low().then_some(cx.me()));
+        // Without an arbiter, yielding would only stop the stripe sooner.
+        let Some(successor) = successor.filter(|_| cx.arbiter_is_near()) else {
+            return self.followers.wish_to_add(cx, self.commit);
+        };
+        if self.commit < replica.log.head() {
+            self.phase = Phase::Draining;
+            return None;
+        }
+        let change = cx.change(Kind::HandOver, successor);
+        self.phase = Phase::Yielded(change.clone());
+        Some(change)
+    }
+}
+
+fn executor<'a>(cx: &'a mut Context, replica: &'a mut Replica, versions: &'a mut Versions) -> Executor<'a> {
+    let (time, budget) = (replica.time(cx.now), budget(cx));
+    Executor { replica, versions, counters: &mut cx.counters, time, budget }
+}
+
+/// The bytes that entries and sessions may take.
+pub fn budget(cx: &Context) -> usize {
+    cx.memory() - log_reserve(cx.memory())
+}

@@ -1,0 +1,15 @@
+//! The rules for changing the topology record.
+//!
+//! Each function turns one record into the next. The caller stores the result by compare-and-swap, and starts over
+//! if that fails, so any number of arbiters may run at once.
+
+mod membership;
+mod plan;
+mod rebuild;
+
+pub use membership::{Refused, decide, declare_gone, replace_active};
+pub use plan::{apply_plan, create};
+pub use rebuild::{Floor, Incomplete, rebuild};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,37 @@
+//! The part of the record that follows from the spec.
+
+use terrace_proto::{
+    Plan, RECORD_FORMAT, SLOTS,
+    internal::{CacheSettings, ClusterId, SlotRange, Stripe, Topology},
+};
+
+/// The first record of a cluster that has never had a member.
+pub fn create(cluster: ClusterId, plan: &Plan, unix_ms: u64) -> Topology {
+    let stripes = plan.members.len() as u32;
+    let blank = Topology {
+        format: RECORD_FORMAT,
+        cluster: Some(cluster),
+        revision: unix_ms,
+        slots: (0..stripes).map(|stripe| SlotRange { end: SLOTS * (stripe + 1) / stripes, stripe }).collect(),
+        stripes: (0..stripes).map(|_| Stripe { version: unix_ms, ..Stripe::default() }).collect(),
+        ..Topology::default()
+    };
+    apply_plan(&blank, plan).unwrap_or(blank)
+}
+
+/// The record with the plan's settings, or None if it has them.
+pub fn apply_plan(record: &Topology, plan: &Plan) -> Option<Topology> {
+    let mut next = Topology { memory: plan.memory, caches: Vec::new(), ..record.clone() };
+    for (stripe, members) in next.stripes.iter_mut().zip(&plan.members) {
+        stripe.wanted.clone_from(members);
+    }
+    for cache in &plan.caches {
+        // Revisions are never used twice, so they serve as ids.
+        let id = record.cache(&cache.name).map(|known| known.id).unwrap_or_else(|| {
+            next.revision += 1;
+            next.revision
+        });
+        next.caches.push(CacheSettings { id, ..cache.clone() });
+    }
+    (next != *record).then(|| Topology { revision: next.revision + 1, ..next })
+}

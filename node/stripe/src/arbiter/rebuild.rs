@@ -1,0 +1,81 @@
+//! Makes a lost record again from what the members remember.
+
+use terrace_proto::{
+    Plan,
+    internal::{ClusterId, Member, ReportRequest, Topology},
+};
+
+use super::{apply_plan, create, declare_gone};
+
+/// The lost record may have gone further than any member saw. The new one starts well past that.
+const EPOCH_MARGIN: u64 = 256;
+const REVISION_MARGIN: u64 = 1 << 16;
+
+/// What is known of the lost record from elsewhere, such as the cluster's status.
+#[derive(Clone, Debug, Default)]
+pub struct Floor {
+    pub epoch: u64,
+    /// Per stripe.
+    pub generations: Vec<u64>,
+}
+
+/// The members that have neither reported nor are proven gone.
+#[derive(Debug, PartialEq)]
+pub struct Incomplete {
+    pub silent: Vec<String>,
+    /// Those of them that were in sync. Proof that they are gone would do instead of a report.
+    pub in_sync: Vec<Member>,
+}
+
+/// Only sealed reports count: their senders act on no other record until they get the new one.
+pub fn rebuild(
+    cluster: &ClusterId,
+    plan: &Plan,
+    reports: &[ReportRequest],
+    is_gone: impl Fn(&Member) -> bool,
+    floor: &Floor,
+    unix_ms: u64,
+) -> Result<Topology, Incomplete> {
+    let sealed = || reports.iter().filter(|report| report.sealed);
+    let reporters = || sealed().filter_map(|report| report.member.as_ref());
+    let remembered = sealed().filter_map(|report| report.remembered.as_ref());
+    let usable = remembered.filter(|record| record.uid() == cluster.uid && record.check().is_ok());
+    let newest = usable.max_by_key(|record| record.revision).cloned();
+    let mut record = newest.unwrap_or_else(|| create(cluster.clone(), plan, unix_ms));
+
+    let (mut gone, mut awaited) = (Vec::new(), Vec::new());
+    for (index, stripe) in (0..).zip(&record.stripes) {
+        // Mirrors first, so that none that is gone is promoted.
+        for member in stripe.mirrors.iter().chain(&stripe.active) {
+            if reporters().any(|reporter| reporter.is(member)) {
+                continue;
+            }
+            if is_gone(member) || reporters().any(|reporter| reporter.shares_pod_with(member)) {
+                gone.push((index, member.clone()));
+            } else {
+                awaited.push(member.clone());
+            }
+        }
+    }
+    let accounted_for = |name: &String| {
+        reporters().chain(gone.iter().map(|(_, member)| member)).chain(&awaited).any(|member| member.name == *name)
+    };
+    let mut silent: Vec<_> = plan.members.iter().flatten().filter(|name| !accounted_for(name)).cloned().collect();
+    silent.extend(awaited.iter().map(|member| member.name.clone()));
+    if !silent.is_empty() {
+        return Err(Incomplete { silent, in_sync: awaited });
+    }
+
+    record.revision = unix_ms.max(record.revision + REVISION_MARGIN);
+    record.last_epoch = record.last_epoch.max(floor.epoch) + EPOCH_MARGIN;
+    for (index, stripe) in record.stripes.iter_mut().enumerate() {
+        stripe.version = record.revision;
+        if stripe.active.is_none() {
+            stripe.generation = stripe.generation.max(floor.generations.get(index).copied().unwrap_or(0));
+        }
+    }
+    for (index, member) in gone {
+        record = declare_gone(&record, index, &member, unix_ms).unwrap_or(record);
+    }
+    Ok(apply_plan(&record, plan).unwrap_or(record))
+}

@@ -1,0 +1,137 @@
+use terrace_proto::{
+    Plan, SLOTS,
+    internal::{CacheSettings, Change, ClusterId, Member, ReportRequest, Topology, change::Kind},
+};
+
+use super::*;
+
+fn cluster() -> ClusterId {
+    ClusterId { uid: "uid".into(), ..ClusterId::default() }
+}
+
+fn plan(caches: &[&str]) -> Plan {
+    let caches = caches.iter().map(|&name| CacheSettings { name: name.into(), ..CacheSettings::default() }).collect();
+    Plan { members: vec![vec!["a".into(), "b".into()]], memory: 1, caches }
+}
+
+fn member(name: &str, incarnation: u64) -> Member {
+    Member { name: name.into(), incarnation, pod_uid: name.into(), ..Member::default() }
+}
+
+fn ask(record: &Topology, sender: &Member, kind: Kind, subject: &Member) -> Result<Topology, Refused> {
+    let change = Change { version: record.stripes[0].version, kind: kind.into(), subject: Some(subject.clone()) };
+    decide(record, 0, sender, &change, 0)
+}
+
+/// A record in which `a` is the active and `b` its mirror.
+fn pair() -> (Topology, Member, Member) {
+    let (a, b) = (member("a", 1), member("b", 1));
+    let record = ask(&create(cluster(), &plan(&["x"]), 1000), &a, Kind::Start, &a).unwrap();
+    (ask(&record, &a, Kind::Add, &b).unwrap(), a, b)
+}
+
+fn sealed(member: &Member, remembered: Option<&Topology>) -> ReportRequest {
+    ReportRequest { member: Some(member.clone()), sealed: true, remembered: remembered.cloned(), ..Default::default() }
+}
+
+#[test]
+fn a_delayed_add_cannot_follow_a_drop_that_changed_nothing() {
+    let (record, a, _) = pair();
+    let c = member("c", 1);
+    let add = Change { version: record.stripes[0].version, kind: Kind::Add.into(), subject: Some(c.clone()) };
+    let dropped = ask(&record, &a, Kind::Drop, &c).unwrap();
+    assert_eq!(decide(&dropped, 0, &a, &add, 0), Err(Refused::Outdated));
+}
+
+#[test]
+fn only_a_mirror_in_sync_is_promoted() {
+    let (record, a, b) = pair();
+    let restarted = member("b", 2);
+    assert_eq!(ask(&record, &restarted, Kind::Promote, &restarted), Err(Refused::NotEntitled));
+    assert_eq!(ask(&record, &restarted, Kind::Start, &restarted), Err(Refused::NotEntitled));
+    assert_eq!(ask(&record, &a, Kind::HandOver, &restarted), Err(Refused::NotEntitled));
+    assert_eq!(ask(&record, &b, Kind::Drop, &b), Err(Refused::NotEntitled));
+
+    let stripe = &ask(&record, &b, Kind::Promote, &b).unwrap().stripes[0];
+    assert!(stripe.has_active(&b) && !stripe.has_in_sync(&a) && !stripe.handed_over);
+    assert_eq!(stripe.epoch, 2);
+}
+
+#[test]
+fn a_handover_keeps_the_old_active_in_sync() {
+    let (record, a, b) = pair();
+    let stripe = &ask(&record, &a, Kind::HandOver, &b).unwrap().stripes[0];
+    assert!(stripe.has_active(&b) && stripe.handed_over);
+    assert_eq!(stripe.mirrors, std::slice::from_ref(&a));
+
+    let renewed = &ask(&record, &a, Kind::HandOver, &a).unwrap().stripes[0];
+    assert!(renewed.has_active(&a));
+    assert_eq!((renewed.epoch, &renewed.mirrors), (2, &vec![b]));
+}
+
+#[test]
+fn a_namesake_in_another_pod_proves_nothing() {
+    let (record, a, _) = pair();
+    let replacement = Member { pod_uid: "other".into(), ..member("a", 2) };
+    assert_eq!(ask(&record, &replacement, Kind::Gone, &a), Err(Refused::NotEntitled));
+}
+
+#[test]
+fn a_new_generation_starts_only_when_the_last_member_is_gone() {
+    let (record, a, b) = pair();
+    let (a2, b2) = (member("a", 2), member("b", 2));
+    let record = ask(&record, &a2, Kind::Gone, &a).unwrap();
+    assert_eq!(ask(&record, &a2, Kind::Start, &a2), Err(Refused::NotEntitled));
+    let record = ask(&record, &b2, Kind::Gone, &b).unwrap();
+    let stripe = &ask(&record, &a2, Kind::Start, &a2).unwrap().stripes[0];
+    assert_eq!((stripe.generation, stripe.epoch), (2, 3));
+}
+
+#[test]
+fn a_cache_that_is_added_again_gets_a_new_id() {
+    let (record, ..) = pair();
+    assert_eq!(apply_plan(&record, &plan(&["x"])), None);
+    let both = apply_plan(&record, &plan(&["y", "x"])).unwrap();
+    assert_eq!(both.cache("x"), record.cache("x"));
+    let again = apply_plan(&apply_plan(&both, &plan(&["y"])).unwrap(), &plan(&["x"])).unwrap();
+    assert!(again.caches[0].id > both.cache("y").unwrap().id);
+}
+
+#[test]
+fn slots_are_shared_evenly() {
+    let record = create(cluster(), &Plan { members: vec![vec![]; 3], ..plan(&[]) }, 1);
+    assert!(record.check().is_ok());
+    assert_eq!(record.slots.iter().map(|range| range.end).collect::<Vec<_>>(), [1365, 2730, SLOTS]);
+}
+
+#[test]
+fn a_rebuild_waits_for_every_member_and_takes_the_newest_memory() {
+    let (old, a, b) = pair();
+    let new = ask(&old, &b, Kind::Promote, &b).unwrap();
+    let attempt = |reports: &[_]| rebuild(&cluster(), &plan(&["x"]), reports, |_| false, &Floor::default(), 0);
+
+    let unsealed = ReportRequest { sealed: false, ..sealed(&b, None) };
+    assert_eq!(attempt(&[sealed(&a, Some(&old)), unsealed]).unwrap_err().silent, ["b"]);
+
+    let rebuilt = attempt(&[sealed(&a, Some(&old)), sealed(&b, Some(&new))]).unwrap();
+    assert!(rebuilt.stripes[0].has_active(&b) && !rebuilt.stripes[0].has_in_sync(&a));
+    assert!(rebuilt.stripes[0].version > new.stripes[0].version && rebuilt.last_epoch > new.last_epoch);
+    assert_eq!(rebuilt.caches, new.caches);
+}
+
+#[test]
+fn a_rebuild_takes_proof_instead_of_a_report() {
+    let (record, a, b) = pair();
+    let reports = [sealed(&b, Some(&record))];
+    let rebuilt = rebuild(&cluster(), &plan(&["x"]), &reports, |member| member.is(&a), &Floor::default(), 0).unwrap();
+    assert!(rebuilt.stripes[0].has_active(&b));
+}
+
+#[test]
+fn epochs_keep_rising_when_no_member_remembers_anything() {
+    let reports = [sealed(&member("a", 2), None), sealed(&member("b", 2), None)];
+    let floor = Floor { epoch: 9000, generations: vec![4] };
+    let rebuilt = rebuild(&cluster(), &plan(&["x"]), &reports, |_| false, &floor, 0).unwrap();
+    assert!(rebuilt.last_epoch > 9000);
+    assert_eq!(rebuilt.stripes[0].generation, 4);
+}

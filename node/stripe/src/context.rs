@@ -1,0 +1,146 @@
+//! What both roles of a node know and can do.
+
+use std::collections::VecDeque;
+
+use terrace_proto::{
+    internal::{Change, ClusterId, Member, PROTOCOL, Refusal, ReportRequest, Stripe, Topology, change::Kind},
+    limits::MIB,
+};
+
+use crate::{Counters, Instant, Timing};
+
+/// One stream to a sidecar or another member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkId(pub u64);
+
+/// What the node asks of its surroundings.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    /// Open a replication stream.
+    Dial {
+        link: LinkId,
+        address: String,
+    },
+    /// The link has something to send: poll it until it has not.
+    Wake(LinkId),
+    /// The sidecar's last message is dealt with: deliver its next.
+    Resume(LinkId),
+    /// Forget the link, after sending the refusal if there is one.
+    Close {
+        link: LinkId,
+        refusal: Option<Refusal>,
+    },
+    /// Call [`crate::Node::on_unreachable`] if the member's address refuses connections or another answers there.
+    Probe(Member),
+    /// Send this to every arbiter.
+    Ask(ReportRequest),
+    Exit,
+}
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub cluster: ClusterId,
+    pub stripe: u32,
+    pub member: Member,
+    /// Seeds the store's hash tables.
+    pub secret: u64,
+    /// The Unix time in milliseconds at `Instant(0)`.
+    pub started_unix_ms: u64,
+}
+
+pub struct Context {
+    pub config: Config,
+    pub now: Instant,
+    pub topology: Option<Topology>,
+    /// This node's stripe in `topology`.
+    pub stripe: Stripe,
+    pub arbiter_heard: Option<Instant>,
+    /// When the process was told to stop.
+    pub leaving: Option<Instant>,
+    /// The end of the last lease that this node gave as a mirror.
+    pub promised_until: Instant,
+    pub counters: Counters,
+    pub actions: VecDeque<Action>,
+    last_link: u64,
+}
+
+impl Context {
+    pub fn new(config: Config) -> Self {
+        Self {
+            config,
+            now: Instant::default(),
+            topology: None,
+            stripe: Stripe::default(),
+            arbiter_heard: None,
+            leaving: None,
+            promised_until: Instant::default(),
+            counters: Counters::default(),
+            actions: VecDeque::new(),
+            last_link: 0,
+        }
+    }
+
+    pub fn me(&self) -> &Member {
+        &self.config.member
+    }
+
+    pub fn in_sync(&self) -> bool {
+        self.stripe.has_in_sync(self.me())
+    }
+
+    pub fn arbiter_is_near(&self) -> bool {
+        self.arbiter_heard.is_some_and(|heard| self.now - heard < Timing::ARBITER_AWAY)
+    }
+
+    pub fn new_link(&mut self) -> LinkId {
+        self.last_link += 1;
+        LinkId(self.last_link)
+    }
+
+    pub fn act(&mut self, action: Action) {
+        self.actions.push_back(action);
+    }
+
+    pub fn close(&mut self, link: LinkId) {
+        self.act(Action::Close { link, refusal: None });
+    }
+
+    /// Ends a link, and tells the peer where to go instead.
+    pub fn refuse(&mut self, link: LinkId, reason: impl Into<String>) {
+        let refusal = Refusal { reason: reason.into(), topology: self.topology.clone(), stranger: false };
+        self.act(Action::Close { link, refusal: Some(refusal) });
+    }
+
+    pub fn refuse_stranger(&mut self, link: LinkId, reason: String) {
+        tracing::warn!(reason, "refused a connection");
+        self.act(Action::Close { link, refusal: Some(Refusal { reason, topology: None, stranger: true }) });
+    }
+
+    /// What is wrong with a handshake, if anything is.
+    pub fn check_handshake(&self, protocol: u32, cluster_uid: &str, stripe: u32) -> Result<(), String> {
+        if protocol != PROTOCOL {
+            Err(format!("the peer speaks protocol {protocol}, and this member speaks {PROTOCOL}"))
+        } else if cluster_uid != self.config.cluster.uid {
+            Err("the peer belongs to another cluster".into())
+        } else if stripe != self.config.stripe {
+            Err(format!("the peer wants stripe {stripe}, and this member belongs to stripe {}", self.config.stripe))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn change(&self, kind: Kind, subject: &Member) -> Change {
+        Change { version: self.stripe.version, kind: kind.into(), subject: Some(subject.clone()) }
+    }
+
+    /// A mirror takes whatever the active logs, so the smallest member sets the size for all.
+    pub fn memory(&self) -> usize {
+        let sizes = self.stripe.in_sync().chain([self.me()]).map(|member| member.memory);
+        sizes.chain(self.topology.as_ref().map(|topology| topology.memory)).min().unwrap_or(0) as usize
+    }
+}
+
+/// The part of `memory` that is kept for the log, which entries cannot use.
+pub fn log_reserve(memory: usize) -> usize {
+    (memory / 16).min(8 * MIB)
+}

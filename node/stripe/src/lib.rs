@@ -1,0 +1,21 @@
+//! The replication protocol, as state machines without I/O or a clock.
+//!
+//! A [`Node`] takes messages and the time, and gives back [`Action`]s. What it has to send on a link is pulled
+//! from it when the link has room, so a message holds whatever is waiting by then. [`arbiter`] has the rules for
+//! changing the topology record.
+
+mod active;
+pub mod arbiter;
+mod context;
+mod mirror;
+mod node;
+mod replica;
+mod stats;
+mod time;
+mod version;
+
+pub use context::{Action, Config, LinkId};
+pub use node::Node;
+pub use stats::{Counters, Stats};
+pub use time::{Instant, Timing};
+pub use version::Epoch;

@@ -1,0 +1,187 @@
+//! The role of every member but the active: follow it, and notice when it is gone.
+
+use std::time::Duration;
+
+use terrace_proto::{
+    internal::{Ack, Append, Begin, Change, Follow, FromMirror, PROTOCOL, change::Kind, from_mirror},
+    limits::MIB,
+};
+
+use crate::{
+    Action, Instant, LinkId, Timing,
+    context::Context,
+    replica::{BadBatch, Replica},
+};
+
+/// Far more than an active lets go uncommitted.
+const LONGEST_LOG: usize = 64 * MIB;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Breach {
+    #[error("the active offered a fresh copy to a mirror in sync")]
+    CopyOverData,
+    #[error("the active's log does not continue this one")]
+    Gap,
+    #[error(transparent)]
+    Batch(#[from] BadBatch),
+}
+
+/// Dialled → Introduced (Follow is sent) → Following (Begin has come).
+#[derive(PartialEq)]
+enum Stage {
+    Dialled,
+    Introduced,
+    Following,
+}
+
+struct Link {
+    id: LinkId,
+    stage: Stage,
+    dialled: Instant,
+    /// The `sent_us` of the latest message, until it is answered.
+    unanswered: Option<u64>,
+}
+
+/// Lasts for one epoch.
+pub struct Mirror {
+    pub epoch: u64,
+    link: Option<Link>,
+    redial_at: Instant,
+    backoff: Duration,
+    heard: Instant,
+    /// Nothing, or somebody else, listens at the active's address.
+    refused: bool,
+}
+
+impl Mirror {
+    pub fn new(cx: &Context) -> Self {
+        Self {
+            epoch: cx.stripe.epoch,
+            link: None,
+            redial_at: cx.now,
+            backoff: Duration::ZERO,
+            heard: cx.now,
+            refused: false,
+        }
+    }
+
+    pub fn owns(&self, link: LinkId) -> bool {
+        self.link.as_ref().is_some_and(|own| own.id == link)
+    }
+
+    pub fn hang_up(&mut self, cx: &mut Context) {
+        if let Some(link) = self.link.take() {
+            cx.close(link.id);
+            self.redial_at = cx.now + self.backoff;
+            self.backoff = (self.backoff * 2).clamp(Timing::TICK, Timing::RETRY);
+        }
+    }
+
+    pub fn on_closed(&mut self, cx: &mut Context, refused: bool) {
+        self.refused |= refused;
+        self.hang_up(cx);
+    }
+
+    pub fn excuse_silence(&mut self, now: Instant, pause: Duration) {
+        self.heard = now.min(self.heard + pause);
+    }
+
+    pub fn advance(&mut self, cx: &mut Context) {
+        if self.link.as_ref().is_some_and(|link| cx.now - link.dialled.max(self.heard) >= Timing::SILENCE) {
+            self.hang_up(cx);
+        }
+        let belongs = cx.in_sync() || cx.stripe.wants(cx.me());
+        if let Some(active) = cx.stripe.active.as_ref().filter(|active| !active.is(cx.me()))
+            && belongs
+            && self.link.is_none()
+            && cx.now >= self.redial_at
+        {
+            let (address, link) = (active.address.clone(), cx.new_link());
+            self.link = Some(Link { id: link, stage: Stage::Dialled, dialled: cx.now, unanswered: None });
+            cx.act(Action::Dial { link, address });
+        }
+    }
+
+    pub fn on_begin(&mut self, cx: &mut Context, replica: &mut Replica, begin: &Begin) -> Result<(), Breach> {
+        let Some(link) = self.link.as_mut().filter(|link| link.stage == Stage::Introduced) else {
+            return Err(Breach::Gap);
+        };
+        if begin.copy {
+            if cx.in_sync() {
+                return Err(Breach::CopyOverData);
+            }
+            tracing::info!(epoch = self.epoch, "copying the stripe from its active");
+            cx.counters.copies += 1;
+            *replica = Replica::new(cx.config.secret, begin.position.min(u64::MAX / 2));
+        } else if replica.whole.is_some() && (replica.applied..=replica.log.end()).contains(&begin.position) {
+            replica.log.truncate(begin.position);
+        } else {
+            return Err(Breach::Gap);
+        }
+        link.stage = Stage::Following;
+        Ok(())
+    }
+
+    pub fn on_append(&mut self, cx: &mut Context, replica: &mut Replica, append: Append) -> Result<(), Breach> {
+        let Some(link) = self.link.as_mut().filter(|link| link.stage == Stage::Following) else {
+            return Err(Breach::Gap);
+        };
+        if append.first != replica.log.end() + 1 || replica.log.bytes() > LONGEST_LOG {
+            return Err(Breach::Gap);
+        }
+        replica.set_time(cx.now, append.stripe_time_ms);
+        append.batches.into_iter().for_each(|batch| replica.log.append(batch));
+        if replica.whole.is_some() {
+            // The rest stays unapplied, because the next active may not have it.
+            replica.apply_through(append.commit)?;
+        } else {
+            replica.apply_through(u64::MAX)?;
+            replica.apply_batch(append.piece)?;
+            replica.whole = append.copy_done.then_some(cx.stripe.generation);
+        }
+        replica.log.forget_through(replica.applied);
+
+        (self.heard, self.refused, self.backoff) = (cx.now, false, Duration::ZERO);
+        cx.promised_until = cx.now + Timing::LEASE;
+        if link.unanswered.replace(append.sent_us).is_none() {
+            cx.act(Action::Wake(link.id));
+        }
+        Ok(())
+    }
+
+    pub fn poll(&mut self, cx: &Context, replica: &Replica) -> Option<FromMirror> {
+        let link = self.link.as_mut()?;
+        let last = replica.whole.map(|_| replica.log.end());
+        let message = if link.stage == Stage::Dialled {
+            link.stage = Stage::Introduced;
+            from_mirror::Message::Follow(Follow {
+                protocol: PROTOCOL,
+                member: Some(cx.me().clone()),
+                topology: cx.topology.clone(),
+                stripe: cx.config.stripe,
+                last,
+            })
+        } else {
+            from_mirror::Message::Ack(Ack { sent_us: link.unanswered.take()?, last })
+        };
+        Some(FromMirror { message: Some(message) })
+    }
+
+    pub fn wish(&self, cx: &Context, replica: &Replica) -> Option<Change> {
+        let kind = if cx.stripe.active.is_none() {
+            (cx.stripe.wants(cx.me()) && cx.leaving.is_none()).then_some(Kind::Start)?
+        } else if !cx.in_sync() {
+            return None;
+        } else if replica.whole != Some(cx.stripe.generation) {
+            Kind::Gone
+        } else if self.refused || cx.now - self.heard >= Timing::SILENCE {
+            Kind::Promote
+        } else {
+            // A mirror that left while the active was already dead would take the last copy with it.
+            let leaving = cx.leaving?;
+            let following = self.link.as_ref().is_some_and(|link| link.stage == Stage::Following);
+            (following && self.heard > leaving).then_some(Kind::Gone)?
+        };
+        Some(cx.change(kind, cx.me()))
+    }
+}

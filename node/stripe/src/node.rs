@@ -1,0 +1,358 @@
+//! One member of a stripe: takes the role that the record gives it, and routes events to that role.
+
+use terrace_proto::internal::{
+    Attach, Change, Follow, FromMirror, FromSidecar, Member, PROTOCOL, ReportRequest, ReportResponse, ToMirror,
+    ToSidecar, Topology, change::Kind, from_mirror, from_sidecar, report_response::Standing, to_mirror,
+};
+use terrace_store::CacheId;
+
+use crate::{
+    Action, Config, Instant, LinkId, Stats, Timing,
+    active::{self, Active},
+    context::{Context, log_reserve},
+    mirror::{Breach, Mirror},
+    replica::Replica,
+};
+
+const RECLAIMS_PER_TICK: usize = 8192;
+
+enum Role {
+    Active(Box<Active>),
+    Mirror(Mirror),
+}
+
+pub struct Node {
+    cx: Context,
+    replica: Replica,
+    role: Role,
+    /// The record is lost. The arbiter rebuilds it from what this node remembers, so a record from before the loss
+    /// that is still on its way must not change that.
+    sealed: bool,
+    cluster_deleted: bool,
+    asked: Option<(Change, Instant)>,
+    ticked: Instant,
+    exited: bool,
+}
+
+impl Node {
+    pub fn new(config: Config) -> Self {
+        let cx = Context::new(config);
+        Self {
+            replica: Replica::new(cx.config.secret, 0),
+            role: Role::Mirror(Mirror::new(&cx)),
+            cx,
+            sealed: false,
+            cluster_deleted: false,
+            asked: None,
+            ticked: Instant::default(),
+            exited: false,
+        }
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.cx.config
+    }
+
+    pub fn topology(&self) -> Option<&Topology> {
+        self.cx.topology.as_ref()
+    }
+
+    pub fn in_sync(&self) -> bool {
+        self.cx.in_sync()
+    }
+
+    /// Names a stream that a peer has opened.
+    pub fn accept(&mut self) -> LinkId {
+        self.cx.new_link()
+    }
+
+    pub fn poll_action(&mut self) -> Option<Action> {
+        self.cx.actions.pop_front()
+    }
+
+    /// To be sent to each arbiter again as soon as it has answered.
+    pub fn report(&self) -> ReportRequest {
+        let pinned = self.replica.pinned();
+        ReportRequest {
+            protocol: PROTOCOL,
+            cluster: Some(self.cx.config.cluster.clone()),
+            stripe: self.cx.config.stripe,
+            member: Some(self.cx.me().clone()),
+            revision: self.topology().map_or(0, |topology| topology.revision),
+            change: None,
+            sealed: self.sealed,
+            remembered: self.topology().filter(|_| self.sealed).cloned(),
+            memory_needed: (pinned + log_reserve(pinned + pinned / 15)) as u64,
+        }
+    }
+
+    pub fn stats(&self) -> Stats {
+        let usage = |id| self.replica.store.usage(CacheId(id));
+        let sidecars = match &self.role {
+            Role::Active(active) => Some(active.clients.by_link.len()),
+            Role::Mirror(_) => None,
+        };
+        Stats {
+            active: sidecars.is_some(),
+            in_sync: self.in_sync(),
+            epoch: self.cx.stripe.epoch,
+            sidecars: sidecars.unwrap_or(0),
+            used_bytes: self.replica.used(),
+            budget_bytes: active::budget(&self.cx),
+            log_bytes: self.replica.log.bytes(),
+            caches: self.replica.caches.iter().map(|cache| (cache.name.clone(), usage(cache.id))).collect(),
+            counters: self.cx.counters,
+        }
+    }
+
+    pub fn tick(&mut self, now: Instant) {
+        self.at(now, |this| {
+            this.ticked = this.cx.now;
+            this.replica.store.reclaim(RECLAIMS_PER_TICK);
+            if let Role::Active(active) = &mut this.role {
+                active.tick(&mut this.cx, &mut this.replica);
+            }
+        });
+    }
+
+    /// Starts a planned exit. [`Action::Exit`] follows once the stripe no longer counts on this member.
+    pub fn leave(&mut self, now: Instant) {
+        self.at(now, |this| _ = this.cx.leaving.get_or_insert(now));
+    }
+
+    pub fn on_answer(&mut self, now: Instant, answer: ReportResponse) {
+        self.at(now, |this| {
+            this.cluster_deleted = answer.standing() == Standing::ClusterDeleted;
+            match answer.standing() {
+                Standing::Recorded => {
+                    this.cx.arbiter_heard = Some(now);
+                    this.sealed &= !answer.unseals;
+                    this.adopt(answer.topology);
+                }
+                Standing::RecordLost => (this.sealed, this.cx.arbiter_heard) = (true, None),
+                Standing::ClusterDeleted | Standing::Unspecified => {}
+            }
+        });
+    }
+
+    /// Nothing, or somebody else, listens at the member's address.
+    pub fn on_unreachable(&mut self, now: Instant, member: &Member) {
+        self.at(now, |this| {
+            if let Role::Active(active) = &mut this.role {
+                active.followers.on_unreachable(member);
+            }
+        });
+    }
+
+    /// A link has ended. If it was dialled, `refused` says that nothing listens at its address.
+    pub fn on_closed(&mut self, now: Instant, link: LinkId, refused: bool) {
+        self.at(now, |this| match &mut this.role {
+            Role::Active(active) => {
+                active.followers.on_closed(link);
+                active.clients.on_closed(now, link);
+            }
+            Role::Mirror(mirror) if mirror.owns(link) => mirror.on_closed(&mut this.cx, refused),
+            Role::Mirror(_) => {}
+        });
+    }
+
+    /// The link's next message must wait for [`Action::Resume`].
+    pub fn on_sidecar_message(&mut self, now: Instant, link: LinkId, message: FromSidecar) {
+        self.at(now, |this| match (message.message, &mut this.role) {
+            (Some(from_sidecar::Message::Attach(attach)), _) => this.on_attach(link, &attach),
+            (Some(from_sidecar::Message::Operations(batch)), Role::Active(active)) => {
+                active.clients.on_operations(&mut this.cx, link, batch);
+            }
+            (None, Role::Active(active)) => active.clients.cut_off(&mut this.cx, link, "sent an unknown message"),
+            (_, Role::Mirror(_)) => this.cx.refuse(link, "not the active"),
+        });
+    }
+
+    pub fn on_mirror_message(&mut self, now: Instant, link: LinkId, message: FromMirror) {
+        self.at(now, |this| match (message.message, &mut this.role) {
+            (Some(from_mirror::Message::Follow(follow)), _) => this.on_follow(link, follow),
+            (Some(from_mirror::Message::Ack(ack)), Role::Active(active)) => active.followers.on_ack(now, link, ack),
+            _ => {}
+        });
+    }
+
+    pub fn on_active_message(&mut self, now: Instant, link: LinkId, mut message: ToMirror) {
+        self.at(now, |this| {
+            match &mut message.message {
+                Some(to_mirror::Message::Begin(begin)) => this.adopt(begin.topology.take()),
+                Some(to_mirror::Message::Refusal(refusal)) => this.adopt(refusal.topology.take()),
+                _ => {}
+            }
+            // A newer epoch closes the link, so this is also where the messages of an older one are refused.
+            let Role::Mirror(mirror) = &mut this.role else { return };
+            if !mirror.owns(link) {
+                return;
+            }
+            let result = match message.message {
+                Some(to_mirror::Message::Begin(begin)) => mirror.on_begin(&mut this.cx, &mut this.replica, &begin),
+                Some(to_mirror::Message::Append(append)) => mirror.on_append(&mut this.cx, &mut this.replica, append),
+                Some(to_mirror::Message::Refusal(refusal)) => {
+                    tracing::debug!(reason = refusal.reason, "the active refused this mirror");
+                    return mirror.on_closed(&mut this.cx, refusal.stranger);
+                }
+                None => Ok(()),
+            };
+            if let Err(breach) = result {
+                tracing::error!(%breach, "stopped following the active");
+                this.replica.whole.take_if(|_| matches!(breach, Breach::Batch(_)));
+                mirror.hang_up(&mut this.cx);
+            }
+        });
+    }
+
+    pub fn poll_to_sidecar(&mut self, now: Instant, link: LinkId) -> Option<ToSidecar> {
+        self.at(now, |this| match &mut this.role {
+            Role::Active(active) => active.clients.poll(&this.cx, active.commit, link),
+            Role::Mirror(_) => None,
+        })
+    }
+
+    pub fn poll_to_mirror(&mut self, now: Instant, link: LinkId) -> Option<ToMirror> {
+        self.at(now, |this| match &mut this.role {
+            Role::Active(active) => active.followers.poll(&this.cx, &mut this.replica, active.commit, link),
+            Role::Mirror(_) => None,
+        })
+    }
+
+    pub fn poll_to_active(&mut self, link: LinkId) -> Option<FromMirror> {
+        match &mut self.role {
+            Role::Mirror(mirror) if mirror.owns(link) => mirror.poll(&self.cx, &self.replica),
+            _ => None,
+        }
+    }
+
+    /// Handles an event, and then does whatever it has made possible.
+    fn at<R>(&mut self, now: Instant, event: impl FnOnce(&mut Self) -> R) -> R {
+        self.cx.now = self.cx.now.max(now);
+        let gap = self.cx.now - self.ticked;
+        if gap > Timing::OWN_PAUSE {
+            self.ticked = self.cx.now;
+            match &mut self.role {
+                Role::Active(active) => active.followers.excuse_silence(self.cx.now, gap),
+                Role::Mirror(mirror) => mirror.excuse_silence(self.cx.now, gap),
+            }
+        }
+        let result = event(self);
+        match &mut self.role {
+            Role::Active(active) => active.advance(&mut self.cx, &mut self.replica),
+            Role::Mirror(mirror) => mirror.advance(&mut self.cx),
+        }
+        self.ask();
+        self.exit_if_done();
+        result
+    }
+
+    fn ask(&mut self) {
+        let cx = &self.cx;
+        let wish = match &mut self.role {
+            Role::Active(active) => active.wish(cx, &self.replica),
+            Role::Mirror(mirror) => mirror.wish(cx, &self.replica),
+        };
+        // This process has seen a record that names the other, so the other came first and has ended.
+        let predecessor = cx.stripe.in_sync().find(|member| member.shares_pod_with(cx.me()));
+        let Some(change) = predecessor.map(|member| cx.change(Kind::Gone, member)).or(wish) else { return };
+        let repeats = self.asked.as_ref().filter(|(asked, _)| *asked == change);
+        if self.sealed || repeats.is_some_and(|&(_, at)| cx.now - at < Timing::RETRY) {
+            return;
+        }
+        if repeats.is_none() {
+            let subject = change.subject.as_ref().map(|member| member.name.as_str());
+            tracing::info!(change = ?change.kind(), subject, "asking the arbiter");
+        }
+        self.asked = Some((change.clone(), cx.now));
+        self.cx.act(Action::Ask(ReportRequest { change: Some(change), ..self.report() }));
+    }
+
+    fn exit_if_done(&mut self) {
+        let Some(since) = self.cx.leaving.filter(|_| !self.exited) else { return };
+        if !self.cx.in_sync() || self.cluster_deleted || self.cx.now - since >= Timing::EXIT {
+            self.exited = true;
+            self.cx.act(Action::Exit);
+        }
+    }
+
+    fn on_attach(&mut self, link: LinkId, attach: &Attach) {
+        if let Err(reason) = self.cx.check_handshake(attach.protocol, &attach.cluster_uid, attach.stripe) {
+            return self.cx.refuse_stranger(link, reason);
+        }
+        match &mut self.role {
+            Role::Active(active) if active.epoch >= attach.epoch => {
+                active.clients.attach(&mut self.cx, link, attach.session);
+            }
+            _ => self.cx.refuse(link, "not the active"),
+        }
+    }
+
+    fn on_follow(&mut self, link: LinkId, follow: Follow) {
+        let theirs = follow.topology.unwrap_or_default();
+        if let Err(reason) = self.cx.check_handshake(follow.protocol, theirs.uid(), follow.stripe) {
+            return self.cx.refuse_stranger(link, reason);
+        }
+        let Some(epoch) = theirs.stripe(follow.stripe).filter(|it| it.has_active(self.cx.me())).map(|it| it.epoch)
+        else {
+            return self.cx.refuse_stranger(link, "the peer wants another member".into());
+        };
+        self.adopt(Some(theirs));
+        match (&mut self.role, follow.member) {
+            (Role::Active(active), Some(member)) if active.epoch == epoch => {
+                active.followers.on_follow(&mut self.cx, &mut self.replica, link, member, follow.last);
+            }
+            _ => self.cx.refuse(link, "not the active of that epoch"),
+        }
+    }
+
+    /// Takes a record, from the arbiter or passed on by a member, if it is newer than the one at hand.
+    fn adopt(&mut self, topology: Option<Topology>) {
+        let cx = &mut self.cx;
+        let revision = cx.topology.as_ref().map_or(0, |known| known.revision);
+        let Some(topology) = topology.filter(|topology| !self.sealed && topology.revision > revision) else { return };
+        if topology.uid() != cx.config.cluster.uid || topology.check().is_err() {
+            return tracing::warn!("ignored a topology record that is damaged or another cluster's");
+        }
+        cx.stripe = topology.stripe(cx.config.stripe).cloned().unwrap_or_default();
+        cx.topology = Some(topology);
+
+        let (epoch, leads) = (cx.stripe.epoch, cx.stripe.has_active(cx.me()));
+        match &mut self.role {
+            Role::Active(active) if leads && active.epoch == epoch => return active.reconfigure(cx),
+            Role::Mirror(mirror) if !leads && mirror.epoch == epoch => return,
+            Role::Active(active) => {
+                active.step_down(cx);
+                self.replica.log.seal();
+                self.replica.applied = self.replica.log.end();
+                // Its state may hold writes that were never committed. After a handover it holds none.
+                self.replica.whole.take_if(|_| !cx.in_sync());
+            }
+            Role::Mirror(mirror) => mirror.hang_up(cx),
+        }
+        let active = cx.stripe.active.as_ref().map(|active| active.name.clone());
+        self.role = leads.then(|| self.take_over()).flatten().unwrap_or_else(|| Role::Mirror(Mirror::new(&self.cx)));
+        let role = if matches!(self.role, Role::Active(_)) { "active" } else { "mirror" };
+        tracing::info!(epoch, generation = self.cx.stripe.generation, role, active, "the stripe has a new epoch");
+    }
+
+    fn take_over(&mut self) -> Option<Role> {
+        let Self { cx, replica, .. } = self;
+        let mut fenced_until = if cx.stripe.handed_over { cx.now } else { cx.promised_until };
+        if cx.stripe.epoch == cx.stripe.generation_epoch {
+            *replica = Replica::new(cx.config.secret, 0);
+            replica.set_time(Instant::default(), cx.config.started_unix_ms);
+            replica.whole = Some(cx.stripe.generation);
+            if cx.stripe.generation > 1 {
+                // An active from before the last one may still hold a lease from a member that is now gone.
+                fenced_until = cx.now + Timing::LEASE;
+            }
+        }
+        if let Err(error) = replica.apply_through(u64::MAX) {
+            tracing::error!(%error, "cannot take over");
+            replica.whole = None;
+        }
+        (replica.whole == Some(cx.stripe.generation))
+            .then(|| Role::Active(Box::new(Active::new(cx, replica, fenced_until))))
+    }
+}

@@ -1,0 +1,76 @@
+//! Copies a replica piece by piece while it changes.
+//!
+//! Each piece shows the state at one log position, and is sent right after that position's batch. The receiver
+//! applies batches and pieces in the order they come, so no frozen snapshot has to be kept.
+
+use std::ops::Bound;
+
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{Record, SetCaches, record::Effect},
+    limits::MESSAGE_TARGET,
+};
+use terrace_store::{CacheId, Cursor};
+
+use super::{Replica, encode, put, value_of};
+
+enum Next {
+    Sessions(Bound<u64>),
+    Entries(Cursor),
+}
+
+pub struct Copier {
+    next: Next,
+    /// The caches still to copy, the current one last. One that is added later comes whole through the log.
+    caches: Vec<CacheId>,
+}
+
+impl Copier {
+    /// Also returns the first piece, which must be applied before any batch.
+    pub fn start(replica: &Replica) -> (Self, Bytes) {
+        let mut piece = Vec::new();
+        add(&mut piece, Effect::SetCaches(SetCaches { caches: replica.caches.clone() }));
+        let caches = replica.caches.iter().map(|cache| CacheId(cache.id)).collect();
+        (Self { next: Next::Sessions(Bound::Unbounded), caches }, piece.into())
+    }
+
+    pub fn is_done(&self) -> bool {
+        matches!(self.next, Next::Entries(_)) && self.caches.is_empty()
+    }
+
+    pub fn piece(&mut self, replica: &Replica) -> Bytes {
+        let mut piece = Vec::new();
+        while piece.len() < MESSAGE_TARGET {
+            self.next = match (&self.next, self.caches.last()) {
+                (Next::Sessions(after), _) => match replica.sessions.export_after(*after) {
+                    Some(open) => {
+                        let after = Bound::Excluded(open.session);
+                        add(&mut piece, Effect::OpenSession(open));
+                        Next::Sessions(after)
+                    }
+                    None => Next::Entries(Cursor::default()),
+                },
+                (Next::Entries(cursor), Some(&cache)) => {
+                    let rest = replica.store.scan(cache, cursor, |entry| {
+                        let has_room = piece.len() < MESSAGE_TARGET;
+                        if has_room {
+                            let key = Bytes::copy_from_slice(entry.key());
+                            add(&mut piece, put(cache, key, value_of(entry), entry.version(), entry.expiry()));
+                        }
+                        has_room
+                    });
+                    if rest.is_none() {
+                        self.caches.pop();
+                    }
+                    Next::Entries(rest.unwrap_or_default())
+                }
+                (Next::Entries(_), None) => break,
+            };
+        }
+        piece.into()
+    }
+}
+
+fn add(piece: &mut Vec<u8>, effect: Effect) {
+    encode(&Record { effect: Some(effect), receipt: None }, piece);
+}

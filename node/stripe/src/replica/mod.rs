@@ -1,0 +1,156 @@
+//! The replicated state and its log. A node keeps them when its role changes.
+
+mod copy;
+mod log;
+mod sessions;
+
+use bytes::{Buf, Bytes, BytesMut};
+use prost::Message;
+use terrace_proto::{
+    internal::{CacheSettings, Record, record::Effect},
+    limits::KEY_BYTES,
+};
+use terrace_store::{CacheId, Entry, Expiry, Store};
+
+pub use self::{copy::Copier, log::Log, sessions::Sessions};
+use crate::Instant;
+
+#[derive(Debug, thiserror::Error)]
+pub enum BadBatch {
+    #[error("a log record cannot be decoded: {0}")]
+    Encoding(#[from] prost::DecodeError),
+    #[error("a log record has a key of {0} bytes")]
+    Key(usize),
+}
+
+pub struct Replica {
+    pub store: Store,
+    pub sessions: Sessions,
+    pub caches: Vec<CacheSettings>,
+    pub log: Log,
+    /// On a mirror, the last batch applied. An active applies each record as it logs it.
+    pub applied: u64,
+    /// The generation of which this is a whole copy.
+    pub whole: Option<u64>,
+    /// Stripe time less this process's time, in milliseconds.
+    clock_offset: i64,
+}
+
+impl Replica {
+    /// An empty state whose log goes on after `position`.
+    pub fn new(secret: u64, position: u64) -> Self {
+        Self {
+            store: Store::new(secret),
+            sessions: Sessions::default(),
+            caches: Vec::new(),
+            log: Log::after(position),
+            applied: position,
+            whole: None,
+            clock_offset: i64::MIN,
+        }
+    }
+
+    /// The clock that expiry times refer to. It is the active's, handed on from member to member, so that
+    /// machines need not agree on the time of day.
+    pub fn time(&self, now: Instant) -> u64 {
+        (now.0 / 1000).saturating_add_signed(self.clock_offset)
+    }
+
+    /// A message that was held up shows too early a time. So the clock catches up at once, and falls back only as
+    /// fast as drift requires.
+    pub fn set_time(&mut self, now: Instant, stripe_time: u64) {
+        let offset = (stripe_time as i64).saturating_sub((now.0 / 1000) as i64);
+        self.clock_offset = offset.max(self.clock_offset.saturating_sub(1));
+    }
+
+    pub fn used(&self) -> usize {
+        self.store.used() + self.sessions.bytes()
+    }
+
+    pub fn pinned(&self) -> usize {
+        self.store.pinned() + self.sessions.bytes()
+    }
+
+    /// Logs and applies a change that the active has decided on.
+    pub fn record(&mut self, record: Record) {
+        self.log.push(&record);
+        self.apply(record);
+    }
+
+    pub fn record_effect(&mut self, effect: Effect) {
+        self.record(Record { effect: Some(effect), receipt: None });
+    }
+
+    /// Applies the log up to `position`, as far as it goes.
+    pub fn apply_through(&mut self, position: u64) -> Result<(), BadBatch> {
+        while self.applied < position.min(self.log.end()) {
+            self.applied += 1;
+            self.apply_batch(self.log.batch(self.applied).clone())?;
+        }
+        Ok(())
+    }
+
+    pub fn apply_batch(&mut self, mut batch: Bytes) -> Result<(), BadBatch> {
+        while batch.has_remaining() {
+            let record = Record::decode_length_delimited(&mut batch)?;
+            if let Some(Effect::Put(put)) = &record.effect
+                && put.key.len() > KEY_BYTES
+            {
+                return Err(BadBatch::Key(put.key.len()));
+            }
+            self.apply(record);
+        }
+        Ok(())
+    }
+
+    /// Every effect is harmless to a copy that is still under way: one that finds nothing to change is
+    /// included in a later piece.
+    fn apply(&mut self, record: Record) {
+        match record.effect {
+            Some(Effect::Put(put)) => {
+                let expiry = Expiry { at: put.expires_at, idle: put.time_to_idle_ms, idle_until: put.idle_until };
+                let before = self.store.used();
+                self.store.put(CacheId(put.cache), &put.key, &put.value, put.version, expiry);
+                // The active may have freed a cleared cache sooner, and counted on the room.
+                while self.store.used() > before && self.store.reclaim(4) {}
+            }
+            Some(Effect::Remove(remove)) => _ = self.store.remove(CacheId(remove.cache), &remove.key),
+            Some(Effect::Touch(touch)) => self.store.set_expires_at(CacheId(touch.cache), &touch.key, touch.expires_at),
+            Some(Effect::ClearCache(cache)) => self.store.clear(CacheId(cache)),
+            Some(Effect::SetCaches(set)) => {
+                let caches: Vec<_> = set.caches.iter().map(|cache| (CacheId(cache.id), cache.evictable)).collect();
+                self.store.set_caches(&caches);
+                self.caches = set.caches;
+            }
+            Some(Effect::OpenSession(open)) => self.sessions.open(&open),
+            Some(Effect::CloseSession(session)) => self.sessions.close(session),
+            None => {}
+        }
+        if let Some(receipt) = record.receipt {
+            self.sessions.remember(&receipt);
+        }
+    }
+}
+
+pub fn value_of(entry: Entry) -> Bytes {
+    let mut value = BytesMut::with_capacity(entry.value_len());
+    entry.value_parts().for_each(|part| value.extend_from_slice(part));
+    value.freeze()
+}
+
+/// The effect that writes an entry.
+pub fn put(cache: CacheId, key: Bytes, value: Bytes, version: u64, expiry: Expiry) -> Effect {
+    Effect::Put(terrace_proto::internal::PutEntry {
+        cache: cache.0,
+        key,
+        value,
+        version,
+        expires_at: expiry.at,
+        time_to_idle_ms: expiry.idle,
+        idle_until: if expiry.idle == 0 { 0 } else { expiry.idle_until },
+    })
+}
+
+fn encode(record: &Record, batch: &mut Vec<u8>) {
+    record.encode_length_delimited(batch).expect("a Vec grows");
+}

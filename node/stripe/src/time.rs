@@ -1,0 +1,53 @@
+use std::{
+    ops::{Add, Sub},
+    time::Duration,
+};
+
+/// A reading of this process's monotonic clock, in microseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Instant(pub u64);
+
+impl Add<Duration> for Instant {
+    type Output = Self;
+
+    fn add(self, duration: Duration) -> Self {
+        Self(self.0.saturating_add(duration.as_micros() as u64))
+    }
+}
+
+impl Sub for Instant {
+    type Output = Duration;
+
+    fn sub(self, earlier: Self) -> Duration {
+        Duration::from_micros(self.0.saturating_sub(earlier.0))
+    }
+}
+
+/// The protocol's durations. Safety depends on `LEASE` alone.
+pub struct Timing;
+
+impl Timing {
+    /// How often [`crate::Node::tick`] is to be called.
+    pub const TICK: Duration = Duration::from_millis(25);
+    pub const HEARTBEAT: Duration = Duration::from_millis(60);
+    /// What a mirror promises with each answer, counted from when it got the message.
+    pub const LEASE: Duration = Duration::from_millis(300);
+    /// What the active relies on, counted from when it sent the message. The rest is a margin for clock drift.
+    pub const LEASE_HELD: Duration = Duration::from_millis(270);
+    /// A peer that has been silent for this long is reported to the arbiter.
+    pub const SILENCE: Duration = Duration::from_secs(1);
+    /// A longer gap between ticks means that this process did not run, and says nothing about its peers.
+    pub const OWN_PAUSE: Duration = Duration::from_millis(250);
+    /// How soon a request to the arbiter, or a probe, is repeated.
+    pub const RETRY: Duration = Duration::from_millis(200);
+    /// The arbiter answers at least each second. After this long it counts as away.
+    pub const ARBITER_AWAY: Duration = Duration::from_secs(3);
+    /// A sidecar that takes no replies for this long is cut off, to free them.
+    pub const STALL: Duration = Duration::from_secs(10);
+    /// How long the results of a sidecar that has gone away are kept.
+    pub const SESSION_GRACE: Duration = Duration::from_secs(600);
+    /// How long the last copy, told to stop, waits for a mirror to hand over to.
+    pub const LINGER: Duration = Duration::from_secs(24);
+    /// When a member that was told to stop exits, whatever else holds.
+    pub const EXIT: Duration = Duration::from_secs(27);
+}
