@@ -1,0 +1,92 @@
+//! Connections between Terrace's own processes.
+
+use std::{error::Error, io, net::SocketAddr, time::Duration};
+
+use terrace_proto::{
+    internal::{DescribeRequest, DescribeResponse, PROTOCOL, node_client::NodeClient},
+    limits::SMALL_MESSAGE,
+};
+use tokio::{
+    net::{TcpListener, lookup_host},
+    time::timeout,
+};
+use tonic::transport::{Channel, Endpoint, Server, server::TcpIncoming};
+
+use crate::{causes, root_cause};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
+/// Also the most that a peer can make this process buffer on a stream that it is not reading.
+const WINDOW: u32 = 2 * SMALL_MESSAGE as u32;
+const FRAME_SIZE: u32 = 128 << 10;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{reason}")]
+pub struct Unreachable {
+    pub reason: String,
+    /// The peer's machine answered that nothing listens there.
+    pub refused: bool,
+}
+
+impl Unreachable {
+    pub fn because(reason: impl Into<String>) -> Self {
+        Self { reason: reason.into(), refused: false }
+    }
+
+    pub fn from_error(error: &(dyn Error + 'static)) -> Self {
+        let mut kinds = causes(error).filter_map(|cause| cause.downcast_ref::<io::Error>()).map(io::Error::kind);
+        Self { refused: kinds.any(|kind| kind == io::ErrorKind::ConnectionRefused), reason: root_cause(error) }
+    }
+}
+
+impl From<tonic::Status> for Unreachable {
+    fn from(status: tonic::Status) -> Self {
+        Self::because(status.message())
+    }
+}
+
+/// Binds a port, with an error that names it.
+pub async fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let named = |error: io::Error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}"));
+    TcpListener::bind(address).await.map_err(named)
+}
+
+pub fn incoming(listener: TcpListener) -> TcpIncoming {
+    TcpIncoming::from(listener).with_nodelay(Some(true))
+}
+
+pub fn server() -> Server {
+    Server::builder()
+        .initial_stream_window_size(WINDOW)
+        .initial_connection_window_size(2 * WINDOW)
+        .max_frame_size(FRAME_SIZE)
+        .http2_keepalive_interval(Some(Duration::from_secs(10)))
+        .http2_keepalive_timeout(Some(Duration::from_secs(10)))
+}
+
+pub async fn connect(address: &str) -> Result<Channel, Unreachable> {
+    let endpoint =
+        Endpoint::from_shared(format!("http://{address}")).map_err(|error| Unreachable::from_error(&error))?;
+    let endpoint = endpoint
+        .connect_timeout(CONNECT_TIMEOUT)
+        .initial_stream_window_size(WINDOW)
+        .initial_connection_window_size(2 * WINDOW)
+        .max_frame_size(FRAME_SIZE)
+        .http2_keep_alive_interval(Duration::from_secs(1))
+        .keep_alive_timeout(Duration::from_secs(2));
+    endpoint.connect().await.map_err(|error| Unreachable::from_error(&error))
+}
+
+/// Asks who listens at a member's address.
+pub async fn describe(address: &str) -> Result<DescribeResponse, Unreachable> {
+    let call = async {
+        let mut node = NodeClient::new(connect(address).await?);
+        Ok(node.describe(DescribeRequest { protocol: PROTOCOL }).await?.into_inner())
+    };
+    timeout(CONNECT_TIMEOUT, call).await.map_err(|_| Unreachable::because("no answer"))?
+}
+
+/// The addresses behind `HOST:PORT`.
+pub async fn resolve(name: &str) -> io::Result<Vec<SocketAddr>> {
+    Ok(timeout(LOOKUP_TIMEOUT, lookup_host(name)).await??.collect())
+}

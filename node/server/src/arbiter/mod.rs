@@ -1,0 +1,231 @@
+//! Applies the arbiter's rules to a stored record.
+
+mod service;
+
+use std::{
+    collections::HashMap,
+    error::Error,
+    time::{Duration, Instant},
+};
+
+use parking_lot::Mutex;
+use terrace_proto::{
+    Plan,
+    internal::{Change, Member, ReportRequest, ReportResponse, Topology, report_response::Standing},
+};
+use terrace_runtime::unix_ms;
+use terrace_stripe::{Timing, arbiter as rules};
+use tokio::{
+    sync::watch,
+    time::{sleep, timeout},
+};
+
+pub use self::service::{Directory, serve};
+
+const LONG_POLL: Duration = Duration::from_secs(1);
+const MOST_CONFLICTS: usize = 16;
+const MOST_REPORTS: usize = 1024;
+
+pub type StoreError = Box<dyn Error + Send + Sync>;
+
+#[derive(Clone, Debug)]
+pub struct Stored {
+    pub topology: Topology,
+    /// What the store compares in a compare-and-swap.
+    pub stamp: String,
+}
+
+/// Where one cluster's record is kept.
+pub trait RecordStore: Send + Sync + 'static {
+    /// Never from a cache.
+    fn read(&self) -> impl Future<Output = Result<Option<Stored>, StoreError>> + Send;
+
+    /// Writes the record if its stamp is still `replaces`, or if there is none and `replaces` is None. Returns the
+    /// new stamp, or None if another writer came first.
+    fn write(
+        &self,
+        topology: &Topology,
+        replaces: Option<&str>,
+    ) -> impl Future<Output = Result<Option<String>, StoreError>> + Send;
+}
+
+/// A lower `memory` that was not carried out.
+#[derive(Debug, thiserror::Error)]
+pub enum MemoryKept {
+    #[error("stripe {stripe} needs {}Mi for entries that cannot be evicted", needed.div_ceil(1 << 20))]
+    TooSmall { stripe: usize, needed: u64 },
+    #[error("stripe {stripe} has not yet reported how much it needs")]
+    Unknown { stripe: usize },
+}
+
+/// The arbiter of one cluster. Any number may run at once.
+pub struct Arbiter<S> {
+    store: S,
+    /// The newest record seen. None if it is lost, or not read yet.
+    known: watch::Sender<Option<Stored>>,
+    /// Spares this process's own writers from conflicting with each other.
+    writing: tokio::sync::Mutex<()>,
+    /// By name and incarnation.
+    reports: Mutex<HashMap<(String, u64), (Instant, ReportRequest)>>,
+}
+
+impl<S: RecordStore> Arbiter<S> {
+    pub fn new(store: S) -> Self {
+        Self { store, known: watch::Sender::new(None), writing: Default::default(), reports: Mutex::default() }
+    }
+
+    pub fn subscribe(&self) -> watch::Receiver<Option<Stored>> {
+        self.known.subscribe()
+    }
+
+    pub fn known(&self) -> Option<Topology> {
+        self.known.borrow().as_ref().map(|stored| stored.topology.clone())
+    }
+
+    /// Takes note of a record that another writer may have written.
+    pub fn observe(&self, stored: Stored) {
+        self.known.send_if_modified(|known| {
+            let is_news = known
+                .as_ref()
+                .is_none_or(|known| known.topology.revision <= stored.topology.revision && known.stamp != stored.stamp);
+            if is_news {
+                *known = Some(stored);
+            }
+            is_news
+        });
+    }
+
+    /// Makes the next use read the store.
+    pub fn forget(&self) {
+        self.known.send_replace(None);
+    }
+
+    /// The record, from the store only if none is known.
+    pub async fn record(&self) -> Result<Option<Topology>, StoreError> {
+        match self.known() {
+            Some(topology) => Ok(Some(topology)),
+            None => Ok(self.read().await?.map(|stored| stored.topology)),
+        }
+    }
+
+    async fn read(&self) -> Result<Option<Stored>, StoreError> {
+        let stored = self.store.read().await?;
+        stored.clone().map_or_else(|| self.forget(), |stored| self.observe(stored));
+        Ok(stored)
+    }
+
+    /// Stores a cluster's first or rebuilt record, unless it has one. Returns the one that stands.
+    pub async fn establish(&self, topology: Topology) -> Result<Option<Topology>, StoreError> {
+        if let Some(stamp) = self.store.write(&topology, None).await? {
+            self.observe(Stored { topology, stamp });
+        }
+        self.record().await
+    }
+
+    /// Changes the record by compare-and-swap, if `edit` has a change to make. Returns the record that then stands,
+    /// or None if it is lost.
+    pub async fn update(
+        &self,
+        mut edit: impl FnMut(&Topology) -> Option<Topology> + Send,
+    ) -> Result<Option<Topology>, StoreError> {
+        let _turn = self.writing.lock().await;
+        let mut known = self.known.borrow().clone();
+        for _ in 0..MOST_CONFLICTS {
+            let current = match known.take() {
+                Some(known) => Some(known),
+                None => self.read().await?,
+            };
+            let Some(current) = current else { return Ok(None) };
+            let Some(topology) = edit(&current.topology) else { return Ok(Some(current.topology)) };
+            if let Some(stamp) = self.store.write(&topology, Some(&current.stamp)).await? {
+                self.observe(Stored { topology: topology.clone(), stamp });
+                return Ok(Some(topology));
+            }
+        }
+        Err("the topology record keeps changing".into())
+    }
+
+    /// Brings the record in line with the spec, except for a `memory` that is too small for what the stripes hold.
+    pub async fn follow_plan(&self, plan: &Plan) -> Result<Option<(Topology, Option<MemoryKept>)>, StoreError> {
+        let mut kept = None;
+        let record = self.update(|record| {
+            kept = (plan.memory < record.memory).then(|| self.check_memory(record, plan.memory).err()).flatten();
+            let memory = if kept.is_some() { record.memory } else { plan.memory };
+            rules::apply_plan(record, &Plan { memory, ..plan.clone() })
+        });
+        Ok(record.await?.map(|record| (record, kept)))
+    }
+
+    fn check_memory(&self, record: &Topology, memory: u64) -> Result<(), MemoryKept> {
+        let reports = self.reports();
+        for (stripe, active) in record.stripes.iter().map(|stripe| &stripe.active).enumerate() {
+            let Some(active) = active else { continue };
+            let report = reports.iter().find(|report| report.member.as_ref().is_some_and(|it| it.is(active)));
+            let needed = report.ok_or(MemoryKept::Unknown { stripe })?.memory_needed;
+            if needed > memory {
+                return Err(MemoryKept::TooSmall { stripe, needed });
+            }
+        }
+        Ok(())
+    }
+
+    /// The latest report of each member that is still reporting.
+    pub fn reports(&self) -> Vec<ReportRequest> {
+        let reports = self.reports.lock();
+        reports.values().filter(|(at, _)| at.elapsed() < Timing::ARBITER_AWAY).map(|(_, it)| it.clone()).collect()
+    }
+
+    async fn answer(&self, member: &Member, report: ReportRequest) -> Result<ReportResponse, StoreError> {
+        self.note(member, &report);
+        let record = match &report.change {
+            _ if report.sealed => self.read().await?.map(|stored| stored.topology),
+            Some(change) => self.judge(member, &report, change).await?,
+            None => self.wait_for_news(report.revision).await?,
+        };
+        let Some(record) = record else {
+            if report.sealed {
+                // The member reports again as soon as it is answered.
+                sleep(Timing::RETRY).await;
+            }
+            return Ok(ReportResponse { standing: Standing::RecordLost.into(), ..ReportResponse::default() });
+        };
+        let topology = (record.revision > report.revision).then_some(record);
+        Ok(ReportResponse { standing: Standing::Recorded.into(), topology, unseals: report.sealed })
+    }
+
+    fn note(&self, member: &Member, report: &ReportRequest) {
+        let mut reports = self.reports.lock();
+        reports.retain(|_, (at, _)| at.elapsed() < Timing::ARBITER_AWAY);
+        if reports.len() < MOST_REPORTS {
+            reports.insert((member.name.clone(), member.incarnation), (Instant::now(), report.clone()));
+        }
+    }
+
+    async fn judge(
+        &self,
+        member: &Member,
+        report: &ReportRequest,
+        change: &Change,
+    ) -> Result<Option<Topology>, StoreError> {
+        if self.known().is_some_and(|known| known.revision < report.revision) {
+            self.read().await?;
+        }
+        self.update(|record| {
+            let decision = rules::decide(record, report.stripe, member, change, unix_ms());
+            let (member, change, refused) = (&member.name, change.kind(), decision.as_ref().err());
+            tracing::debug!(member, ?change, refused = refused.map(ToString::to_string), "judged a request");
+            decision.ok()
+        })
+        .await
+    }
+
+    async fn wait_for_news(&self, revision: u64) -> Result<Option<Topology>, StoreError> {
+        if self.record().await?.is_none() {
+            return Ok(None);
+        }
+        let mut known = self.subscribe();
+        let news = known.wait_for(|known| known.as_ref().is_none_or(|known| known.topology.revision > revision));
+        let _ = timeout(LONG_POLL, news).await;
+        self.record().await
+    }
+}

@@ -1,0 +1,229 @@
+//! Feeds the state machine, and carries out its actions.
+
+use std::{
+    collections::HashMap,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll, Waker},
+};
+
+use futures::Stream;
+use parking_lot::Mutex;
+use terrace_proto::internal::{
+    Frame, Member, Refusal, ReportRequest, ToMirror, ToSidecar, node_client::NodeClient, to_mirror, to_sidecar,
+};
+use terrace_runtime::{
+    net::{self, Unreachable},
+    wire::{self, Outgoing},
+};
+use terrace_stripe::{Action, Instant, LinkId, Node};
+use tokio::sync::{Notify, watch};
+use tokio_util::sync::CancellationToken;
+
+/// Who is at the other end of a link.
+#[derive(Clone, Copy)]
+pub enum Peer {
+    Sidecar,
+    Mirror,
+    Active,
+}
+
+struct Link {
+    peer: Peer,
+    waker: Option<Waker>,
+    outgoing: Outgoing,
+    /// Sent after the link is closed.
+    farewell: Option<Frame>,
+    signals: Arc<Signals>,
+}
+
+/// What a link's reader waits for.
+#[derive(Default)]
+pub struct Signals {
+    pub resume: Notify,
+    closed: CancellationToken,
+}
+
+struct State {
+    node: Node,
+    links: HashMap<LinkId, Link>,
+    /// The addresses with a probe under way.
+    probing: Vec<String>,
+}
+
+pub struct Driver {
+    state: Mutex<State>,
+    started: std::time::Instant,
+    /// The latest request for a change.
+    pub asks: watch::Sender<ReportRequest>,
+    pub exit: CancellationToken,
+}
+
+impl Driver {
+    pub fn new(node: Node) -> Self {
+        Self {
+            state: Mutex::new(State { node, links: HashMap::new(), probing: Vec::new() }),
+            started: std::time::Instant::now(),
+            asks: watch::Sender::default(),
+            exit: CancellationToken::new(),
+        }
+    }
+
+    pub fn inspect<R>(&self, look: impl FnOnce(&Node) -> R) -> R {
+        look(&self.state.lock().node)
+    }
+
+    pub fn with<R>(self: &Arc<Self>, event: impl FnOnce(&mut Node, Instant) -> R) -> R {
+        self.with_state(|state, now| event(&mut state.node, now))
+    }
+
+    fn with_state<R>(self: &Arc<Self>, event: impl FnOnce(&mut State, Instant) -> R) -> R {
+        let mut state = self.state.lock();
+        let result = event(&mut state, Instant(self.started.elapsed().as_micros() as u64));
+        while let Some(action) = state.node.poll_action() {
+            self.act(&mut state, action);
+        }
+        result
+    }
+
+    fn act(self: &Arc<Self>, state: &mut State, action: Action) {
+        match action {
+            Action::Wake(link) => state.links.get_mut(&link).into_iter().for_each(Link::wake),
+            Action::Resume(link) => state.links.get(&link).into_iter().for_each(|it| it.signals.resume.notify_one()),
+            Action::Close { link, refusal } => {
+                if let Some(link) = state.links.get_mut(&link) {
+                    link.close(refusal);
+                }
+            }
+            Action::Dial { link, address } => {
+                let (outbound, signals) = self.register(state, link, Peer::Active);
+                self.spawn_reader(link, signals, self.clone().follow(link, address, outbound));
+            }
+            Action::Probe(member) if !state.probing.contains(&member.address) => {
+                state.probing.push(member.address.clone());
+                tokio::spawn(self.clone().probe(member));
+            }
+            Action::Probe(_) => {}
+            Action::Ask(request) => _ = self.asks.send_replace(request),
+            Action::Exit => self.exit.cancel(),
+        }
+    }
+
+    /// Takes on a stream that a peer has opened.
+    pub fn accept(self: &Arc<Self>, peer: Peer) -> (LinkId, Outbound, Arc<Signals>) {
+        let mut state = self.state.lock();
+        let link = state.node.accept();
+        let (outbound, signals) = self.register(&mut state, link, peer);
+        (link, outbound, signals)
+    }
+
+    fn register(self: &Arc<Self>, state: &mut State, link: LinkId, peer: Peer) -> (Outbound, Arc<Signals>) {
+        let signals = Arc::<Signals>::default();
+        let entry = Link { peer, waker: None, outgoing: Outgoing::default(), farewell: None, signals: signals.clone() };
+        state.links.insert(link, entry);
+        (Outbound { driver: self.clone(), link }, signals)
+    }
+
+    /// Runs a link's reader until it fails or the link is closed.
+    pub fn spawn_reader(
+        self: &Arc<Self>,
+        link: LinkId,
+        signals: Arc<Signals>,
+        reader: impl Future<Output = Result<(), Unreachable>> + Send + 'static,
+    ) {
+        let driver = self.clone();
+        tokio::spawn(async move {
+            let error = signals.closed.run_until_cancelled(reader).await.and_then(Result::err);
+            if let Some(error) = &error {
+                tracing::debug!(%error, "a link ended");
+            }
+            driver.with_state(|state, now| {
+                state.node.on_closed(now, link, error.is_some_and(|error| error.refused));
+                state.links.get_mut(&link).into_iter().for_each(|link| link.close(None));
+            });
+        });
+    }
+
+    async fn follow(self: Arc<Self>, link: LinkId, address: String, outbound: Outbound) -> Result<(), Unreachable> {
+        let mut active = NodeClient::new(net::connect(&address).await?);
+        let mut frames = active.replicate(outbound).await?.into_inner();
+        loop {
+            let message = wire::receive(&mut frames).await?;
+            self.with(|node, now| node.on_active_message(now, link, message));
+            // A long run of buffered messages must not hold up the answer that renews the lease.
+            tokio::task::yield_now().await;
+        }
+    }
+
+    async fn probe(self: Arc<Self>, member: Member) {
+        let gone = match net::describe(&member.address).await {
+            Ok(answer) => !answer.member.is_some_and(|found| found.is(&member)),
+            Err(error) => error.refused,
+        };
+        self.with_state(|state, now| {
+            state.probing.retain(|address| *address != member.address);
+            if gone {
+                state.node.on_unreachable(now, &member);
+            }
+        });
+    }
+}
+
+impl Link {
+    fn wake(&mut self) {
+        self.waker.take().into_iter().for_each(Waker::wake);
+    }
+
+    fn close(&mut self, refusal: Option<Refusal>) {
+        if self.signals.closed.is_cancelled() {
+            return;
+        }
+        let between_messages = std::mem::take(&mut self.outgoing).next_frame().is_none();
+        self.farewell = refusal.filter(|_| between_messages).map(|refusal| match self.peer {
+            Peer::Sidecar => self.outgoing.start(&ToSidecar { message: Some(to_sidecar::Message::Refusal(refusal)) }),
+            _ => self.outgoing.start(&ToMirror { message: Some(to_mirror::Message::Refusal(refusal)) }),
+        });
+        self.signals.closed.cancel();
+        self.wake();
+    }
+}
+
+/// The frames that a link sends. HTTP/2 polls it only while the peer has room, and each poll takes whatever the
+/// state machine has by then.
+pub struct Outbound {
+    driver: Arc<Driver>,
+    link: LinkId,
+}
+
+impl Stream for Outbound {
+    type Item = Frame;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Frame>> {
+        self.driver.with_state(|State { node, links, .. }, now| {
+            let Some(link) = links.get_mut(&self.link) else { return Poll::Ready(None) };
+            let unsent = link.farewell.take().or_else(|| link.outgoing.next_frame());
+            if unsent.is_some() || link.signals.closed.is_cancelled() {
+                return Poll::Ready(unsent);
+            }
+            let frame = match link.peer {
+                Peer::Sidecar => node.poll_to_sidecar(now, self.link).map(|message| link.outgoing.start(&message)),
+                Peer::Mirror => node.poll_to_mirror(now, self.link).map(|message| link.outgoing.start(&message)),
+                Peer::Active => node.poll_to_active(self.link).map(|message| link.outgoing.start(&message)),
+            };
+            if frame.is_some() {
+                return Poll::Ready(frame);
+            }
+            link.waker = Some(cx.waker().clone());
+            Poll::Pending
+        })
+    }
+}
+
+impl Drop for Outbound {
+    fn drop(&mut self) {
+        // The reader then tells the state machine.
+        if let Some(link) = self.driver.state.lock().links.remove(&self.link) {
+            link.signals.closed.cancel();
+        }
+    }
+}

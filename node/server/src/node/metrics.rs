@@ -1,0 +1,41 @@
+use terrace_runtime::{admin::Observable, metrics::Sheet};
+use terrace_stripe::Node;
+
+use super::driver::Driver;
+
+impl Observable for Driver {
+    fn readiness(&self) -> Result<(), String> {
+        self.inspect(|node| match node.topology() {
+            None => Err("no arbiter has answered yet".into()),
+            Some(_) if !node.in_sync() => Err("not in sync yet".into()),
+            Some(_) => Ok(()),
+        })
+    }
+
+    fn metrics(&self, sheet: &Sheet) {
+        let stats = self.inspect(Node::stats);
+        let gauge = |name, help, value: usize| sheet.gauge(name, help, value as u64);
+        gauge("terrace_node_active", "1 if this member is its stripe's active.", stats.active.into());
+        gauge("terrace_node_in_sync", "1 if this member holds every acknowledged write.", stats.in_sync.into());
+        gauge("terrace_node_sidecars", "Attached sidecars.", stats.sidecars);
+        gauge("terrace_node_used_bytes", "Memory taken by entries, indexes and sessions.", stats.used_bytes);
+        gauge("terrace_node_budget_bytes", "The most that terrace_node_used_bytes may be.", stats.budget_bytes);
+        gauge("terrace_node_log_bytes", "Log that some member has yet to receive or apply.", stats.log_bytes);
+        sheet.gauge("terrace_node_epoch", "The stripe's epoch.", stats.epoch);
+
+        let caches = || stats.caches.iter();
+        let entries = caches().map(|(name, usage)| ([name], usage.entries as u64));
+        sheet.gauges("terrace_node_cache_entries", "Entries per cache.", ["cache"], entries);
+        let bytes = caches().map(|(name, usage)| ([name], usage.bytes as u64));
+        sheet.gauges("terrace_node_cache_bytes", "Memory per cache.", ["cache"], bytes);
+
+        let counters = stats.counters;
+        let reads = [(["hit"], counters.hits), (["miss"], counters.misses)];
+        sheet.counters("terrace_node_reads_total", "Gets served.", ["result"], reads);
+        let writes = [(["applied"], counters.writes), (["full"], counters.full), (["retry"], counters.retries)];
+        sheet.counters("terrace_node_writes_total", "Writes served.", ["result"], writes);
+        sheet.counter("terrace_node_evictions_total", "Entries evicted to make room.", counters.evictions);
+        sheet.counter("terrace_node_expirations_total", "Entries removed as expired.", counters.expirations);
+        sheet.counter("terrace_node_copies_total", "Times this member began to copy its stripe.", counters.copies);
+    }
+}
