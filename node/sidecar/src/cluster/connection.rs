@@ -1,0 +1,191 @@
+//! Keeps a stream open to one stripe's active.
+
+use std::{
+    convert::Infallible,
+    sync::Arc,
+    task::{Context, Poll},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures::stream::poll_fn;
+use terrace_proto::{
+    internal::{Attach, Frame, Member, Outcome, PROTOCOL, ToSidecar, node_client::NodeClient, to_sidecar::Message},
+    limits::KIB,
+    v1::ErrorCode,
+};
+use terrace_runtime::{
+    net::{self, Unreachable},
+    wire::{self, Incoming, Outgoing, Share},
+};
+use tokio::time::{sleep, timeout};
+use tonic::Streaming;
+
+use super::{
+    Shared, Source,
+    stripe::{State, Stripe},
+};
+use crate::{Error, call, session::OutOfTurn};
+
+const FIRST_BACKOFF: Duration = Duration::from_millis(10);
+const LONGEST_BACKOFF: Duration = Duration::from_millis(500);
+/// Smaller messages are taken without a share of the allowance for outcomes.
+const FREE_MESSAGE: usize = 16 * KIB;
+/// Waiting for an app to take its values holds up all other calls to the stripe.
+const OUTCOME_PATIENCE: Duration = Duration::from_millis(500);
+
+pub async fn maintain(shared: Arc<Shared>, stripe: Arc<Stripe>) {
+    let mut views = shared.view.subscribe();
+    let mut backoff = FIRST_BACKOFF;
+    loop {
+        let Some(view) = views.borrow().clone() else { return };
+        let recorded = view.topology.stripe(stripe.index).cloned().unwrap_or_default();
+        let attach = Attach {
+            protocol: PROTOCOL,
+            cluster_uid: view.topology.uid().into(),
+            stripe: stripe.index,
+            session: stripe.session_id,
+            epoch: recorded.epoch,
+        };
+        let attempt = async {
+            let Err(error) = match &recorded.active {
+                Some(active) => converse(&shared, &stripe, active, attach).await,
+                None => Err(Unreachable::because("it has no active")),
+            };
+            if disconnect(&stripe, error.reason) {
+                backoff = FIRST_BACKOFF;
+            }
+            sleep(backoff).await;
+            backoff = LONGEST_BACKOFF.min(backoff * 2);
+        };
+        let superseded = views.wait_for(|view| {
+            view.as_ref()
+                .and_then(|view| view.topology.stripe(stripe.index))
+                .is_some_and(|it| it.epoch != recorded.epoch)
+        });
+        tokio::select! {
+            () = attempt => {}
+            () = async { drop(superseded.await) } => {
+                disconnect(&stripe, "its active has changed".into());
+                backoff = FIRST_BACKOFF;
+            }
+        }
+    }
+}
+
+/// Returns whether the session was attached.
+fn disconnect(stripe: &Stripe, reason: String) -> bool {
+    let mut state = stripe.state.lock();
+    let was_attached = state.session.is_attached();
+    if was_attached {
+        tracing::info!(stripe = stripe.index, reason, "lost the stripe's active");
+    }
+    state.session.on_closed();
+    state.connection += 1;
+    state.trouble = Some(reason);
+    state.wake_writer();
+    stripe.room.notify_waiters();
+    was_attached
+}
+
+async fn converse(
+    shared: &Arc<Shared>,
+    stripe: &Arc<Stripe>,
+    active: &Member,
+    attach: Attach,
+) -> Result<Infallible, Unreachable> {
+    let mut node = NodeClient::new(net::connect(&active.address).await?);
+    let mut frames = node.attach(poll_fn(outbound(stripe.clone(), attach))).await?.into_inner();
+    loop {
+        let (message, may_keep) = receive(shared, &mut frames).await?;
+        let now = stripe.now();
+        let in_turn: Result<(), OutOfTurn> = match message.message {
+            Some(Message::Outcomes(batch)) => {
+                let mut state = stripe.state.lock();
+                state.wake_writer();
+                state.session.on_outcomes(now, batch.outcomes, |caller, result| {
+                    let result = result.map_err(|failure| stripe.error(failure, Some("it has forgotten the result")));
+                    caller.answer(result.and_then(|outcome| admit(stripe.index, outcome, may_keep)));
+                })
+            }
+            Some(Message::Attached(mut attached)) => {
+                shared.adopt(attached.topology.take(), Source::Remembered);
+                tracing::info!(stripe = stripe.index, active = active.name, "attached");
+                shared.metrics.attached();
+                let mut state = stripe.state.lock();
+                state.trouble = None;
+                state.wake_writer();
+                state.session.on_attached(now, &attached, |caller, failure| {
+                    caller.answer(Err(stripe.error(failure, Some("it has forgotten this sidecar"))));
+                })
+            }
+            Some(Message::Topology(topology)) => {
+                shared.adopt(Some(topology), Source::Remembered);
+                Ok(())
+            }
+            Some(Message::Refusal(refusal)) => {
+                shared.adopt(refusal.topology, Source::Remembered);
+                return Err(Unreachable::because(format!("refused at {}: {}", active.address, refusal.reason)));
+            }
+            None => Err(OutOfTurn),
+        };
+        in_turn.map_err(|error| Unreachable::from_error(&error))?;
+        stripe.room.notify_waiters();
+    }
+}
+
+/// The frames to send. HTTP/2 polls for them only while the active has room, so a batch is whatever waits by then.
+fn outbound(stripe: Arc<Stripe>, attach: Attach) -> impl FnMut(&mut Context) -> Poll<Option<Frame>> {
+    let own = {
+        let mut state = stripe.state.lock();
+        state.session.on_opened(attach);
+        state.connection
+    };
+    let mut outgoing = Outgoing::default();
+    move |cx| {
+        let State { session, connection, writer, .. } = &mut *stripe.state.lock();
+        if *connection != own {
+            return Poll::Ready(None);
+        }
+        match outgoing.next_frame().or_else(|| session.poll().map(|message| outgoing.start(&message))) {
+            Some(frame) => Poll::Ready(Some(frame)),
+            None => {
+                *writer = Some(cx.waker().clone());
+                Poll::Pending
+            }
+        }
+    }
+}
+
+/// A message that holds its share for as long as any value in it is in use.
+struct Counted {
+    message: Bytes,
+    _share: Share,
+}
+
+impl AsRef<[u8]> for Counted {
+    fn as_ref(&self) -> &[u8] {
+        &self.message
+    }
+}
+
+/// Also returns whether there is memory to keep the message's values.
+async fn receive(shared: &Shared, frames: &mut Streaming<Frame>) -> Result<(ToSidecar, bool), Unreachable> {
+    let incoming = Incoming::start(frames).await?;
+    if incoming.size() <= FREE_MESSAGE {
+        return Ok((wire::decode(incoming.finish(frames).await?)?, true));
+    }
+    let share = timeout(OUTCOME_PATIENCE, shared.outcomes.take(incoming.size())).await;
+    let message = incoming.finish(frames).await?;
+    match share {
+        Ok(_share) => Ok((wire::decode(Bytes::from_owner(Counted { message, _share }))?, true)),
+        Err(_) => Ok((wire::decode(message)?, false)),
+    }
+}
+
+fn admit(stripe: u32, outcome: Outcome, may_keep: bool) -> Result<Outcome, Error> {
+    if !may_keep && (!outcome.value.is_empty() || outcome.scanned.is_some()) {
+        return Err(Error::new(ErrorCode::Overloaded, "the sidecar's memory is full of replies that nobody has read"));
+    }
+    call::check(stripe, outcome)
+}

@@ -1,0 +1,153 @@
+//! Finds the newest topology while some stripe does not answer. It asks the members, so it needs no operator.
+
+use std::{
+    collections::HashSet,
+    path::PathBuf,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use futures::future::join_all;
+use parking_lot::Mutex;
+use terrace_proto::internal::Topology;
+use terrace_runtime::net;
+use tokio::time::{sleep, timeout};
+
+use super::{Shared, Source, View};
+
+const ROUND: Duration = Duration::from_millis(50);
+/// A stripe that has left calls unanswered for this long may have a new active.
+const SUSPICIOUS_SILENCE: Duration = Duration::from_millis(250);
+/// A failover is over by then. Longer trouble is polled at `SLOW_ROUND` only.
+const HURRY: Duration = Duration::from_secs(3);
+const SLOW_ROUND: Duration = Duration::from_millis(500);
+const REFRESH_TIMEOUT: Duration = Duration::from_millis(250);
+const COMPLAINT_INTERVAL: Duration = Duration::from_secs(30);
+
+/// Which cluster to use, and where to look for it.
+#[derive(Clone, Debug)]
+pub struct Discovery {
+    pub namespace: String,
+    pub name: String,
+    /// A copy of the topology record. It may be missing or old.
+    pub file: Option<PathBuf>,
+    /// `HOST:PORT`, where the host resolves to the members.
+    pub members: Option<String>,
+}
+
+pub struct Finder {
+    discovery: Discovery,
+    /// The addresses and names with a question under way.
+    asking: Mutex<HashSet<String>>,
+}
+
+impl Finder {
+    pub fn new(discovery: Discovery) -> Self {
+        Self { discovery, asking: Mutex::default() }
+    }
+
+    pub fn cluster_name(&self) -> String {
+        format!("{}/{}", self.discovery.namespace, self.discovery.name)
+    }
+
+    pub fn is_ours(&self, topology: &Topology) -> bool {
+        let Discovery { namespace, name, .. } = &self.discovery;
+        topology.cluster.as_ref().is_some_and(|cluster| cluster.namespace == *namespace && cluster.name == *name)
+    }
+
+    pub fn not_found(&self) -> String {
+        let Discovery { namespace, name, .. } = &self.discovery;
+        format!("CacheCluster {name:?} in namespace {namespace:?} does not exist, or none of its members is running")
+    }
+}
+
+pub async fn run(shared: Arc<Shared>) {
+    let (mut healthy_at, mut complain_at) = (Instant::now(), Instant::now() + HURRY);
+    let mut looked_up_at = None;
+    loop {
+        let view = shared.view();
+        let troubled = view.as_deref().map(troubled_stripes);
+        if troubled.as_ref().is_some_and(Vec::is_empty) {
+            (healthy_at, looked_up_at) = (Instant::now(), None);
+        } else {
+            let slow_round = looked_up_at.is_none_or(|at: Instant| at.elapsed() >= SLOW_ROUND);
+            if slow_round || healthy_at.elapsed() < HURRY {
+                let stripes =
+                    view.iter().flat_map(|view| troubled.iter().flatten().map(|&it| &view.topology.stripes[it]));
+                for member in stripes.flat_map(|stripe| stripe.in_sync()) {
+                    ask(&shared, member.address.clone(), Source::Remembered);
+                }
+            }
+            if slow_round {
+                looked_up_at = Some(Instant::now());
+                consult_configuration(&shared).await;
+            }
+            if view.is_none() && Instant::now() >= complain_at {
+                complain_at += COMPLAINT_INTERVAL;
+                tracing::warn!("{}", shared.finder.not_found());
+            }
+        }
+        sleep(ROUND).await;
+    }
+}
+
+/// Asks one round of members, and waits a moment for their answers.
+pub async fn refresh(shared: &Arc<Shared>) {
+    let Some(view) = shared.view() else { return };
+    let members = view.topology.stripes.iter().flat_map(|stripe| stripe.in_sync());
+    let questions = members.map(|member| describe(shared, &member.address, Source::Remembered));
+    let _ = timeout(REFRESH_TIMEOUT, join_all(questions)).await;
+}
+
+fn troubled_stripes(view: &View) -> Vec<usize> {
+    let is_troubled = |&index: &usize| {
+        let stripe = &view.stripes[index];
+        let session = &stripe.state.lock().session;
+        !session.is_attached() || session.silence(stripe.now()) >= SUSPICIOUS_SILENCE
+    };
+    (0..view.stripes.len()).filter(is_troubled).collect()
+}
+
+async fn consult_configuration(shared: &Arc<Shared>) {
+    let Discovery { file, members, .. } = &shared.finder.discovery;
+    if let Some(name) = members.clone() {
+        once_at_a_time(shared, name.clone(), move |shared| async move {
+            for address in net::resolve(&name).await.unwrap_or_default() {
+                ask(&shared, address.to_string(), Source::Configured);
+            }
+        });
+    }
+    if let Some(file) = file
+        && let Ok(json) = tokio::fs::read_to_string(file).await
+    {
+        match Topology::from_json(&json) {
+            Ok(topology) => shared.adopt(Some(topology), Source::Configured),
+            Err(error) => tracing::warn!(file = %file.display(), %error, "cannot use the topology file"),
+        }
+    }
+}
+
+fn ask(shared: &Arc<Shared>, address: String, source: Source) {
+    let question = format!("{address} {source:?}");
+    once_at_a_time(shared, question, move |shared| async move { describe(&shared, &address, source).await });
+}
+
+async fn describe(shared: &Arc<Shared>, address: &str, source: Source) {
+    if let Ok(answer) = net::describe(address).await {
+        shared.adopt(answer.topology, source);
+    }
+}
+
+/// Runs a question in the background, so that a frozen peer delays no other.
+fn once_at_a_time<F>(shared: &Arc<Shared>, question: String, work: impl FnOnce(Arc<Shared>) -> F)
+where
+    F: Future<Output = ()> + Send + 'static,
+{
+    if shared.finder.asking.lock().insert(question.clone()) {
+        let (shared, work) = (shared.clone(), work(shared.clone()));
+        tokio::spawn(async move {
+            work.await;
+            shared.finder.asking.lock().remove(&question);
+        });
+    }
+}

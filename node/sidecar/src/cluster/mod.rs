@@ -1,0 +1,251 @@
+//! Routes calls to the stripes of one cluster.
+
+mod connection;
+mod discovery;
+mod stripe;
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use terrace_proto::{
+    internal::{Outcome, Topology},
+    limits::MIB,
+    v1::{self, ErrorCode, MemberStatus, Role, StatusResponse, StripeStatus},
+};
+use terrace_runtime::{metrics::Sheet, wire::Allowance};
+use tokio::{
+    sync::{oneshot, watch},
+    time::{sleep, timeout},
+};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+pub use self::discovery::Discovery;
+pub(crate) use self::stripe::{Caller, Recipient};
+use self::{discovery::Finder, stripe::Stripe};
+use crate::{
+    Error,
+    call::{Call, Route},
+    metrics::Metrics,
+};
+
+/// How long a call waits while not even the caches' own timeouts are known.
+const UNKNOWN_CLUSTER_TIMEOUT: Duration = Duration::from_secs(5);
+/// What waiting operations may take, over all stripes.
+const QUEUED_BYTES: usize = 64 * MIB;
+/// What outcomes may take until the app has them.
+const OUTCOME_BYTES: usize = 128 * MIB;
+
+/// A topology, with a session for each of its stripes.
+pub(crate) struct View {
+    pub topology: Topology,
+    stripes: Vec<Arc<Stripe>>,
+}
+
+pub(crate) struct Shared {
+    view: watch::Sender<Option<Arc<View>>>,
+    finder: Finder,
+    outcomes: Allowance,
+    metrics: Metrics,
+    stop: CancellationToken,
+}
+
+/// A connection to a cluster. It finds and follows the actives in the background, until its last clone is dropped.
+#[derive(Clone)]
+pub struct Cluster {
+    shared: Arc<Shared>,
+    _running: Arc<DropGuard>,
+}
+
+impl Cluster {
+    /// Returns at once. Must be called within a Tokio runtime.
+    pub fn connect(discovery: Discovery) -> Self {
+        let shared = Arc::new(Shared {
+            view: watch::Sender::new(None),
+            finder: Finder::new(discovery),
+            outcomes: Allowance::new(OUTCOME_BYTES),
+            metrics: Metrics::default(),
+            stop: CancellationToken::new(),
+        });
+        tokio::spawn(shared.stop.clone().run_until_cancelled_owned(discovery::run(shared.clone())));
+        Self { _running: Arc::new(shared.stop.clone().drop_guard()), shared }
+    }
+
+    /// Makes one call. `limit` shortens the cache's timeout.
+    pub async fn call(
+        &self,
+        request: v1::call::Request,
+        limit: Option<Duration>,
+    ) -> Result<v1::reply::Response, Error> {
+        let (call, started) = (|topology: &Topology| Call::new(topology, request), Instant::now());
+        let (route, outcome) = self.run(call, started, limit).await?;
+        Ok(route.respond(outcome))
+    }
+
+    pub(crate) async fn run(
+        &self,
+        call: impl FnOnce(&Topology) -> Result<Call, Error>,
+        started: Instant,
+        limit: Option<Duration>,
+    ) -> Result<(Route, Outcome), Error> {
+        let run = async {
+            let view = self.view(limit).await?;
+            let mut call = call(&view.topology)?;
+            call.timeout = call.timeout.min(limit.unwrap_or(Duration::MAX));
+            Ok((call.route, self.gather(&view, call, started).await.await?))
+        };
+        run.await.inspect_err(|error| self.metrics().failed(error))
+    }
+
+    pub(crate) async fn view(&self, limit: Option<Duration>) -> Result<Arc<View>, Error> {
+        if let Some(view) = self.shared.view() {
+            return Ok(view);
+        }
+        let wait = UNKNOWN_CLUSTER_TIMEOUT.min(limit.unwrap_or(Duration::MAX));
+        let _ = timeout(wait, self.shared.view.subscribe().wait_for(Option::is_some)).await;
+        self.shared.view().ok_or_else(|| Error::new(ErrorCode::Unavailable, self.shared.finder.not_found()))
+    }
+
+    /// Queues a call for one stripe. Its outcome goes to `caller`.
+    pub(crate) async fn submit(&self, view: &View, stripe: u32, call: Call, started: Instant, caller: Caller) {
+        self.metrics().called(call.route.kind);
+        view.stripes[stripe as usize].submit(call.operation, started, call.timeout, caller).await;
+    }
+
+    /// Queues a call for its stripe, or for all. The future that this returns gives their joint outcome.
+    pub(crate) async fn gather(
+        &self,
+        view: &View,
+        call: Call,
+        started: Instant,
+    ) -> impl Future<Output = Result<Outcome, Error>> + use<> {
+        self.metrics().called(call.route.kind);
+        let stripes = match call.route.stripe {
+            Some(stripe) => std::slice::from_ref(&view.stripes[stripe as usize]),
+            None => &view.stripes,
+        };
+        let mut answers = Vec::with_capacity(stripes.len());
+        for stripe in stripes {
+            let (caller, answer) = oneshot::channel();
+            stripe.submit(call.operation.clone(), started, call.timeout, Caller::Waiting(caller)).await;
+            answers.push(answer);
+        }
+        let is_write = call.route.kind.is_write();
+        async move {
+            let mut joint = None;
+            for answer in answers {
+                let stopped = |_| Err(Error::new(ErrorCode::OutcomeUnknown, "the sidecar is stopping"));
+                let result = answer.await.unwrap_or_else(stopped);
+                joint = Some(match joint {
+                    None => result,
+                    Some(earlier) => join(earlier, result, is_write),
+                });
+            }
+            joint.expect("a checked topology has a stripe")
+        }
+    }
+
+    /// Asks the members for the newest topology, and describes it.
+    pub async fn status(&self) -> Result<StatusResponse, Error> {
+        self.view(None).await?;
+        discovery::refresh(&self.shared).await;
+        let view = self.view(None).await?;
+        let describe = |(recorded, stripe): (&terrace_proto::internal::Stripe, &Arc<Stripe>)| {
+            let member =
+                |name: &String, role: Role, in_sync| MemberStatus { name: name.clone(), role: role.into(), in_sync };
+            let joining = recorded.wanted.iter().filter(|&name| !recorded.in_sync().any(|it| it.name == *name));
+            let members = (recorded.active.iter().map(|active| member(&active.name, Role::Active, true)))
+                .chain(recorded.mirrors.iter().map(|mirror| member(&mirror.name, Role::Mirror, true)))
+                .chain(joining.map(|name| member(name, Role::Mirror, false)));
+            StripeStatus {
+                index: stripe.index,
+                epoch: recorded.epoch,
+                generation: recorded.generation,
+                connected: stripe.is_attached(),
+                members: members.collect(),
+            }
+        };
+        Ok(StatusResponse {
+            cluster: self.shared.finder.cluster_name(),
+            caches: view.topology.caches.iter().map(|cache| cache.name.clone()).collect(),
+            stripes: view.topology.stripes.iter().zip(&view.stripes).map(describe).collect(),
+        })
+    }
+
+    /// The error says which stripe this sidecar is not attached to.
+    pub fn attached(&self) -> Result<(), String> {
+        let view = self.shared.view().ok_or_else(|| self.shared.finder.not_found())?;
+        let detached = view.stripes.iter().find(|stripe| !stripe.is_attached());
+        detached.map_or(Ok(()), |stripe| Err(format!("not attached to stripe {}", stripe.index)))
+    }
+
+    /// Waits until no call is under way.
+    pub async fn drain(&self) {
+        while self.shared.view().is_some_and(|view| view.stripes.iter().any(|stripe| !stripe.is_idle())) {
+            sleep(Duration::from_millis(10)).await;
+        }
+    }
+
+    pub(crate) fn metrics(&self) -> &Metrics {
+        &self.shared.metrics
+    }
+
+    pub(crate) fn write_metrics(&self, sheet: &Sheet) {
+        self.metrics().write(sheet);
+        let view = self.shared.view();
+        let stripes = view.iter().flat_map(|view| &view.stripes);
+        let attached = stripes.map(|stripe| ([stripe.index.to_string()], stripe.is_attached().into()));
+        sheet.gauges("terrace_sidecar_attached", "1 if attached to the stripe's active.", ["stripe"], attached);
+    }
+}
+
+fn join(first: Result<Outcome, Error>, second: Result<Outcome, Error>, is_write: bool) -> Result<Outcome, Error> {
+    match (first, second) {
+        (Ok(first), Ok(second)) => Ok(Outcome { number: first.number + second.number, ..first }),
+        (Ok(_), Err(error)) | (Err(error), Ok(_)) if is_write && error.code != ErrorCode::OutcomeUnknown => {
+            Err(Error::new(ErrorCode::OutcomeUnknown, format!("only some stripes were cleared: {error}")))
+        }
+        (Err(_), Err(error)) if error.code == ErrorCode::OutcomeUnknown => Err(error),
+        (Err(error), _) | (_, Err(error)) => Err(error),
+    }
+}
+
+/// Where a topology came from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Source {
+    /// The mounted file, or an address behind the cluster's DNS name.
+    Configured,
+    /// An address from an earlier topology, which anyone may have by now.
+    Remembered,
+}
+
+impl Shared {
+    fn view(&self) -> Option<Arc<View>> {
+        self.view.borrow().clone()
+    }
+
+    fn adopt(self: &Arc<Self>, topology: Option<Topology>, source: Source) {
+        let Some(topology) = topology.filter(|it| self.finder.is_ours(it) && it.check().is_ok()) else { return };
+        self.view.send_if_modified(|view| {
+            let stripes = match view.as_deref() {
+                Some(old) if topology.revision <= old.topology.revision => return false,
+                Some(old) if topology.uid() == old.topology.uid() => {
+                    if old.stripes.len() != topology.stripes.len() {
+                        return false;
+                    }
+                    old.stripes.clone()
+                }
+                _ if source == Source::Remembered => return false,
+                old => {
+                    tracing::info!(uid = topology.uid(), stripes = topology.stripes.len(), "found the cluster");
+                    old.iter().flat_map(|old| &old.stripes).for_each(|stripe| stripe.retire());
+                    let count = topology.stripes.len();
+                    (0..count as u32).map(|index| Stripe::start(self, index, QUEUED_BYTES / count)).collect()
+                }
+            };
+            *view = Some(Arc::new(View { topology, stripes }));
+            true
+        });
+    }
+}

@@ -1,0 +1,100 @@
+//! Bounds the memory of large requests. Each takes its share when its size is announced, before it is read.
+
+use std::{sync::Arc, time::Duration};
+
+use axum::{
+    body::{Body, BodyDataStream},
+    extract::{Request, State},
+    middleware::Next,
+    response::Response,
+};
+use bytes::Bytes;
+use futures::{StreamExt, stream::try_unfold};
+use parking_lot::Mutex;
+use terrace_proto::{
+    limits::{BATCH_BYTES, KIB, MIB, VALUE_BYTES},
+    v1::ErrorCode,
+};
+use terrace_runtime::wire::{Allowance, Share};
+use tokio::time::timeout;
+use tonic::Status;
+
+use crate::Error;
+
+const REQUEST_BYTES: usize = 96 * MIB;
+const FREE_REQUEST: usize = 64 * KIB;
+const PATIENCE: Duration = Duration::from_secs(5);
+/// A flag and a length precede each gRPC message.
+const PREFIX: usize = 5;
+
+#[derive(Clone)]
+pub struct Gate(Allowance);
+
+impl Gate {
+    pub fn new() -> Self {
+        Self(Allowance::new(REQUEST_BYTES))
+    }
+
+    pub async fn admit(&self, bytes: usize) -> Result<Option<Share>, Error> {
+        if bytes <= FREE_REQUEST {
+            return Ok(None);
+        }
+        let full = |_| Error::new(ErrorCode::Overloaded, "the sidecar's memory for large requests stayed full");
+        timeout(PATIENCE, self.0.take(bytes)).await.map(Some).map_err(full)
+    }
+}
+
+/// Middleware for gRPC. A unary request keeps its share until it is answered, a batch until the next is read.
+pub async fn guard_grpc(State(gate): State<Gate>, request: Request, next: Next) -> Response {
+    let streaming = request.uri().path().ends_with("/Pipeline");
+    let share = Arc::new(Mutex::new(None));
+    let request = request.map(|body| {
+        let body = body.into_data_stream();
+        let watcher = Watcher { gate, body, streaming, share: share.clone(), prefix: Vec::new(), unread: 0 };
+        Body::from_stream(try_unfold(watcher, Watcher::next))
+    });
+    next.run(request).await
+}
+
+/// Follows the boundaries of the messages in a request body.
+struct Watcher {
+    gate: Gate,
+    body: BodyDataStream,
+    streaming: bool,
+    share: Arc<Mutex<Option<Share>>>,
+    prefix: Vec<u8>,
+    /// What is left of the current message.
+    unread: usize,
+}
+
+impl Watcher {
+    async fn next(mut self) -> Result<Option<(Bytes, Self)>, Status> {
+        if self.streaming && self.unread == 0 {
+            self.share.lock().take();
+        }
+        let Some(chunk) = self.body.next().await else { return Ok(None) };
+        let chunk = chunk.map_err(|error| Status::from_error(error.into_inner()))?;
+        let mut rest = &chunk[..];
+        loop {
+            let skipped = self.unread.min(rest.len());
+            self.unread -= skipped;
+            let (prefix, after) = rest[skipped..].split_at((PREFIX - self.prefix.len()).min(rest.len() - skipped));
+            self.prefix.extend_from_slice(prefix);
+            let [_, a, b, c, d] = self.prefix[..] else { return Ok(Some((chunk, self))) };
+            self.prefix.clear();
+            (self.unread, rest) = (u32::from_be_bytes([a, b, c, d]) as usize, after);
+            self.admit().await?;
+        }
+    }
+
+    async fn admit(&mut self) -> Result<(), Error> {
+        match self.streaming {
+            true if self.unread > BATCH_BYTES => return Err(Error::too_large("batch", BATCH_BYTES)),
+            false if self.unread > VALUE_BYTES + MIB => return Err(Error::too_large("value", VALUE_BYTES)),
+            _ => self.share.lock().take(),
+        };
+        let share = self.gate.admit(self.unread).await?;
+        *self.share.lock() = share;
+        Ok(())
+    }
+}

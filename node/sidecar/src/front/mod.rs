@@ -1,0 +1,105 @@
+//! Serves a [`Cluster`] to the app.
+
+mod gate;
+mod grpc;
+mod http;
+mod pipeline;
+
+use std::{
+    fs, io,
+    os::unix::fs::{FileTypeExt, PermissionsExt},
+    path::Path,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use axum::serve::ListenerExt;
+use terrace_runtime::{
+    admin::{self, Observable},
+    metrics::Sheet,
+    net,
+};
+use tokio::{
+    net::{TcpListener, UnixListener},
+    time::timeout,
+};
+use tokio_stream::wrappers::UnixListenerStream;
+use tokio_util::sync::CancellationToken;
+
+use self::gate::Gate;
+use crate::Cluster;
+
+/// The app is held back until every stripe is attached, but no longer than this.
+const STARTUP_WAIT: Duration = Duration::from_secs(30);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
+/// For the last replies to leave. Streams that the app keeps open are not waited for.
+const FLUSH_TIMEOUT: Duration = Duration::from_millis(200);
+
+pub struct Listeners {
+    pub grpc: TcpListener,
+    pub socket: UnixListener,
+    pub http: TcpListener,
+    pub admin: TcpListener,
+}
+
+/// Binds a Unix socket that any user may connect to. It replaces a socket that an earlier run left behind.
+pub fn bind_socket(path: &Path) -> io::Result<UnixListener> {
+    let bind = || {
+        let is_socket = fs::symlink_metadata(path).is_ok_and(|found| found.file_type().is_socket());
+        if is_socket && std::os::unix::net::UnixStream::connect(path).is_err() {
+            fs::remove_file(path)?;
+        }
+        let listener = UnixListener::bind(path)?;
+        fs::set_permissions(path, fs::Permissions::from_mode(0o666))?;
+        Ok(listener)
+    };
+    bind().map_err(|error: io::Error| {
+        io::Error::new(error.kind(), format!("cannot listen on {}: {error}", path.display()))
+    })
+}
+
+/// Serves until `stop` has ended and the calls under way are answered.
+pub async fn serve(cluster: Cluster, listeners: Listeners, stop: impl Future<Output = ()>) -> io::Result<()> {
+    let gate = Gate::new();
+    let routes = grpc::routes(cluster.clone(), gate.clone()).await;
+    let closing = CancellationToken::new();
+    let servers = async {
+        let tcp = grpc::server().add_routes(routes.clone());
+        let tcp = tcp.serve_with_incoming_shutdown(net::incoming(listeners.grpc), closing.cancelled());
+        let unix = grpc::server().add_routes(routes);
+        let unix = unix.serve_with_incoming_shutdown(UnixListenerStream::new(listeners.socket), closing.cancelled());
+        let http =
+            axum::serve(listeners.http.tap_io(|tcp| _ = tcp.set_nodelay(true)), http::routes(cluster.clone(), gate));
+        let http = http.with_graceful_shutdown(closing.clone().cancelled_owned());
+        let grpc = async { tokio::try_join!(tcp, unix).map_err(io::Error::other) };
+        tokio::try_join!(grpc, http.into_future()).map(drop)
+    };
+    let drain = async {
+        stop.await;
+        tracing::info!("told to stop");
+        closing.cancel();
+        let _ = timeout(DRAIN_TIMEOUT, cluster.drain()).await;
+        tokio::time::sleep(FLUSH_TIMEOUT).await;
+    };
+    let probes = Arc::new(Probes { cluster: cluster.clone(), started: Instant::now() });
+    tokio::select! {
+        served = servers => served,
+        served = admin::serve(listeners.admin, probes) => served,
+        () = drain => Ok(()),
+    }
+}
+
+struct Probes {
+    cluster: Cluster,
+    started: Instant,
+}
+
+impl Observable for Probes {
+    fn readiness(&self) -> Result<(), String> {
+        if self.started.elapsed() >= STARTUP_WAIT { Ok(()) } else { self.cluster.attached() }
+    }
+
+    fn metrics(&self, sheet: &Sheet) {
+        self.cluster.write_metrics(sheet);
+    }
+}

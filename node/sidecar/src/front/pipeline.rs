@@ -1,0 +1,181 @@
+//! The `Pipeline` stream: batches of calls in, batches of whatever replies are ready out.
+
+use std::{
+    collections::VecDeque,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll, Waker},
+    time::{Duration, Instant},
+};
+
+use futures::Stream;
+use parking_lot::Mutex;
+use terrace_proto::{
+    internal::Outcome,
+    limits::{BATCH_CALLS, KIB},
+    v1::{ErrorCode, PipelineRequest, PipelineResponse, Reply, reply::Response},
+};
+use tokio::{sync::Notify, time::sleep};
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::{Status, Streaming};
+
+use crate::{
+    Cluster, Error,
+    call::{Call, Route},
+    cluster::{Caller, Recipient},
+};
+
+/// Well below the 4 MiB that gRPC clients accept by default.
+const RESPONSE_BYTES: usize = 512 * KIB;
+/// An app that reads no replies for this long loses its stream. They take memory that other calls need.
+const STALL: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+struct State {
+    /// Each with its size.
+    ready: VecDeque<(usize, Reply)>,
+    /// Calls whose replies the stream has not yet taken.
+    outstanding: usize,
+    /// Set once no more calls will come. The stream ends with it when none is outstanding.
+    end: Option<Result<(), Status>>,
+    responses: u64,
+    waker: Option<Waker>,
+}
+
+struct Outbox {
+    cluster: Cluster,
+    state: Mutex<State>,
+    room: Notify,
+}
+
+pub fn start(cluster: Cluster, requests: Streaming<PipelineRequest>) -> Replies {
+    let outbox = Arc::new(Outbox { cluster, state: Mutex::default(), room: Notify::new() });
+    let dropped = CancellationToken::new();
+    let replies = Replies { outbox: outbox.clone(), _reading: dropped.clone().drop_guard() };
+    tokio::spawn(dropped.run_until_cancelled_owned(async move {
+        let read = async {
+            let end = outbox.read(requests).await;
+            outbox.change(|state| state.end = Some(end));
+            std::future::pending().await
+        };
+        tokio::select! {
+            () = read => {}
+            () = outbox.stalled() => outbox.abandon(),
+        }
+    }));
+    replies
+}
+
+impl Outbox {
+    async fn read(self: &Arc<Self>, mut requests: Streaming<PipelineRequest>) -> Result<(), Status> {
+        while let Some(PipelineRequest { calls }) = requests.message().await? {
+            if calls.len() > BATCH_CALLS {
+                let message = format!("the batch has more calls than the limit of {BATCH_CALLS}");
+                return Err(Error::new(ErrorCode::LimitExceeded, message).into());
+            }
+            self.state.lock().outstanding += calls.len();
+            let started = Instant::now();
+            let view = self.cluster.view(None).await;
+            for call in calls {
+                let id = call.id;
+                let request =
+                    call.request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
+                let view = view.as_ref().map_err(Error::clone);
+                match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
+                    Ok((view, call @ Call { route: route @ Route { stripe: Some(stripe), .. }, .. })) => {
+                        let caller = Caller::Streaming { recipient: self.clone(), id, route };
+                        self.cluster.submit(view, stripe, call, started, caller).await;
+                    }
+                    Ok((view, call)) => {
+                        let (outbox, route) = (self.clone(), call.route);
+                        let joint = self.cluster.gather(view, call, started).await;
+                        tokio::spawn(async move { outbox.deliver(id, route, joint.await) });
+                    }
+                    Err(error) => self.fail(id, error),
+                }
+            }
+            while self.state.lock().outstanding >= BATCH_CALLS {
+                self.room.notified().await;
+            }
+        }
+        Ok(())
+    }
+
+    async fn stalled(&self) {
+        loop {
+            let waiting = |state: &State| (!state.ready.is_empty()).then_some(state.responses);
+            let before = waiting(&self.state.lock());
+            sleep(STALL).await;
+            if before.is_some() && before == waiting(&self.state.lock()) {
+                return;
+            }
+        }
+    }
+
+    fn abandon(&self) {
+        let error = Error::new(ErrorCode::Overloaded, "the app stopped reading replies; their outcomes are lost");
+        self.change(|state| {
+            (state.ready, state.outstanding, state.end) = (VecDeque::new(), 0, Some(Err(error.into())))
+        });
+    }
+
+    fn fail(&self, id: u64, error: Error) {
+        self.cluster.metrics().failed(&error);
+        self.push(error.message.len(), id, Response::Error(error.into()));
+    }
+
+    fn push(&self, size: usize, id: u64, response: Response) {
+        self.change(|state| {
+            if state.outstanding > 0 {
+                state.ready.push_back((size, Reply { id, response: Some(response) }));
+            }
+        });
+    }
+
+    fn change(&self, change: impl FnOnce(&mut State)) {
+        let mut state = self.state.lock();
+        change(&mut state);
+        state.waker.take().into_iter().for_each(Waker::wake);
+    }
+}
+
+impl Recipient for Outbox {
+    fn deliver(&self, id: u64, route: Route, result: Result<Outcome, Error>) {
+        match result {
+            Ok(outcome) => self.push(outcome.weight(), id, route.respond(outcome)),
+            Err(error) => self.fail(id, error),
+        }
+    }
+}
+
+pub struct Replies {
+    outbox: Arc<Outbox>,
+    _reading: DropGuard,
+}
+
+impl Stream for Replies {
+    type Item = Result<PipelineResponse, Status>;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let mut state = self.outbox.state.lock();
+        if state.ready.is_empty() {
+            if state.outstanding == 0
+                && let Some(end) = &mut state.end
+            {
+                return Poll::Ready(std::mem::replace(end, Ok(())).err().map(Err));
+            }
+            state.waker = Some(cx.waker().clone());
+            return Poll::Pending;
+        }
+        let totals = state.ready.iter().scan(0, |total, (size, _)| {
+            *total += size;
+            Some(*total)
+        });
+        let count = totals.take_while(|&total| total <= RESPONSE_BYTES).count().max(1);
+        let replies = state.ready.drain(..count).map(|(_, reply)| reply).collect();
+        state.outstanding -= count;
+        state.responses += 1;
+        self.outbox.room.notify_one();
+        Poll::Ready(Some(Ok(PipelineResponse { replies })))
+    }
+}
