@@ -1,0 +1,275 @@
+# Generated from the types in crds/src by `make manifests`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: cacheclusters.terrace.dev
+spec:
+  group: terrace.dev
+  names:
+    kind: CacheCluster
+    plural: cacheclusters
+    shortNames:
+    - cache
+    singular: cachecluster
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .status.conditions[?(@.type=='Ready')].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=='Ready')].reason
+      name: State
+      type: string
+    - jsonPath: .spec.stripes
+      name: Stripes
+      type: integer
+    - jsonPath: .spec.mirrors
+      name: Mirrors
+      type: integer
+    - jsonPath: .status.inSync
+      name: In sync
+      type: string
+    - jsonPath: .spec.memory
+      name: Memory
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: A distributed cache. Pods labelled terrace.dev/cluster=<name> reach it through a sidecar on localhost.
+        properties:
+          metadata:
+            properties:
+              name:
+                maxLength: 40
+                pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                type: string
+            type: object
+          spec:
+            default:
+              caches:
+              - consistency: Eventual
+                eviction: S3Fifo
+                name: default
+                nonstop:
+                  readTimeout: 5s
+                  writeTimeout: 5s
+              memory: 256Mi
+              mirrors: 1
+              stripes: 1
+            description: The size of the cluster, and the caches that it holds.
+            properties:
+              caches:
+                default:
+                - consistency: Eventual
+                  eviction: S3Fifo
+                  name: default
+                  nonstop:
+                    readTimeout: 5s
+                    writeTimeout: 5s
+                description: The caches, which share the memory. Removing one deletes its entries.
+                items:
+                  properties:
+                    consistency:
+                      default: Eventual
+                      description: |-
+                        Strong: every call is linearizable. Eventual: a read through another sidecar may briefly miss a write.
+                        Sidecars keep no copies, so both are linearizable in this version.
+                      enum:
+                      - Eventual
+                      - Strong
+                      type: string
+                    eviction:
+                      default: S3Fifo
+                      description: |-
+                        What happens when the memory is full. S3Fifo: entries that are seldom used make room. None: no entry of this
+                        cache is evicted, and a write that does not fit fails.
+                      enum:
+                      - S3Fifo
+                      - None
+                      type: string
+                    name:
+                      description: 'What apps call the cache: up to 128 letters, digits, dots, dashes and underscores.'
+                      maxLength: 128
+                      pattern: ^[A-Za-z0-9][-A-Za-z0-9._]*$
+                      type: string
+                    nonstop:
+                      default:
+                        readTimeout: 5s
+                        writeTimeout: 5s
+                      description: How long calls wait for a stripe that does not answer.
+                      properties:
+                        readTimeout:
+                          default: 5s
+                          description: How long a read may take before it fails. Below 2s, a failover can make reads fail.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)
+                            rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+                        writeTimeout:
+                          default: 5s
+                          description: How long a write may take before it fails. Below 2s, a failover can make writes fail.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)
+                            rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+                      type: object
+                    timeToIdle:
+                      description: |-
+                        How long an entry lives without being read or written, such as 30m. Omitted: no limit. A put may set its own.
+                        A change applies to later writes.
+                      maxLength: 32
+                      nullable: true
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)
+                        rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+                    timeToLive:
+                      description: |-
+                        How long an entry lives after it is written, such as 1h30m. Omitted: no limit. A put may set its own. A
+                        change applies to later writes.
+                      maxLength: 32
+                      nullable: true
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)
+                        rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+                  required:
+                  - name
+                  type: object
+                maxItems: 64
+                minItems: 1
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              memory:
+                default: 256Mi
+                description: |-
+                  The memory that each member has for data, from 16Mi to 64Gi. The container's limit is derived from it, so a
+                  change restarts the members one by one.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be a size from 16Mi to 64Gi, such as 512Mi
+                  rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$') && quantity(string(self)).compareTo(quantity('16Mi')) >= 0 && quantity(string(self)).compareTo(quantity('64Gi')) <= 0
+              mirrors:
+                default: 1
+                description: |-
+                  How many further copies of each stripe there are, from 0 to 4. With 0, losing or restarting a pod loses its
+                  entries.
+                format: int32
+                maximum: 4.0
+                minimum: 0.0
+                type: integer
+              stripes:
+                default: 1
+                description: |-
+                  How many parts the keys are divided into, from 1 to 128. Each stripe has one active member and its mirrors.
+                  Cannot be changed.
+                format: int32
+                maximum: 128.0
+                minimum: 1.0
+                type: integer
+                x-kubernetes-validations:
+                - message: cannot be changed once the cluster exists
+                  rule: self == oldSelf
+            type: object
+            x-kubernetes-validations:
+            - message: 'memory cannot change with mirrors: 0, because the restart would lose every entry; add a mirror first'
+              rule: self.mirrors > 0 || self.memory == oldSelf.memory
+          status:
+            description: The state of the cluster, as the operator last saw it.
+            nullable: true
+            properties:
+              conditions:
+                default: []
+                description: |-
+                  Ready: the spec is in effect and every member is in sync. Available: every stripe has a running active.
+                  DataLost: a stripe lost every copy and started empty within the last day.
+                items:
+                  description: Condition contains details for one aspect of the current state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: lastTransitionTime is the last time the condition transitioned from one status to another. This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: message is a human readable message indicating details about the transition. This may be an empty string.
+                      type: string
+                    observedGeneration:
+                      description: observedGeneration represents the .metadata.generation that the condition was set based upon. For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date with respect to the current state of the instance.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: reason contains a programmatic identifier indicating the reason for the condition's last transition. Producers of specific condition types may define expected values and meanings for this field, and whether the values are considered a guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              inSync:
+                default: ''
+                description: How many members are in sync, out of how many there should be.
+                type: string
+              observedGeneration:
+                default: 0
+                description: The generation of the spec that this status describes.
+                format: int64
+                type: integer
+              stripes:
+                default: []
+                description: The stripes, in order.
+                items:
+                  properties:
+                    active:
+                      description: The pod that serves the stripe. Omitted while there is none.
+                      nullable: true
+                      type: string
+                    epoch:
+                      description: Rises with every change of active.
+                      format: int64
+                      type: integer
+                    generation:
+                      description: 1 at first. Rises each time the stripe has lost every copy and started empty.
+                      format: int64
+                      type: integer
+                    mirrorsInSync:
+                      default: []
+                      description: The pods that hold every acknowledged write, and may be promoted.
+                      items:
+                        type: string
+                      type: array
+                    name:
+                      description: The name of the stripe's StatefulSet.
+                      type: string
+                  required:
+                  - epoch
+                  - generation
+                  - name
+                  type: object
+                type: array
+            type: object
+        title: CacheCluster
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}

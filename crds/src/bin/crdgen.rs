@@ -1,0 +1,3 @@
+fn main() {
+    print!("{}", terrace_crds::crd_yaml());
+}

@@ -1,0 +1,44 @@
+//! The `CacheCluster` resource: its types and schema, and a reader that refuses what the API server refuses.
+
+mod file;
+mod spec;
+mod status;
+mod units;
+mod validate;
+
+use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::{CustomResourceDefinition, JSON};
+use kube::CustomResourceExt;
+use serde_json::json;
+
+pub use file::{BadFile, read};
+pub use spec::{Cache, CacheCluster, CacheClusterSpec, Consistency, Eviction, Nonstop};
+pub use status::{CacheClusterStatus, StripeStatus};
+pub use units::{BadUnit, Duration, Memory, container_memory};
+
+/// Leaves room for the suffixes of StatefulSets, pods and their revision labels within 63 characters.
+const LONGEST_NAME: usize = 40;
+
+pub fn crd() -> CustomResourceDefinition {
+    let mut crd = CacheCluster::crd();
+    let schema = crd.spec.versions[0].schema.as_mut().and_then(|schema| schema.open_api_v3_schema.as_mut());
+    let schema = schema.expect("the schema is derived");
+    let properties = schema.properties.get_or_insert_default();
+
+    let name = json!({"type": "string", "maxLength": LONGEST_NAME, "pattern": "^[a-z]([-a-z0-9]*[a-z0-9])?$"});
+    let metadata = json!({"type": "object", "properties": {"name": name}});
+    properties.insert("metadata".into(), serde_json::from_value(metadata).expect("a valid schema"));
+
+    // Every field of the spec has a default, so the spec has one too.
+    let spec = properties.entry("spec".into()).or_default();
+    spec.default = Some(JSON(json!(CacheClusterSpec::default())));
+    // The derive lets an int-or-string be null, which would be stored as such and not as the default.
+    spec.properties.get_or_insert_default().entry("memory".into()).or_default().nullable = None;
+    schema.required = None;
+    crd
+}
+
+/// The contents of `crds/cachecluster.yaml`.
+pub fn crd_yaml() -> String {
+    let yaml = serde_yaml::to_string(&crd()).expect("a CRD has only strings and numbers");
+    format!("# Generated from the types in crds/src by `make manifests`.\n{yaml}")
+}

@@ -1,0 +1,47 @@
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The state of the cluster, as the operator last saw it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct CacheClusterStatus {
+    /// The generation of the spec that this status describes.
+    #[serde(default)]
+    pub observed_generation: i64,
+
+    /// Ready: the spec is in effect and every member is in sync. Available: every stripe has a running active.
+    /// DataLost: a stripe lost every copy and started empty within the last day.
+    #[serde(default)]
+    #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
+    pub conditions: Vec<Condition>,
+
+    /// How many members are in sync, out of how many there should be.
+    #[serde(default)]
+    pub in_sync: String,
+
+    /// The stripes, in order.
+    #[serde(default)]
+    pub stripes: Vec<StripeStatus>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct StripeStatus {
+    /// The name of the stripe's StatefulSet.
+    pub name: String,
+
+    /// The pod that serves the stripe. Omitted while there is none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub active: Option<String>,
+
+    /// Rises with every change of active.
+    pub epoch: i64,
+
+    /// 1 at first. Rises each time the stripe has lost every copy and started empty.
+    pub generation: i64,
+
+    /// The pods that hold every acknowledged write, and may be promoted.
+    #[serde(default)]
+    pub mirrors_in_sync: Vec<String>,
+}

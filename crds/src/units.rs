@@ -1,0 +1,121 @@
+//! Sizes and durations as users write them.
+
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, thiserror::Error)]
+#[error("{text:?} is not a {kind}")]
+pub struct BadUnit {
+    kind: &'static str,
+    text: String,
+}
+
+/// A Kubernetes quantity of bytes. Not `IntOrString`, whose numbers end at 2 GiB.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Memory {
+    Bytes(u64),
+    Quantity(String),
+}
+
+impl Memory {
+    pub fn bytes(&self) -> Result<u64, BadUnit> {
+        match self {
+            Self::Bytes(bytes) => Ok(*bytes),
+            Self::Quantity(text) => parse_quantity(text).ok_or_else(|| BadUnit { kind: "size", text: text.clone() }),
+        }
+    }
+}
+
+/// The memory limit of a member's container. Beside the data it holds the program, the buffers for values on their
+/// way in and out, and what the allocator wastes.
+pub fn container_memory(data_bytes: u64) -> u64 {
+    (data_bytes + data_bytes / 16 + (96 << 20)).next_multiple_of(1 << 20)
+}
+
+fn parse_quantity(text: &str) -> Option<u64> {
+    const SUFFIXES: [(&str, f64); 8] = [
+        ("Ki", 1024.0),
+        ("Mi", 1_048_576.0),
+        ("Gi", 1_073_741_824.0),
+        ("Ti", 1_099_511_627_776.0),
+        ("k", 1e3),
+        ("M", 1e6),
+        ("G", 1e9),
+        ("T", 1e12),
+    ];
+    let scaled = SUFFIXES.iter().find_map(|&(suffix, factor)| Some((text.strip_suffix(suffix)?, factor)));
+    let (number, factor) = scaled.unwrap_or((text, 1.0));
+    Some((number.parse::<f64>().ok()? * factor).round() as u64)
+}
+
+impl JsonSchema for Memory {
+    fn schema_name() -> Cow<'static, str> {
+        "Memory".into()
+    }
+
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        let rule = "string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$') && \
+                    quantity(string(self)).compareTo(quantity('16Mi')) >= 0 && \
+                    quantity(string(self)).compareTo(quantity('64Gi')) <= 0";
+        json_schema!({
+            "x-kubernetes-int-or-string": true,
+            "maxLength": 32,
+            "x-kubernetes-validations": [{"rule": rule, "message": "must be a size from 16Mi to 64Gi, such as 512Mi"}],
+        })
+    }
+}
+
+/// A duration as Go writes it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Duration(pub String);
+
+impl Duration {
+    pub fn millis(&self) -> Result<u64, BadUnit> {
+        let parsed: kube::core::Duration =
+            self.0.parse().map_err(|_| BadUnit { kind: "duration", text: self.0.clone() })?;
+        Ok(std::time::Duration::from(parsed).as_micros().div_ceil(1000) as u64)
+    }
+}
+
+impl JsonSchema for Duration {
+    fn schema_name() -> Cow<'static, str> {
+        "Duration".into()
+    }
+
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        let rule = "self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && \
+                    duration(self) >= duration('1ms') && duration(self) <= duration('876000h')";
+        let message = "must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)";
+        json_schema!({"type": "string", "maxLength": 32, "x-kubernetes-validations": [{"rule": rule, "message": message}]})
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_have_their_kubernetes_values() {
+        for (text, bytes) in [("16Mi", 16 << 20), ("1.5Gi", 3 << 29), ("100M", 100_000_000), ("2e9", 2_000_000_000)] {
+            assert_eq!(Memory::Quantity(text.into()).bytes().unwrap(), bytes);
+        }
+    }
+
+    #[test]
+    fn durations_have_their_go_values() {
+        for (text, millis) in [("1h30m", 5_400_000), ("1.5s", 1500), ("100ms", 100), ("1100us", 2)] {
+            assert_eq!(Duration(text.into()).millis().unwrap(), millis);
+        }
+    }
+}

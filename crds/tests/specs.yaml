@@ -1,0 +1,45 @@
+# Specs that both the API server and `terrace dev` must judge alike. `refused` is the field that the error names.
+- spec: {}
+- spec: null
+- spec: {stripes: 128, mirrors: 0, memory: 16Mi}
+- spec: {mirrors: 4, memory: 1.5Gi}
+- spec: {memory: 64Gi}
+- spec: {memory: 100M}
+- spec: {memory: 4294967296}
+- spec: {memory: "1e9"}
+- spec: {mirrors: null, memory: null, caches: [{name: a, timeToLive: null, nonstop: {}}]}
+- spec: {caches: [{name: com.example.Cart_v2, consistency: Strong, eviction: None, timeToLive: 1h30m, timeToIdle: 1.5s}]}
+- spec: {caches: [{name: a, timeToLive: 876000h, nonstop: {readTimeout: 1ms}}]}
+- {refused: stripes, spec: {stripes: 0}}
+- {refused: stripes, spec: {stripes: 129}}
+- {refused: stripes, spec: {stripes: two}}
+- {refused: stripes, spec: {stripes: 1.5}}
+- {refused: mirrors, spec: {mirrors: 5}}
+- {refused: mirrors, spec: {mirrors: -1}}
+- {refused: mirors, spec: {mirors: 1}}
+- {refused: memory, spec: {memory: 15Mi}}
+- {refused: memory, spec: {memory: 65Gi}}
+- {refused: memory, spec: {memory: 256}}
+- {refused: memory, spec: {memory: 256m}}
+- {refused: memory, spec: {memory: 256MB}}
+- {refused: memory, spec: {memory: -1Gi}}
+- {refused: memory, spec: {memory: ""}}
+- {refused: memory, spec: {memory: true}}
+- {refused: caches, spec: {caches: []}}
+- {refused: "caches[1]", spec: {caches: [{name: a}, {name: a}]}}
+- {refused: "caches[0].name", spec: {caches: [{consistency: Strong}]}}
+- {refused: "caches[0].name", spec: {caches: [{name: ""}]}}
+- {refused: "caches[0].name", spec: {caches: [{name: a/b}]}}
+- {refused: "caches[0].consistency", spec: {caches: [{name: a, consistency: strong}]}}
+- {refused: "caches[0].eviction", spec: {caches: [{name: a, eviction: Random}]}}
+- {refused: "caches[0].timeToLife", spec: {caches: [{name: a, timeToLife: 1h}]}}
+- {refused: "caches[0].timeToLive", spec: {caches: [{name: a, timeToLive: 1d}]}}
+- {refused: "caches[0].timeToLive", spec: {caches: [{name: a, timeToLive: 60}]}}
+- {refused: "caches[0].timeToLive", spec: {caches: [{name: a, timeToLive: 0s}]}}
+- {refused: "caches[0].timeToLive", spec: {caches: [{name: a, timeToLive: 876001h}]}}
+- {refused: "caches[0].timeToLive", spec: {caches: [{name: a, timeToLive: 99999999999999999999h}]}}
+- {refused: "caches[0].timeToIdle", spec: {caches: [{name: a, timeToIdle: -5m}]}}
+- {refused: "caches[0].nonstop.writeTimeout", spec: {caches: [{name: a, nonstop: {writeTimeout: 10us}}]}}
+- {refused: metadata.name, name: 9lives, spec: {}}
+- {refused: metadata.name, name: a.b, spec: {}}
+- {refused: metadata.name, name: a-name-that-is-longer-than-forty-characters, spec: {}}
