@@ -1,0 +1,137 @@
+//! `terrace get`, `put` and `remove`.
+
+use std::{
+    ffi::OsString,
+    io::{self, IsTerminal, Read, Write},
+    os::unix::ffi::OsStringExt,
+    process::ExitCode,
+    time::Duration,
+};
+
+use anyhow::{Context, Result, anyhow};
+use clap::Args;
+use terrace_proto::{
+    limits::{MESSAGE_BYTES, VALUE_BYTES},
+    v1::{GetRequest, PutRequest, RemoveRequest, cache_client::CacheClient},
+};
+use terrace_runtime::root_cause;
+use tonic::{
+    Status,
+    transport::{Channel, Endpoint},
+};
+
+const PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Args)]
+pub struct Sidecar {
+    /// The sidecar, as HOST:PORT or unix://PATH
+    #[arg(long, env = "TERRACE_ADDR", default_value = "127.0.0.1:7420")]
+    pub addr: String,
+}
+
+impl Sidecar {
+    pub async fn connect(&self) -> Result<Channel> {
+        let addr = &self.addr;
+        let is_host_and_port =
+            !addr.contains('/') && addr.rsplit_once(':').is_some_and(|it| it.1.parse::<u16>().is_ok());
+        let uri =
+            addr.starts_with("unix://").then(|| addr.clone()).or(is_host_and_port.then(|| format!("http://{addr}")));
+        let endpoint = uri.and_then(|uri| Endpoint::from_shared(uri).ok());
+        let endpoint =
+            endpoint.with_context(|| format!("the address {addr:?} is neither HOST:PORT nor unix://PATH"))?;
+        // Pings tell a frozen sidecar from one that is waiting out a long timeout.
+        let endpoint =
+            endpoint.connect_timeout(PATIENCE).http2_keep_alive_interval(PATIENCE).keep_alive_timeout(PATIENCE);
+        endpoint
+            .connect()
+            .await
+            .map_err(|error| anyhow!("no sidecar answers at {addr}: {}; `terrace dev` starts one", root_cause(&error)))
+    }
+
+    async fn cache(&self) -> Result<CacheClient<Channel>> {
+        Ok(CacheClient::new(self.connect().await?).max_decoding_message_size(MESSAGE_BYTES))
+    }
+
+    /// The sidecar's own errors speak for themselves. Others come from the connection.
+    pub fn explain(&self, status: Status) -> anyhow::Error {
+        if status.metadata().contains_key(terrace_proto::v1::ERROR_HEADER) {
+            return anyhow!("{}", status.message());
+        }
+        anyhow!("{} does not answer as a sidecar's gRPC port does: {}", self.addr, status.message())
+    }
+}
+
+#[derive(Args)]
+pub struct Entry {
+    /// The cache's name
+    cache: String,
+    /// The key
+    #[arg(allow_negative_numbers = true)]
+    key: OsString,
+    #[command(flatten)]
+    sidecar: Sidecar,
+}
+
+#[derive(Args)]
+pub struct Put {
+    #[command(flatten)]
+    entry: Entry,
+    /// The value; without it, standard input
+    #[arg(allow_negative_numbers = true)]
+    value: Option<OsString>,
+    /// How long the entry lives, such as 90s; 0 is no limit [default: the cache's]
+    #[arg(long, visible_alias = "ttl", value_name = "DURATION", value_parser = humantime::parse_duration)]
+    time_to_live: Option<Duration>,
+    /// How long the entry lives without being read; 0 is no limit [default: the cache's]
+    #[arg(long, visible_alias = "tti", value_name = "DURATION", value_parser = humantime::parse_duration)]
+    time_to_idle: Option<Duration>,
+}
+
+pub async fn get(Entry { cache, key, sidecar }: Entry) -> Result<ExitCode> {
+    let response = sidecar.cache().await?.get(GetRequest { cache, key: key.into_vec().into() }).await;
+    let Some(entry) = response.map_err(|status| sidecar.explain(status))?.into_inner().entry else {
+        eprintln!("not found");
+        return Ok(ExitCode::FAILURE);
+    };
+    print(&entry.value)?;
+    // A pipe or a file gets the exact bytes.
+    if io::stdout().is_terminal() && !entry.value.ends_with(b"\n") {
+        print(b"\n")?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+pub async fn put(Put { entry: Entry { cache, key, sidecar }, value, time_to_live, time_to_idle }: Put) -> Result<()> {
+    let mut client = sidecar.cache().await?;
+    let value = match value {
+        Some(value) => value.into_vec(),
+        None => {
+            // One byte too many is enough for the sidecar to name the limit.
+            let mut value = Vec::new();
+            io::stdin().take(VALUE_BYTES as u64 + 1).read_to_end(&mut value).context("cannot read the value")?;
+            value
+        }
+    };
+    let request = PutRequest {
+        cache,
+        key: key.into_vec().into(),
+        value: value.into(),
+        time_to_live: time_to_live.map(TryInto::try_into).transpose()?,
+        time_to_idle: time_to_idle.map(TryInto::try_into).transpose()?,
+    };
+    client.put(request).await.map(drop).map_err(|status| sidecar.explain(status))
+}
+
+pub async fn remove(Entry { cache, key, sidecar }: Entry) -> Result<()> {
+    let response = sidecar.cache().await?.remove(RemoveRequest { cache, key: key.into_vec().into() }).await;
+    response.map(drop).map_err(|status| sidecar.explain(status))
+}
+
+/// Writes to standard output. A reader that has had enough, such as `head`, is no error.
+pub fn print(bytes: &[u8]) -> io::Result<()> {
+    let mut stdout = io::stdout();
+    match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => written,
+    }
+}

@@ -1,0 +1,164 @@
+//! Plays operator and kubelet for one cluster.
+
+use std::{
+    ffi::OsString,
+    fs,
+    net::SocketAddr,
+    path::PathBuf,
+    sync::{Arc, atomic::Ordering},
+    time::Duration,
+};
+
+use anyhow::{Result, anyhow, bail};
+use terrace_proto::internal::Topology;
+use terrace_runtime::unix_ms;
+use terrace_server::arbiter::MemoryKept;
+use terrace_stripe::arbiter::{self as rules, Floor};
+use tokio::time::sleep;
+
+use super::{RECORD, pod::Pod, record::OneCluster, say, spec::Spec};
+
+pub const ROUND: Duration = Duration::from_millis(50);
+const GRACE: Duration = Duration::from_secs(30);
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
+
+pub struct Supervisor {
+    pub spec: Spec,
+    pub cluster: Arc<OneCluster>,
+    pub dir: PathBuf,
+    pub arbiter_address: SocketAddr,
+    /// Until it is set, a process that dies has failed to start, and is not restarted.
+    pub ready: bool,
+    pub sidecars: Vec<Pod>,
+    pub members: Vec<Pod>,
+    /// The last record seen.
+    pub record: Topology,
+    pub memory_refused: bool,
+}
+
+impl Supervisor {
+    pub fn add_sidecar(&mut self, index: u16, port: u16) {
+        let name = format!("sidecar-{index}");
+        let mut arguments =
+            self.arguments("sidecar", [format!("--grpc-port={port}"), format!("--http-port={}", port + 1)]);
+        arguments.extend(["--topology-file".into(), self.dir.join(RECORD).into()]);
+        arguments.extend(["--socket".into(), self.dir.join(format!("{name}.sock")).into()]);
+        self.sidecars.push(Pod::new(name, &self.dir, arguments));
+    }
+
+    fn add_member(&mut self, stripe: usize, name: &str) {
+        let own = [
+            format!("--cluster-uid={}", self.cluster.id.uid),
+            format!("--stripe={stripe}"),
+            format!("--name={name}"),
+            format!("--pod-uid={name}"),
+            format!("--arbiters={}", self.arbiter_address),
+            "--port=0".into(),
+        ];
+        self.members.push(Pod::new(name.into(), &self.dir, self.arguments("node", own)));
+    }
+
+    fn arguments(&self, command: &str, own: impl IntoIterator<Item = String>) -> Vec<OsString> {
+        let id = &self.cluster.id;
+        let common = [command.into(), format!("--cluster={}", id.name), format!("--namespace={}", id.namespace)];
+        common.into_iter().chain(own).map(OsString::from).collect()
+    }
+
+    pub async fn round(&mut self) -> Result<()> {
+        match self.spec.reload() {
+            Ok(true) => say("applying the changed spec"),
+            Ok(false) => {}
+            Err(error) => eprintln!("error: {error:#}"),
+        }
+        self.keep_record().await?;
+        self.scale().await?;
+        for pod in self.members.iter_mut().chain(&mut self.sidecars) {
+            match pod.tend()? {
+                Some(status) if self.ready => say(format!("{} ended ({status}); restarting it", pod.name)),
+                Some(status) => {
+                    let log = fs::read_to_string(pod.file("log")).unwrap_or_default();
+                    bail!("{} ended ({status}): {}", pod.name, log.lines().last().unwrap_or_default());
+                }
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    async fn keep_record(&mut self) -> Result<()> {
+        let arbiter = &self.cluster.arbiter;
+        if !self.dir.join(RECORD).exists() {
+            arbiter.forget();
+        }
+        let Some((record, kept)) = arbiter.follow_plan(&self.spec.plan).await.map_err(|error| anyhow!(error))? else {
+            let generations = self.record.stripes.iter().map(|stripe| stripe.generation).collect();
+            let floor = Floor { epoch: self.record.last_epoch, generations };
+            let rebuilt =
+                rules::rebuild(&self.cluster.id, &self.spec.plan, &arbiter.reports(), |_| false, &floor, unix_ms());
+            if let Ok(rebuilt) = rebuilt {
+                arbiter.establish(rebuilt).await.map_err(|error| anyhow!(error))?;
+                say(format!("rebuilt {RECORD} from what the members remember"));
+            }
+            return Ok(());
+        };
+        if let Some(reason @ MemoryKept::TooSmall { .. }) = &kept
+            && !self.memory_refused
+        {
+            eprintln!("error: not lowering spec.memory: {reason}");
+        }
+        self.memory_refused = matches!(kept, Some(MemoryKept::TooSmall { .. }));
+
+        for change in record.history.iter().filter(|change| self.ready && change.epoch > self.record.last_epoch) {
+            say(change.to_string());
+        }
+        self.record = record;
+        Ok(())
+    }
+
+    async fn scale(&mut self) -> Result<()> {
+        for (index, stripe) in self.record.stripes.clone().iter().enumerate() {
+            for name in &stripe.wanted {
+                if !self.members.iter().any(|pod| pod.name == *name) {
+                    self.add_member(index, name);
+                }
+            }
+        }
+        let stripes = &self.record.stripes;
+        for pod in self.members.iter_mut().filter(|pod| !pod.is_stopping()) {
+            let is_needed = stripes.iter().any(|stripe| {
+                stripe.wanted.contains(&pod.name)
+                    || (!stripe.may_shrink() && stripe.in_sync().any(|it| it.name == pod.name))
+            });
+            if !is_needed {
+                pod.stop(GRACE);
+            }
+        }
+        for pod in self.members.extract_if(.., |pod| pod.is_finished()) {
+            let gone = self.cluster.arbiter.update(|record| without(record, |name| name == pod.name));
+            gone.await.map_err(|error| anyhow!(error))?;
+        }
+        Ok(())
+    }
+
+    /// Returns when nothing is left running.
+    pub async fn shut_down(&mut self) {
+        self.cluster.closed.store(true, Ordering::Relaxed);
+        let mut pods: Vec<_> = self.sidecars.drain(..).chain(self.members.drain(..)).collect();
+        pods.iter_mut().for_each(|pod| pod.stop(SHUTDOWN_GRACE));
+        while !pods.is_empty() {
+            sleep(ROUND).await;
+            pods.retain_mut(|pod| pod.tend().is_ok() && !pod.is_finished());
+        }
+    }
+}
+
+/// The record without the members whose processes have ended, or None if it has none of them.
+pub fn without(record: &Topology, has_ended: impl Fn(&str) -> bool) -> Option<Topology> {
+    let mut next = None;
+    for (index, stripe) in (0..).zip(&record.stripes) {
+        for member in stripe.mirrors.iter().chain(&stripe.active).filter(|member| has_ended(&member.name)) {
+            next = rules::declare_gone(next.as_ref().unwrap_or(record), index, member, unix_ms()).ok().or(next);
+        }
+    }
+    next
+}

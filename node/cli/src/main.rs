@@ -1,0 +1,62 @@
+mod client;
+mod dev;
+mod serve;
+mod status;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A distributed cache for Kubernetes
+#[derive(Parser)]
+#[command(name = "terrace", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a CacheCluster on this machine, without Kubernetes
+    Dev(dev::Options),
+    /// Print a key's value; exit with 1 if there is none
+    Get(client::Entry),
+    /// Write a key
+    Put(client::Put),
+    /// Remove a key
+    Remove(client::Entry),
+    /// Show the stripes and their members
+    Status(status::Options),
+    /// Run a member of a stripe, as its pod does
+    Node(serve::NodeOptions),
+    /// Run a sidecar, as an app's pod does
+    Sidecar(serve::SidecarOptions),
+}
+
+fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    let run = || {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let outcome = runtime.block_on(run(command));
+        // A DNS lookup that hangs must not hold up the exit.
+        runtime.shutdown_background();
+        outcome
+    };
+    run().unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        ExitCode::from(2)
+    })
+}
+
+async fn run(command: Command) -> anyhow::Result<ExitCode> {
+    match command {
+        Command::Get(entry) => return client::get(entry).await,
+        Command::Put(put) => client::put(put).await?,
+        Command::Remove(entry) => client::remove(entry).await?,
+        Command::Status(options) => status::show(options).await?,
+        Command::Dev(options) => dev::run(options).await?,
+        Command::Node(options) => serve::node(options).await?,
+        Command::Sidecar(options) => serve::sidecar(options).await?,
+    }
+    Ok(ExitCode::SUCCESS)
+}

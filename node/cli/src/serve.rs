@@ -1,0 +1,145 @@
+//! `terrace node` and `terrace sidecar`.
+
+use std::{
+    fs, io,
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    path::PathBuf,
+    process, thread,
+};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use terrace_proto::internal::{ClusterId, Member};
+use terrace_runtime::{logging::LogOptions, net::listen, random, stop_signal, unix_ms};
+use terrace_server::node;
+use terrace_sidecar::{Cluster, Discovery, front};
+use terrace_stripe::Config;
+use tokio::net::TcpListener;
+
+#[derive(Args)]
+struct Common {
+    /// The CacheCluster's name
+    #[arg(long)]
+    cluster: String,
+    /// The CacheCluster's namespace
+    #[arg(long, default_value = "default")]
+    namespace: String,
+    /// The address at which other machines reach this one
+    #[arg(long, env = "POD_IP", default_value = "127.0.0.1")]
+    ip: IpAddr,
+    /// The port for probes and metrics; 0 takes any free one
+    #[arg(long, default_value_t = 7422)]
+    admin_port: u16,
+    /// Write the URL of the metrics to this file
+    #[arg(long, value_name = "FILE")]
+    metrics_file: Option<PathBuf>,
+    /// Exit when standard input closes, as it does when the parent process dies
+    #[arg(long)]
+    exit_with_stdin: bool,
+    #[command(flatten)]
+    log: LogOptions,
+}
+
+impl Common {
+    /// Returns the admin port.
+    async fn start(&self) -> Result<TcpListener> {
+        self.log.init();
+        if self.exit_with_stdin {
+            thread::spawn(|| {
+                let _ = io::copy(&mut io::stdin(), &mut io::sink());
+                process::exit(1);
+            });
+        }
+        // In a pod, on every address: `kubectl port-forward` comes through loopback.
+        let ip = match self.ip {
+            ip if ip.is_loopback() => ip,
+            IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+            IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+        };
+        let admin = listen(SocketAddr::new(ip, self.admin_port)).await?;
+        if let Some(file) = &self.metrics_file {
+            let url = format!("http://{}/metrics\n", SocketAddr::new(self.ip, admin.local_addr()?.port()));
+            fs::write(file, url).with_context(|| format!("cannot write {}", file.display()))?;
+        }
+        Ok(admin)
+    }
+}
+
+#[derive(Args)]
+pub struct NodeOptions {
+    #[command(flatten)]
+    common: Common,
+    /// The CacheCluster's UID
+    #[arg(long)]
+    cluster_uid: String,
+    /// The stripe's index
+    #[arg(long)]
+    stripe: u32,
+    /// The member's name
+    #[arg(long, env = "POD_NAME")]
+    name: String,
+    /// Two processes with the same pod UID must never run at the same time
+    #[arg(long, env = "POD_UID")]
+    pod_uid: String,
+    /// The Kubernetes Node that the pod is on
+    #[arg(long, env = "NODE_NAME", default_value = "")]
+    machine: String,
+    /// The most bytes of data that the container has room for, whatever the spec says
+    #[arg(long, default_value_t = 64 << 30, value_parser = clap::value_parser!(u64).range(16 << 20..=64 << 30))]
+    memory: u64,
+    /// The port for sidecars and mirrors; 0 takes any free one
+    #[arg(long, default_value_t = 7430)]
+    port: u16,
+    /// HOST:PORT, where the host resolves to every arbiter
+    #[arg(long)]
+    arbiters: String,
+}
+
+pub async fn node(options: NodeOptions) -> Result<()> {
+    let NodeOptions { common, cluster_uid, stripe, name, pod_uid, machine, memory, port, arbiters } = options;
+    let stop = stop_signal()?;
+    let admin = common.start().await?;
+    let listener = listen(SocketAddr::new(common.ip, port)).await?;
+    let address = listener.local_addr()?.to_string();
+    let member = Member { name, incarnation: random(), address, pod_uid, machine, memory };
+    let cluster = ClusterId { namespace: common.namespace, name: common.cluster, uid: cluster_uid };
+    tracing::info!(%cluster, stripe, member.name, member.address, "starting");
+    let config = Config { cluster, stripe, member, secret: random(), started_unix_ms: unix_ms() };
+    Ok(node::run(node::Options { config, arbiters, listener, admin }, stop).await?)
+}
+
+#[derive(Args)]
+#[command(group = clap::ArgGroup::new("discovery").args(["topology_file", "members"]).required(true).multiple(true))]
+pub struct SidecarOptions {
+    #[command(flatten)]
+    common: Common,
+    /// A copy of the cluster's topology record
+    #[arg(long, value_name = "FILE")]
+    topology_file: Option<PathBuf>,
+    /// HOST:PORT, where the host resolves to the cluster's members
+    #[arg(long)]
+    members: Option<String>,
+    /// The gRPC port, on 127.0.0.1
+    #[arg(long, default_value_t = 7420)]
+    grpc_port: u16,
+    /// The HTTP port, on 127.0.0.1
+    #[arg(long, default_value_t = 7421)]
+    http_port: u16,
+    /// The Unix socket for gRPC
+    #[arg(long, value_name = "PATH")]
+    socket: PathBuf,
+}
+
+pub async fn sidecar(options: SidecarOptions) -> Result<()> {
+    let SidecarOptions { common, topology_file, members, grpc_port, http_port, socket } = options;
+    let stop = stop_signal()?;
+    let listeners = front::Listeners {
+        admin: common.start().await?,
+        socket: front::bind_socket(&socket)?,
+        http: listen((Ipv4Addr::LOCALHOST, http_port).into()).await?,
+        grpc: listen((Ipv4Addr::LOCALHOST, grpc_port).into()).await?,
+    };
+    tracing::info!(namespace = common.namespace, cluster = common.cluster, grpc_port, http_port, "starting");
+    let discovery = Discovery { namespace: common.namespace, name: common.cluster, file: topology_file, members };
+    Ok(front::serve(Cluster::connect(discovery), listeners, stop).await?)
+}
