@@ -1,0 +1,119 @@
+IMAGE ?= terrace:dev
+# The name of an image pull secret in the namespace terrace-system.
+PULL_SECRET ?=
+KIND_CLUSTER ?= terrace
+# Passed to `terrace dev`, the tests or the benchmark.
+ARGS ?=
+
+SHELL := bash
+.SHELLFLAGS := -eu -o pipefail -c
+.NOTPARALLEL:
+.PHONY: run test lint soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
+
+ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
+TARGET := $(ARCH)-unknown-linux-gnu
+BUILD := $(or $(CARGO_TARGET_DIR),target)
+RELEASE := $(BUILD)/$(TARGET)/release
+STATIC_BUILD := RUSTFLAGS='-C target-feature=+crt-static' cargo build --locked --release --workspace --target $(TARGET)
+PLATFORM := linux/$(subst x86_64,amd64,$(subst aarch64,arm64,$(ARCH)))
+KUBECTL ?= kubectl
+KIND_KUBECTL := kubectl --context kind-$(KIND_CLUSTER)
+
+need = @for tool in $(1); do command -v $$tool >/dev/null || { echo "make $@ needs $$tool on the PATH" >&2; exit 1; }; done
+INSTALL := for file in manifests/install/*.yaml; do echo ---; cat $$file; done \
+	| sed -e 's|image: terrace:dev|image: $(IMAGE)|' \
+		$(if $(PULL_SECRET),-e 's|imagePullSecrets: \[\]|imagePullSecrets: [{name: $(PULL_SECRET)}]|')
+
+run:
+	cargo build --locked --package terrace-cli
+	@exec $(BUILD)/debug/terrace dev $(ARGS)
+
+test:
+	cargo test --locked --workspace $(ARGS)
+
+lint:
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
+
+# The long variants of the simulation and the fault tests.
+soak:
+	TERRACE_SOAK=1 cargo test --locked --workspace --test simulation --test processes $(ARGS)
+
+bench:
+	$(call need,redis-server redis-benchmark)
+	@[ "$$(uname -s)" = Linux ] || { echo "make bench reads /proc, and needs Linux" >&2; exit 1; }
+	$(STATIC_BUILD)
+	$(RELEASE)/terrace-bench $(ARGS)
+
+manifests:
+	cargo run --locked --package terrace-crds --bin crdgen > $(BUILD)/cachecluster.yaml
+	mv $(BUILD)/cachecluster.yaml crds/cachecluster.yaml
+
+# Static Linux binaries. On another system, or for another ARCH, they are built in a Rust container.
+release:
+ifeq ($(shell uname -sm),Linux $(ARCH))
+	$(STATIC_BUILD)
+else
+	$(call need,docker)
+	docker run --rm --platform $(PLATFORM) -v "$(CURDIR)":/src -w /src -v terrace-cargo:/usr/local/cargo/registry \
+		-e CARGO_TARGET_DIR=/src/target/linux rust:1.95 sh -c "$(STATIC_BUILD)"
+	mkdir -p $(RELEASE)
+	cp target/linux/$(TARGET)/release/terrace{,-operator,-writer} $(RELEASE)/
+endif
+
+image:
+	$(call need,docker)
+	$(MAKE) release
+	mkdir -p $(BUILD)/image
+	cp $(RELEASE)/terrace{,-operator,-writer} $(BUILD)/image/
+	docker build --platform $(PLATFORM) --file Dockerfile --tag $(IMAGE) $(BUILD)/image
+
+push:
+	@[ "$(IMAGE)" != terrace:dev ] || { echo "make push needs IMAGE=REGISTRY/terrace:TAG" >&2; exit 1; }
+	$(MAKE) image
+	docker push $(IMAGE)
+
+deploy:
+	$(call need,kubectl)
+	$(INSTALL) | $(KUBECTL) apply -f -
+	$(KUBECTL) --namespace terrace-system rollout status deployment/terrace-operator --timeout 5m
+
+# Removing the CRD would delete every cache, so they have to be deleted on purpose first.
+undeploy:
+	$(call need,kubectl)
+	@left=$$($(KUBECTL) get cacheclusters --all-namespaces --no-headers 2>/dev/null || true); \
+		[ -z "$$left" ] || { printf 'delete these CacheClusters first:\n%s\n' "$$left" >&2; exit 1; }
+	$(INSTALL) | $(KUBECTL) delete --ignore-not-found -f -
+
+kind-cluster:
+	$(call need,docker kind kubectl)
+	$(MAKE) image
+	kind get clusters | grep -x $(KIND_CLUSTER) >/dev/null || \
+		kind create cluster --name $(KIND_CLUSTER) --config e2e/kind.yaml --wait 3m $(if $(KIND_NODE_IMAGE),--image $(KIND_NODE_IMAGE))
+	kind load docker-image --name $(KIND_CLUSTER) $(IMAGE)
+	$(MAKE) deploy KUBECTL='$(KIND_KUBECTL)'
+
+kind-up: kind-cluster
+	$(KIND_KUBECTL) apply -f manifests/examples
+	$(KIND_KUBECTL) wait --for condition=Ready cachecluster/shop --timeout 3m
+	$(KIND_KUBECTL) rollout status deployment/counter --timeout 3m
+	@printf '\nTry:\n  %s\n  %s\n  %s\n  %s\n' 'kubectl get cacheclusters,pods' 'kubectl logs -f deployment/counter -c app' \
+		'kubectl delete pod shop-0-0 shop-1-0' 'make kind-down'
+
+kind-down:
+	$(call need,kind)
+	kind delete cluster --name $(KIND_CLUSTER)
+
+# On a cluster of its own, which stays after a failure for a look around.
+e2e: KIND_CLUSTER = terrace-e2e
+e2e: KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
+e2e:
+	$(call need,docker kind kubectl)
+	cargo test --locked --workspace --features terrace-e2e/kind --test kind --no-run
+	kind delete cluster --name $(KIND_CLUSTER)
+	$(MAKE) kind-cluster KIND_CLUSTER=$(KIND_CLUSTER)
+	docker build --platform $(PLATFORM) --file e2e/Dockerfile --tag terrace-writer:dev $(BUILD)/image
+	kind load docker-image --name $(KIND_CLUSTER) terrace-writer:dev
+	KIND_CLUSTER=$(KIND_CLUSTER) cargo test --locked --workspace --features terrace-e2e/kind --test kind -- --test-threads 1 $(ARGS)
+	$(MAKE) undeploy KUBECTL='$(KIND_KUBECTL)'
+	kind delete cluster --name $(KIND_CLUSTER)

@@ -1,0 +1,95 @@
+//! The admission webhook that gives labelled pods their sidecar.
+
+mod audit;
+mod certificate;
+mod patch;
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, atomic::Ordering},
+};
+
+use axum::{Json, Router, extract::State, routing::post};
+use kube::{
+    ResourceExt,
+    api::DynamicObject,
+    core::admission::{AdmissionRequest, AdmissionResponse, AdmissionReview},
+};
+use tokio::net::TcpListener;
+
+pub use self::audit::audit;
+use self::certificate::Keeper;
+use crate::{
+    names::{CLUSTER_LABEL, NAMESPACE_LABEL},
+    objects::is_name,
+    operator::Operator,
+};
+
+/// The cluster that a pod's labels name.
+struct Target {
+    namespace: String,
+    name: String,
+    /// Whether it is in the pod's own namespace.
+    is_local: bool,
+}
+
+impl Target {
+    fn of(labels: &BTreeMap<String, String>, pod_namespace: &str) -> Result<Self, String> {
+        let name = labels.get(CLUSTER_LABEL).map_or("", String::as_str);
+        let namespace = labels.get(NAMESPACE_LABEL).map_or(pod_namespace, String::as_str);
+        if !is_name(name) {
+            return Err(format!(
+                "the label {CLUSTER_LABEL} must be the name of a CacheCluster, and {name:?} cannot be one"
+            ));
+        }
+        if !is_name(namespace) {
+            return Err(format!("the label {NAMESPACE_LABEL} must be a namespace, and {namespace:?} cannot be one"));
+        }
+        Ok(Self { namespace: namespace.into(), name: name.into(), is_local: namespace == pod_namespace })
+    }
+
+    fn complaint(&self, operator: &Operator) -> Option<String> {
+        let Self { namespace, name, .. } = self;
+        (!operator.has_cluster(namespace, name)).then(|| {
+            format!("there is no CacheCluster {name:?} in namespace {namespace:?}; calls fail until it is created")
+        })
+    }
+}
+
+pub async fn serve(listener: TcpListener, operator: Arc<Operator>) -> anyhow::Result<()> {
+    let mut keeper = Keeper::new(&operator);
+    let tls = keeper.first().await;
+    let routes = Router::new().route("/inject", post(review)).with_state(operator.clone());
+    let server = axum_server::from_tcp_rustls(listener.into_std()?, tls.clone())?;
+    tokio::select! {
+        served = server.serve(routes.into_make_service()) => Ok(served?),
+        () = keeper.keep_fresh(&tls) => Ok(()),
+    }
+}
+
+type Review = AdmissionReview<DynamicObject>;
+
+async fn review(State(operator): State<Arc<Operator>>, Json(review): Json<Review>) -> Json<Review> {
+    let response = match review.request {
+        Some(request) => {
+            admit(&operator, &request).unwrap_or_else(|reason| AdmissionResponse::from(&request).deny(reason))
+        }
+        None => AdmissionResponse::invalid("the review has no request"),
+    };
+    Json(response.into_review())
+}
+
+/// The pod stays untyped, so that fields from a newer Kubernetes pass through.
+fn admit(operator: &Operator, request: &AdmissionRequest<DynamicObject>) -> Result<AdmissionResponse, String> {
+    let pod = request.object.as_ref().ok_or("the request has no pod")?;
+    let target = Target::of(pod.labels(), request.namespace.as_deref().unwrap_or_default())?;
+    let before = serde_json::to_value(pod).map_err(|error| error.to_string())?;
+    let after = patch::inject(before.clone(), &operator.installation, &target)?;
+    let patch = json_patch::diff(&before, &after);
+    operator.metrics.injections.fetch_add((!patch.is_empty() && !request.dry_run).into(), Ordering::Relaxed);
+
+    let mut response = AdmissionResponse::from(request).with_patch(patch).map_err(|error| error.to_string())?;
+    // Not a refusal: the cluster may be the next object in the same file.
+    response.warnings = target.complaint(operator).map(|complaint| vec![complaint]);
+    Ok(response)
+}

@@ -1,0 +1,82 @@
+mod arbiters;
+mod events;
+mod inject;
+mod installation;
+mod metrics;
+mod names;
+mod objects;
+mod operator;
+mod reconcile;
+mod sentinel;
+
+use std::{
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    sync::Arc,
+    time::Duration,
+};
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use kube::Client;
+use kube_lease_manager::LeaseManagerBuilder;
+use terrace_runtime::{admin, logging::LogOptions, net::listen, stop_signal};
+use terrace_server::arbiter;
+use tokio::time::{sleep, timeout};
+
+use self::{installation::Installation, operator::Operator};
+
+/// The API server goes on calling this replica's webhook until it has seen the pod leave the Service.
+const SHUTDOWN_DELAY: Duration = Duration::from_secs(2);
+
+/// Runs CacheClusters on Kubernetes. It is started by its Deployment.
+#[derive(Parser)]
+#[command(name = "terrace-operator", version)]
+struct Options {
+    /// This pod's name
+    #[arg(long, env = "POD_NAME")]
+    pod_name: String,
+    /// This pod's namespace
+    #[arg(long, env = "POD_NAMESPACE")]
+    namespace: String,
+    /// This pod's address
+    #[arg(long, env = "POD_IP")]
+    ip: IpAddr,
+    #[command(flatten)]
+    log: LogOptions,
+}
+
+#[tokio::main(worker_threads = 2)]
+async fn main() -> Result<()> {
+    let options = Options::parse();
+    options.log.init();
+    let stop = stop_signal()?;
+
+    let client = Client::try_default().await.context("cannot find the Kubernetes API")?;
+    let installation = Installation::read(&client, &options.namespace, &options.pod_name).await?;
+    let election = LeaseManagerBuilder::new(client.clone(), names::OPERATOR)
+        .with_namespace(&options.namespace)
+        .with_identity(&options.pod_name)
+        .with_duration(15)
+        .with_grace(5);
+    let (leading, election) = election.build().await.context("cannot use the leader lease")?.watch().await;
+    let (operator, watches) = Operator::new(client, installation);
+    let operator = Arc::new(operator);
+
+    let any: IpAddr = if options.ip.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let port = |port| listen(SocketAddr::new(any, port));
+    let mut arbiter = tokio::spawn(arbiter::serve(port(names::ARBITER_PORT).await?, operator.clone()));
+    let mut admin = tokio::spawn(admin::serve(port(names::ADMIN_PORT).await?, operator.clone()));
+    let mut webhook = tokio::spawn(inject::serve(port(names::WEBHOOK_PORT).await?, operator.clone()));
+    tracing::info!(image = operator.installation.image, "started");
+    tokio::select! {
+        served = &mut arbiter => served?.context("the arbiter stopped")?,
+        served = &mut admin => served?.context("the metrics server stopped")?,
+        served = &mut webhook => served?.context("the webhook stopped")?,
+        () = reconcile::run(operator.clone(), watches, leading) => anyhow::bail!("the watches ended"),
+        () = inject::audit(&operator) => {}
+        () = stop => tracing::info!("told to stop"),
+    }
+    // With its receiver dropped, the election gives the lease back.
+    let _ = tokio::join!(timeout(SHUTDOWN_DELAY, election), sleep(SHUTDOWN_DELAY));
+    Ok(())
+}

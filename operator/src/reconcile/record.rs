@@ -1,0 +1,94 @@
+//! Makes sure that a cluster has a topology record, and that it has the spec's settings.
+
+use k8s_openapi::api::apps::v1::StatefulSet;
+use kube::{Api, ResourceExt};
+use terrace_crds::CacheCluster;
+use terrace_proto::{
+    Plan,
+    internal::{ClusterId, Member, Topology},
+};
+use terrace_runtime::unix_ms;
+use terrace_server::arbiter::{MemoryKept, StoreError};
+use terrace_stripe::arbiter::{Floor, create, rebuild};
+
+use crate::{
+    arbiters::ClusterArbiter,
+    operator::Operator,
+    sentinel::{Fate, fate},
+};
+
+pub enum Record {
+    Current {
+        topology: Topology,
+        memory_kept: Option<MemoryKept>,
+    },
+    /// It cannot be rebuilt until these members have reported.
+    Lost {
+        silent: Vec<String>,
+    },
+}
+
+pub async fn ensure(
+    operator: &Operator,
+    cluster: &CacheCluster,
+    arbiter: &ClusterArbiter,
+    plan: &Plan,
+) -> Result<Record, StoreError> {
+    if arbiter.record().await?.is_none() {
+        let id = ClusterId {
+            namespace: cluster.namespace().unwrap_or_default(),
+            name: cluster.name_any(),
+            uid: cluster.uid().unwrap_or_default(),
+        };
+        let topology = if may_have_members(operator, cluster).await? {
+            match try_rebuild(operator, cluster, arbiter, &id, plan).await? {
+                Ok(topology) => topology,
+                Err(silent) => return Ok(Record::Lost { silent }),
+            }
+        } else {
+            create(id, plan, unix_ms())
+        };
+        arbiter.establish(topology).await?;
+    }
+    Ok(match arbiter.follow_plan(plan).await? {
+        Some((topology, memory_kept)) => Record::Current { topology, memory_kept },
+        None => Record::Lost { silent: plan.members.concat() },
+    })
+}
+
+/// The record is made before the first StatefulSet. A blank one beside running members would give a stripe a second
+/// active.
+async fn may_have_members(operator: &Operator, cluster: &CacheCluster) -> kube::Result<bool> {
+    if cluster.status.as_ref().is_some_and(|status| !status.stripes.is_empty()) {
+        return Ok(true);
+    }
+    let api = Api::<StatefulSet>::namespaced(operator.client.clone(), &cluster.namespace().unwrap_or_default());
+    let first = api.get_opt(&cluster.stripe_name(0)).await?;
+    Ok(first
+        .is_some_and(|first| first.owner_references().iter().any(|owner| Some(&owner.uid) == cluster.uid().as_ref())))
+}
+
+async fn try_rebuild(
+    operator: &Operator,
+    cluster: &CacheCluster,
+    arbiter: &ClusterArbiter,
+    id: &ClusterId,
+    plan: &Plan,
+) -> kube::Result<Result<Topology, Vec<String>>> {
+    let stripes = || cluster.status.iter().flat_map(|status| &status.stripes);
+    let floor = Floor {
+        epoch: stripes().map(|stripe| stripe.epoch as u64).max().unwrap_or(0),
+        generations: stripes().map(|stripe| stripe.generation as u64).collect(),
+    };
+    let attempt = |gone: &[Member]| {
+        rebuild(id, plan, &arbiter.reports(), |member| gone.iter().any(|it| it.is(member)), &floor, unix_ms())
+    };
+    let mut gone = Vec::new();
+    for member in attempt(&[]).err().into_iter().flat_map(|incomplete| incomplete.in_sync) {
+        if fate(operator, &id.namespace, &member).await? == Fate::ProvenGone {
+            gone.push(member);
+        }
+    }
+    let rebuilt = attempt(&gone).map_err(|incomplete| incomplete.silent);
+    Ok(rebuilt.inspect(|_| tracing::warn!(cluster = %id, "rebuilding the lost topology record")))
+}

@@ -1,0 +1,206 @@
+//! What a cluster's status and Events say, as pure functions of what was observed.
+
+use std::sync::Arc;
+
+use k8s_openapi::{
+    api::{apps::v1::StatefulSet, core::v1::Pod},
+    apimachinery::pkg::apis::meta::v1::{Condition, Time},
+    jiff::{SignedDuration, Timestamp},
+};
+use kube::ResourceExt;
+use terrace_crds::{CacheCluster, CacheClusterStatus, StripeStatus};
+use terrace_proto::internal::{Cause, Member, Stripe, Topology, Transition};
+use terrace_server::arbiter::MemoryKept;
+
+use super::{Converged, record::Record};
+use crate::events::Notice;
+
+const DATA_LOST_FOR: SignedDuration = SignedDuration::from_hours(24);
+
+/// A reason and a message.
+type Finding = (&'static str, String);
+
+pub struct Observed<'a> {
+    pub converged: Result<&'a Converged, String>,
+    pub topology: Option<Topology>,
+    pub pods: Vec<Arc<Pod>>,
+    pub now: Timestamp,
+}
+
+impl Observed<'_> {
+    pub fn status(&self, cluster: &CacheCluster) -> CacheClusterStatus {
+        let old = cluster.status.clone().unwrap_or_default();
+        let condition = |type_: &str, holds: bool, (reason, message): Finding| {
+            let status = if holds { "True" } else { "False" }.to_owned();
+            let unchanged = old.conditions.iter().find(|old| old.type_ == type_ && old.status == status);
+            Condition {
+                last_transition_time: unchanged.map_or(Time(self.now), |old| old.last_transition_time.clone()),
+                observed_generation: cluster.metadata.generation,
+                type_: type_.into(),
+                status,
+                reason: reason.into(),
+                message,
+            }
+        };
+        let or = |finding: Option<Finding>, reason, message: &str| finding.unwrap_or((reason, message.into()));
+        let (unready, unavailable) = (self.why_not_ready(), self.why_not_available());
+        let mut conditions =
+            vec![condition("Ready", unready.is_none(), or(unready, "InSync", "Every member is in sync."))];
+        let observed_generation = cluster.metadata.generation.unwrap_or(0);
+
+        let Some(topology) = &self.topology else {
+            // The stripes stay as they were: a rebuilt record takes its least epoch from them.
+            conditions.extend(old.conditions.iter().filter(|old| old.type_ != "Ready").cloned());
+            return CacheClusterStatus { observed_generation, conditions, ..old };
+        };
+        let loss = self.recent_loss(topology, &old);
+        conditions.extend([
+            condition("Available", unavailable.is_none(), or(unavailable, "Serving", "Every stripe has an active.")),
+            condition("DataLost", loss.is_some(), or(loss, "Intact", "No stripe has started empty within a day.")),
+        ]);
+        let count = |of: fn(&Stripe) -> usize| topology.stripes.iter().map(of).sum::<usize>();
+        let stripe_status = |(index, stripe): (usize, &Stripe)| StripeStatus {
+            name: cluster.stripe_name(index),
+            active: stripe.active.as_ref().map(|active| active.name.clone()),
+            epoch: stripe.epoch as i64,
+            generation: stripe.generation as i64,
+            mirrors_in_sync: stripe.mirrors.iter().map(|mirror| mirror.name.clone()).collect(),
+        };
+        CacheClusterStatus {
+            observed_generation,
+            conditions,
+            in_sync: format!("{}/{}", count(|it| it.in_sync().count()), count(|it| it.wanted.len())),
+            stripes: topology.stripes.iter().enumerate().map(stripe_status).collect(),
+        }
+    }
+
+    fn stripes(&self) -> impl Iterator<Item = &Stripe> {
+        self.topology.iter().flat_map(|topology| &topology.stripes)
+    }
+
+    fn why_not_ready(&self) -> Option<Finding> {
+        let converged = match &self.converged {
+            Ok(converged) => converged,
+            Err(error) => return Some(("ReconcileFailed", error.clone())),
+        };
+        match &converged.record {
+            Record::Lost { silent } => {
+                let message = format!("The topology record is lost. Rebuilding it waits for {}.", silent.join(", "));
+                return Some(("RebuildingRecord", message));
+            }
+            Record::Current { memory_kept: Some(kept), .. } => {
+                let reason = if matches!(kept, MemoryKept::TooSmall { .. }) { "MemoryTooSmall" } else { "Updating" };
+                return Some((reason, format!("spec.memory is not lowered: {kept}.")));
+            }
+            Record::Current { .. } => {}
+        }
+        let behind = || {
+            let is_settled =
+                |stripe: &Stripe, name: &String| stripe.in_sync().any(|it| it.name == *name && self.is_running(it));
+            let mut wanted = self.stripes().flat_map(|stripe| stripe.wanted.iter().map(move |name| (stripe, name)));
+            let (_, name) = wanted.find(|&(stripe, name)| !is_settled(stripe, name))?;
+            Some(("Syncing", format!("{name} is not in sync{}", self.pod_trouble(name))))
+        };
+        let updating = || {
+            let surplus = self.stripes().find_map(|stripe| stripe.in_sync().find(|member| !stripe.wants(member)));
+            let rolling = converged.stateful_sets.iter().find(|set| !is_rolled_out(set));
+            let message = surplus.map(|member| format!("{} is being removed.", member.name));
+            Some((
+                "Updating",
+                message.or(rolling.map(|set| format!("StatefulSet {} is being updated.", set.name_any())))?,
+            ))
+        };
+        self.why_not_available().or_else(behind).or_else(updating)
+    }
+
+    fn why_not_available(&self) -> Option<Finding> {
+        self.stripes().enumerate().find_map(|(index, stripe)| match &stripe.active {
+            Some(active) if self.is_running(active) => None,
+            Some(active) if self.pod_of(active).is_none() => {
+                let Member { name, machine, .. } = active;
+                let message = format!(
+                    "The pod of {name}, the active of stripe {index}, is gone. Unless a mirror takes over, the stripe \
+                     starts empty once the kubelet on {machine} has had time to stop it, or that Node is deleted or \
+                     tainted out-of-service."
+                );
+                Some(("ActiveMissing", message))
+            }
+            Some(active) => {
+                let message = format!("{}, the active of stripe {index}, is not ready", active.name);
+                Some(("ActiveNotReady", message + &self.pod_trouble(&active.name)))
+            }
+            None => {
+                let trouble = stripe.wanted.first().map_or(".".into(), |name| self.pod_trouble(name));
+                Some(("Starting", format!("Stripe {index} has no active yet{trouble}")))
+            }
+        })
+    }
+
+    fn recent_loss(&self, topology: &Topology, old: &CacheClusterStatus) -> Option<Finding> {
+        let is_recent = |at: Timestamp| self.now.duration_since(at) < DATA_LOST_FOR;
+        if let Some(loss) = topology.history.iter().rfind(|change| is_loss(change)) {
+            return is_recent(time_of(loss)).then(|| ("NewGeneration", loss.to_string()));
+        }
+        // Later promotions may have pushed the loss out of the record's history.
+        let old = old.conditions.iter().find(|old| old.type_ == "DataLost" && old.status == "True")?;
+        is_recent(old.last_transition_time.0).then(|| ("NewGeneration", old.message.clone()))
+    }
+
+    fn pod_of(&self, member: &Member) -> Option<&Arc<Pod>> {
+        self.pods.iter().find(|pod| pod.metadata.uid.as_ref() == Some(&member.pod_uid))
+    }
+
+    fn is_running(&self, member: &Member) -> bool {
+        let conditions = self.pod_of(member).and_then(|pod| pod.status.as_ref()?.conditions.as_ref());
+        conditions.into_iter().flatten().any(|condition| condition.type_ == "Ready" && condition.status == "True")
+    }
+
+    /// Ends a sentence with what keeps a pod from running, if Kubernetes says.
+    fn pod_trouble(&self, name: &str) -> String {
+        let Some(pod) = self.pods.iter().find(|pod| pod.name_any() == name) else {
+            return format!(": there is no pod {name}; its StatefulSet's Events may say why.");
+        };
+        let status = pod.status.clone().unwrap_or_default();
+        let unscheduled =
+            status.conditions.into_iter().flatten().find(|it| it.type_ == "PodScheduled" && it.status == "False");
+        let waiting = || status.container_statuses?.into_iter().find_map(|container| container.state?.waiting?.reason);
+        unscheduled.and_then(|it| it.message).or_else(waiting).map_or(".".into(), |trouble| format!(": {trouble}"))
+    }
+}
+
+fn is_rolled_out(set: &StatefulSet) -> bool {
+    let (wanted, status) = (set.spec.as_ref().and_then(|spec| spec.replicas), set.status.clone().unwrap_or_default());
+    status.observed_generation >= set.metadata.generation
+        && status.updated_replicas == wanted
+        && Some(status.replicas) == wanted
+}
+
+fn is_loss(change: &Transition) -> bool {
+    change.cause() == Cause::NewGeneration && change.generation > 1
+}
+
+fn time_of(change: &Transition) -> Timestamp {
+    Timestamp::from_millisecond(change.unix_ms as i64).unwrap_or_default()
+}
+
+/// The changes of active that the status does not show yet.
+pub fn new_events(cluster: &CacheCluster, topology: Option<&Topology>) -> Vec<Notice> {
+    let shown =
+        |stripe: u32| cluster.status.as_ref().and_then(|it| it.stripes.get(stripe as usize)).map_or(0, |it| it.epoch);
+    let history = topology.into_iter().flat_map(|topology| &topology.history);
+    let notice = |change: &Transition| {
+        let (warning, reason) = match change.cause() {
+            _ if is_loss(change) => (true, "NewGeneration"),
+            Cause::NewGeneration => (false, "Started"),
+            cause => (cause != Cause::Handover, "Promoted"),
+        };
+        Notice {
+            key: format!("epoch-{}", change.epoch),
+            warning,
+            reason,
+            message: change.to_string(),
+            at: time_of(change),
+        }
+    };
+    history.filter(|change| change.epoch as i64 > shown(change.stripe)).map(notice).collect()
+}
