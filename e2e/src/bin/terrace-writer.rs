@@ -1,0 +1,59 @@
+//! The app of the kind tests. It fails at once if its sidecar is not there.
+
+use std::{env, time::Duration};
+
+use anyhow::Result;
+use clap::Parser;
+use terrace_e2e::{Client, Writer};
+use tokio::{
+    io::{AsyncWriteExt, copy, stdout},
+    net::{TcpListener, TcpStream},
+    time::sleep,
+};
+
+const REPORTS: &str = "127.0.0.1:9000";
+/// How long the app goes on after SIGTERM, as one that finishes its requests does.
+const DRAIN: Duration = Duration::from_secs(3);
+
+#[derive(Parser)]
+enum Command {
+    /// Write until SIGTERM, and then for a little longer
+    Run { cache: String },
+    /// Write a little over the Unix socket, and end
+    Job { cache: String },
+    /// Print the report of the `run` in this pod
+    Report,
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let writer = match Command::parse() {
+        Command::Report => {
+            copy(&mut TcpStream::connect(REPORTS).await?, &mut stdout()).await?;
+            return Ok(());
+        }
+        Command::Job { cache } => {
+            Writer::start(&Client::connect(&format!("unix://{}", env::var("TERRACE_SOCKET")?), &cache).await?)
+        }
+        Command::Run { cache } => {
+            let stop = terrace_runtime::stop_signal()?;
+            let writer = Writer::start(&Client::connect(&env::var("TERRACE_ADDR")?, &cache).await?);
+            tokio::select! {
+                served = serve_reports(&writer) => served?,
+                () = stop => sleep(DRAIN).await,
+            }
+            writer
+        }
+    };
+    writer.report().await.assert_flawless();
+    println!("flawless");
+    Ok(())
+}
+
+async fn serve_reports(writer: &Writer) -> Result<()> {
+    let listener = TcpListener::bind(REPORTS).await?;
+    loop {
+        let (mut asker, _) = listener.accept().await?;
+        asker.write_all(&serde_json::to_vec(&writer.report().await)?).await?;
+    }
+}

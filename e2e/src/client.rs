@@ -1,0 +1,79 @@
+use std::time::Duration;
+
+use bytes::Bytes;
+use terrace_proto::{
+    limits::BATCH_BYTES,
+    v1::{self, cache_client::CacheClient},
+};
+use tonic::{
+    Status,
+    transport::{Channel, Endpoint},
+};
+
+/// Unary calls on one cache.
+#[derive(Clone)]
+pub struct Client {
+    pub channel: Channel,
+    pub cache: String,
+}
+
+fn bytes(bytes: impl AsRef<[u8]>) -> Bytes {
+    Bytes::copy_from_slice(bytes.as_ref())
+}
+
+impl Client {
+    /// `address` is `HOST:PORT` or `unix://PATH`.
+    pub async fn connect(address: &str, cache: &str) -> anyhow::Result<Self> {
+        let uri = if address.starts_with("unix://") { address.into() } else { format!("http://{address}") };
+        Ok(Self { channel: Endpoint::from_shared(uri)?.connect().await?, cache: cache.into() })
+    }
+
+    pub fn grpc(&self) -> CacheClient<Channel> {
+        CacheClient::new(self.channel.clone()).max_decoding_message_size(BATCH_BYTES)
+    }
+
+    pub fn get_request(&self, key: impl AsRef<[u8]>) -> v1::GetRequest {
+        v1::GetRequest { cache: self.cache.clone(), key: bytes(key) }
+    }
+
+    pub fn put_request(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> v1::PutRequest {
+        v1::PutRequest { cache: self.cache.clone(), key: bytes(key), value: bytes(value), ..v1::PutRequest::default() }
+    }
+
+    pub async fn entry(&self, key: impl AsRef<[u8]>) -> Result<Option<v1::Entry>, Status> {
+        Ok(self.grpc().get(self.get_request(key)).await?.into_inner().entry)
+    }
+
+    pub async fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Bytes>, Status> {
+        Ok(self.entry(key).await?.map(|entry| entry.value))
+    }
+
+    /// Returns the entry's version.
+    pub async fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<u64, Status> {
+        Ok(self.grpc().put(self.put_request(key, value)).await?.into_inner().version)
+    }
+
+    pub async fn put_expiring(&self, key: &str, live: Option<Duration>, idle: Option<Duration>) -> Result<(), Status> {
+        let [time_to_live, time_to_idle] = [live, idle].map(|duration| duration.and_then(|it| it.try_into().ok()));
+        let request = v1::PutRequest { time_to_live, time_to_idle, ..self.put_request(key, "value") };
+        self.grpc().put(request).await.map(drop)
+    }
+
+    pub async fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool, Status> {
+        let request = v1::RemoveRequest { cache: self.cache.clone(), key: bytes(key) };
+        Ok(self.grpc().remove(request).await?.into_inner().removed)
+    }
+
+    pub async fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool, Status> {
+        let request = v1::ContainsRequest { cache: self.cache.clone(), key: bytes(key) };
+        Ok(self.grpc().contains(request).await?.into_inner().present)
+    }
+
+    pub async fn clear(&self) -> Result<(), Status> {
+        self.grpc().clear(v1::ClearRequest { cache: self.cache.clone() }).await.map(drop)
+    }
+
+    pub async fn size(&self) -> Result<u64, Status> {
+        Ok(self.grpc().size(v1::SizeRequest { cache: self.cache.clone() }).await?.into_inner().entries)
+    }
+}

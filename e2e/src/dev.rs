@@ -1,0 +1,189 @@
+//! Runs `terrace dev`.
+
+use std::{
+    env, fs,
+    net::TcpListener,
+    path::PathBuf,
+    process::{Child, Command, ExitStatus, Stdio},
+    sync::atomic::{AtomicU16, Ordering},
+    thread,
+};
+
+use tempfile::TempDir;
+use terrace_proto::internal::{Stripe, Topology};
+
+use crate::{
+    Client, eventually, http, metric,
+    process::{Signal, signal},
+};
+
+/// The `terrace` binary of this build.
+pub fn terrace() -> Command {
+    let this = env::current_exe().expect("a program has a path");
+    let found = this.ancestors().skip(1).take(2).map(|dir| dir.join("terrace")).find(|path| path.is_file());
+    let mut command = Command::new(found.expect("`terrace` is not built; `make test` builds it"));
+    command.env_remove("TERRACE_ADDR");
+    command
+}
+
+/// The first of `count` free ports, below those that the system hands out by itself.
+pub fn free_ports(count: u16) -> u16 {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    loop {
+        let first = 20_000 + (std::process::id() % 10) as u16 * 1000 + TAKEN.fetch_add(count, Ordering::Relaxed);
+        if (first..first + count).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok()) {
+            return first;
+        }
+    }
+}
+
+/// A cluster named `shop`. It is stopped when this is dropped.
+pub struct Dev {
+    dir: TempDir,
+    process: Child,
+    pub port: u16,
+    sidecars: u16,
+}
+
+impl Dev {
+    /// `spec` is the CacheCluster's, as YAML on one line. Returns once it is ready.
+    pub async fn start(spec: &str, sidecars: u16) -> Self {
+        let dir = TempDir::with_prefix("terrace").expect("a temporary folder");
+        write_spec(&dir, spec);
+        let port = free_ports(2 * sidecars);
+        let mut dev = Self { process: launch(&dir, port, sidecars), dir, port, sidecars };
+        dev.ready().await;
+        dev
+    }
+
+    /// Starts it again in the same folder, after it has ended.
+    pub async fn restart(&mut self) {
+        self.process = launch(&self.dir, self.port, self.sidecars);
+        self.ready().await;
+    }
+
+    async fn ready(&mut self) {
+        eventually("terrace dev is ready", async || {
+            assert!(self.process.try_wait().expect("a child").is_none(), "terrace dev ended");
+            self.output().lines().any(|line| line.starts_with("ready")).then_some(())
+        })
+        .await;
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.dir.path().join(name)
+    }
+
+    /// What `terrace dev` has printed.
+    pub fn output(&self) -> String {
+        fs::read_to_string(self.path("dev.log")).unwrap_or_default()
+    }
+
+    pub async fn printed(&self, text: &str) {
+        eventually(&format!("terrace dev prints {text:?}"), async || self.output().contains(text).then_some(())).await;
+    }
+
+    pub fn set_spec(&self, spec: &str) {
+        write_spec(&self.dir, spec);
+    }
+
+    pub fn grpc(&self, sidecar: u16) -> String {
+        format!("127.0.0.1:{}", self.port + 2 * sidecar)
+    }
+
+    pub async fn client(&self, sidecar: u16, cache: &str) -> Client {
+        Client::connect(&self.grpc(sidecar), cache).await.expect("the sidecar listens")
+    }
+
+    /// A request to the first sidecar.
+    pub async fn http(&self, request: &str, body: impl AsRef<[u8]>) -> http::Response {
+        http::send(&format!("127.0.0.1:{}", self.port + 1), request, body.as_ref()).await.expect("the sidecar answers")
+    }
+
+    /// None while the process does not answer.
+    pub async fn metric(&self, name: &str, series: &str) -> Option<f64> {
+        let url = fs::read_to_string(self.path(&format!("{name}.metrics"))).ok()?;
+        let address = url.strip_prefix("http://")?.split('/').next()?;
+        metric(&http::send(address, "GET /metrics", b"").await.ok()?.text(), series)
+    }
+
+    pub fn record(&self) -> Topology {
+        let json = fs::read_to_string(self.path("topology.json")).expect("the record exists");
+        Topology::from_json(&json).expect("the record is valid")
+    }
+
+    /// Waits until the record of a stripe meets a condition, and returns it.
+    pub async fn stripe(&self, index: usize, what: &str, holds: impl Fn(&Stripe) -> bool) -> Stripe {
+        eventually(what, async || Some(self.record().stripes.swap_remove(index)).filter(&holds)).await
+    }
+
+    /// Waits until every member of a stripe is in sync, in an epoch after `epoch`.
+    pub async fn whole_after(&self, index: usize, epoch: u64) -> Stripe {
+        self.stripe(index, "the stripe is whole", |stripe| stripe.epoch > epoch && stripe.is_whole()).await
+    }
+
+    /// The name of a stripe's active and its epoch, once every member is in sync.
+    pub async fn active(&self, index: usize) -> (String, u64) {
+        let stripe = self.whole_after(index, 0).await;
+        (stripe.active.unwrap_or_default().name, stripe.epoch)
+    }
+
+    pub fn try_pid(&self, name: &str) -> Option<u32> {
+        fs::read_to_string(self.path(&format!("{name}.pid"))).ok()?.trim().parse().ok()
+    }
+
+    pub fn pid(&self, name: &str) -> u32 {
+        self.try_pid(name).unwrap_or_else(|| panic!("{name} has no pid file"))
+    }
+
+    pub fn signal(&self, name: &str, with: Signal) {
+        signal(self.pid(name), with);
+    }
+
+    /// Signals `terrace dev` itself, which is the arbiter and the kubelet.
+    pub fn signal_dev(&self, with: Signal) {
+        signal(self.process.id(), with);
+    }
+
+    pub fn wait(&mut self) -> ExitStatus {
+        self.process.wait().expect("a child")
+    }
+}
+
+impl Drop for Dev {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            let files = fs::read_dir(self.dir.path()).into_iter().flatten().flatten().map(|file| file.path());
+            for file in files.filter(|file| file.extension().is_some_and(|it| it == "log")) {
+                let log = fs::read_to_string(&file).unwrap_or_default();
+                let lines: Vec<_> = log.lines().collect();
+                eprintln!("--- {}\n{}", file.display(), lines[lines.len().saturating_sub(40)..].join("\n"));
+            }
+        }
+        if matches!(self.process.try_wait(), Ok(None)) {
+            self.signal_dev(Signal::SIGINT);
+            self.signal_dev(Signal::SIGCONT);
+            self.wait();
+        }
+    }
+}
+
+fn write_spec(dir: &TempDir, spec: &str) {
+    let yaml =
+        format!("apiVersion: terrace.dev/v1alpha1\nkind: CacheCluster\nmetadata: {{name: shop}}\nspec: {spec}\n");
+    fs::write(dir.path().join("cluster.yaml"), yaml).expect("a writable folder");
+}
+
+fn launch(dir: &TempDir, port: u16, sidecars: u16) -> Child {
+    let log = fs::File::create(dir.path().join("dev.log")).expect("a writable folder");
+    terrace()
+        .args(["dev", "--port", &port.to_string(), "--sidecars", &sidecars.to_string(), "--dir"])
+        .arg(dir.path())
+        .arg("-f")
+        .arg(dir.path().join("cluster.yaml"))
+        .stdin(Stdio::null())
+        .stdout(log.try_clone().expect("a file"))
+        .stderr(log)
+        .spawn()
+        .expect("terrace starts")
+}

@@ -1,0 +1,25 @@
+//! What the tests and the benchmark of whole clusters share.
+
+mod client;
+mod dev;
+pub mod http;
+pub mod load;
+pub mod process;
+mod wait;
+mod writer;
+
+pub use client::Client;
+pub use dev::{Dev, free_ports, terrace};
+pub use wait::{eventually, eventually_within};
+pub use writer::{Report, Writer};
+
+/// How many rounds a test makes: few by default, many under `make soak`.
+pub fn rounds(quick: u64, soak: u64) -> u64 {
+    if std::env::var_os("TERRACE_SOAK").is_some() { soak } else { quick }
+}
+
+/// The sum of the Prometheus series that start with `series`, if there are any.
+pub fn metric(metrics: &str, series: &str) -> Option<f64> {
+    let values = metrics.lines().filter(|line| line.starts_with(series)).filter_map(|line| line.rsplit(' ').next());
+    values.filter_map(|value| value.parse().ok()).reduce(|sum: f64, value| sum + value)
+}

@@ -1,0 +1,168 @@
+//! A namespace for one test, with a cluster named `shop` and an app.
+
+use std::ops::Deref;
+
+use serde_json::{Value, json};
+use terrace_e2e::Report;
+use terrace_proto::internal::{Stripe, Topology};
+
+use crate::kube::{Kubectl, cluster_name, docker, text, until};
+
+/// Refuses pods that do not meet the `restricted` Pod Security level.
+pub struct Namespace(Kubectl);
+
+impl Deref for Namespace {
+    type Target = Kubectl;
+
+    fn deref(&self) -> &Kubectl {
+        &self.0
+    }
+}
+
+pub fn cache_cluster(spec: Value) -> Value {
+    json!({"apiVersion": "terrace.dev/v1alpha1", "kind": "CacheCluster", "metadata": {"name": "shop"}, "spec": spec})
+}
+
+/// A pod that runs `terrace-writer`. It is on the control plane, which no test freezes.
+pub fn app(name: &str, mode: &str) -> Value {
+    json!({
+        "apiVersion": "v1",
+        "kind": "Pod",
+        "metadata": {"name": name, "labels": {"terrace.dev/cluster": "shop"}},
+        "spec": {
+            "nodeName": format!("{}-control-plane", cluster_name()),
+            "restartPolicy": "Never",
+            "containers": [{
+                "name": "app",
+                "image": "terrace-writer:dev",
+                "command": ["terrace-writer", mode, "default"],
+                "securityContext": {
+                    "runAsNonRoot": true,
+                    "allowPrivilegeEscalation": false,
+                    "capabilities": {"drop": ["ALL"]},
+                    "seccompProfile": {"type": "RuntimeDefault"},
+                },
+            }],
+        },
+    })
+}
+
+impl Namespace {
+    pub async fn new(name: &str) -> Self {
+        let namespace = Self(Kubectl(format!("{name}-{:04x}", fastrand::u16(..))));
+        let metadata =
+            json!({"name": namespace.name(), "labels": {"pod-security.kubernetes.io/enforce": "restricted"}});
+        namespace.apply(&json!({"apiVersion": "v1", "kind": "Namespace", "metadata": metadata}));
+        until("pods can be created", || namespace.get("serviceaccount/default").as_object().map(drop)).await;
+        namespace
+    }
+
+    /// With a cluster that is ready.
+    pub async fn with_cluster(name: &str, spec: Value) -> Self {
+        let namespace = Self::new(name).await;
+        namespace.apply(&cache_cluster(spec));
+        namespace.wait_ready();
+        namespace
+    }
+
+    pub fn name(&self) -> &str {
+        &self.0.0
+    }
+
+    #[track_caller]
+    pub fn wait_ready(&self) {
+        self.run("wait --for condition=Ready cachecluster/shop --timeout 3m");
+    }
+
+    #[track_caller]
+    pub fn change(&self, spec: Value) {
+        self.patch("cachecluster/shop", json!({"spec": spec})).unwrap();
+    }
+
+    pub fn status(&self) -> Value {
+        self.get("cachecluster/shop")["status"].take()
+    }
+
+    /// Waits until a condition has this reason, and returns it.
+    pub async fn condition(&self, type_: &str, reason: &str) -> Value {
+        until(&format!("{type_} has the reason {reason}"), || {
+            let conditions = self.status()["conditions"].as_array().cloned()?;
+            conditions.into_iter().find(|condition| condition["type"] == type_ && condition["reason"] == reason)
+        })
+        .await
+    }
+
+    /// Waits for an Event, and returns its message.
+    pub async fn event(&self, reason: &str, about: &str) -> String {
+        until(&format!("there is an Event {reason} about {about}"), || {
+            let events = self.list(&format!("events --field-selector reason={reason}"));
+            events.iter().map(|event| text(&event["message"]).to_owned()).find(|message| message.contains(about))
+        })
+        .await
+    }
+
+    pub fn record(&self) -> Option<Topology> {
+        Topology::from_json(self.get("configmap/shop-topology")["data"]["topology.json"].as_str()?).ok()
+    }
+
+    /// Waits until the record of a stripe meets a condition, and returns it.
+    pub async fn stripe(&self, index: usize, what: &str, holds: impl Fn(&Stripe) -> bool) -> Stripe {
+        until(what, || self.record().map(|mut record| record.stripes.swap_remove(index)).filter(&holds)).await
+    }
+
+    /// Starts the pod `app`, and returns once it has written.
+    pub async fn start_app(&self) {
+        self.create_pod(&app("app", "run")).await;
+        until("the app runs", || self.attempt("exec app -c app -- terrace-writer report").ok()).await;
+    }
+
+    /// Tries again as a controller would. Just after the operator has come back, its Service may not lead to it yet.
+    pub async fn create_pod(&self, pod: &Value) {
+        until("the webhook answers", || match self.send("create -f -", pod) {
+            Err(error) if error.contains("failed calling webhook") => None,
+            created => Some(created.unwrap()),
+        })
+        .await;
+    }
+
+    /// Asserts that the app goes on, that no call of its has failed, and that all its writes read back.
+    #[track_caller]
+    pub fn assert_app_flawless(&self) -> Report {
+        let report: Report = serde_json::from_str(&self.run("exec app -c app -- terrace-writer report")).unwrap();
+        report.assert_flawless();
+        report
+    }
+
+    /// Runs the `terrace` command in the app's sidecar.
+    pub fn terrace(&self, arguments: &str) -> Result<String, String> {
+        self.attempt(&format!("exec app -c terrace-sidecar -- terrace {arguments}"))
+    }
+
+    /// Signals the process of a member's pod, from its machine.
+    pub fn signal(&self, pod: &str, signal: &str) {
+        let pod = self.get(&format!("pod/{pod}"));
+        let machine = text(&pod["spec"]["nodeName"]);
+        let container = text(&pod["status"]["containerStatuses"][0]["containerID"]).trim_start_matches("containerd://");
+        let details: Value = serde_json::from_str(&docker(&["exec", machine, "crictl", "inspect", container])).unwrap();
+        docker(&["exec", machine, "sh", "-c", &format!("kill -{signal} {}", details["info"]["pid"])]);
+    }
+}
+
+impl Drop for Namespace {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let logs = "logs --prefix --all-containers --ignore-errors --tail 40 --request-timeout 5s";
+            for (kubectl, arguments) in [
+                (&self.0, "get cacheclusters -o jsonpath={.items[*].status}".into()),
+                (&self.0, "get pods -o wide".into()),
+                (&self.0, "get events --sort-by .lastTimestamp".into()),
+                (&self.0, format!("{logs} -l terrace.dev/part-of")),
+                (&self.0, format!("{logs} -l terrace.dev/cluster")),
+                (&Kubectl::system(), format!("{logs} -l app.kubernetes.io/name")),
+            ] {
+                eprintln!("--- {arguments}\n{}", kubectl.attempt(&arguments).unwrap_or_else(|error| error));
+            }
+        }
+        let _ = self.attempt(&format!("delete namespace {} --wait=false --ignore-not-found", self.name()));
+    }
+}
