@@ -35,6 +35,10 @@ pub async fn publish(operator: &Operator, about: ObjectReference, notice: Notice
     match api.create(&PostParams::default(), &event).await {
         Ok(_) => tracing::info!(about.namespace, about.name, notice.reason, "{}", notice.message),
         Err(kube::Error::Api(status)) if status.is_already_exists() => {}
+        // By a quota, or a namespace that is being deleted. Trying again would only hold up the status.
+        Err(kube::Error::Api(status)) if status.is_forbidden() => {
+            tracing::info!(about.namespace, about.name, refused = status.message, "{}", notice.message);
+        }
         Err(error) => return Err(error),
     }
     Ok(())

@@ -119,7 +119,7 @@ impl Namespace {
     /// Tries again as a controller would. Just after the operator has come back, its Service may not lead to it yet.
     pub async fn create_pod(&self, pod: &Value) {
         until("the webhook answers", || match self.send("create -f -", pod) {
-            Err(error) if error.contains("failed calling webhook") => None,
+            Err(error) if error.contains("failed to call webhook") => None,
             created => Some(created.unwrap()),
         })
         .await;

@@ -70,11 +70,11 @@ pub async fn serve(listener: TcpListener, operator: Arc<Operator>) -> anyhow::Re
 type Review = AdmissionReview<DynamicObject>;
 
 async fn review(State(operator): State<Arc<Operator>>, Json(review): Json<Review>) -> Json<Review> {
-    let response = match review.request {
-        Some(request) => {
+    let response = match review.try_into() {
+        Ok(request) => {
             admit(&operator, &request).unwrap_or_else(|reason| AdmissionResponse::from(&request).deny(reason))
         }
-        None => AdmissionResponse::invalid("the review has no request"),
+        Err(error) => AdmissionResponse::invalid(error),
     };
     Json(response.into_review())
 }

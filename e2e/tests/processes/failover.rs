@@ -1,0 +1,159 @@
+use std::fs;
+
+use terrace_e2e::{Dev, Writer, eventually, process::Signal, rounds};
+use terrace_proto::internal::Cause;
+
+#[tokio::test]
+async fn an_active_that_restarts_empty_is_never_copied() {
+    let dev = Dev::start("{}", 1).await;
+    let writer = Writer::start(&dev.client(0, "default").await);
+    writer.progress().await;
+
+    // The mirror sleeps through the restart, and the arbiter through the mirror's silence.
+    let stripe = dev.whole_after(0, 0).await;
+    let (active, mirror) = (stripe.active.unwrap(), &stripe.mirrors[0]);
+    dev.signal_dev(Signal::SIGSTOP);
+    dev.signal(&active.name, Signal::SIGKILL);
+    dev.signal(&mirror.name, Signal::SIGSTOP);
+    dev.signal_dev(Signal::SIGCONT);
+    dev.stripe(0, "the restart is noticed", |stripe| !stripe.has_in_sync(&active)).await;
+    dev.signal(&mirror.name, Signal::SIGCONT);
+
+    let stripe = dev.whole_after(0, stripe.epoch).await;
+    assert!(stripe.has_active(mirror) && stripe.generation == 1);
+    writer.report().await.assert_flawless();
+}
+
+#[tokio::test]
+async fn a_frozen_active_is_replaced_and_serves_nothing_after_its_thaw() {
+    let dev = Dev::start("{caches: [{name: default, nonstop: {readTimeout: 60s, writeTimeout: 60s}}]}", 2).await;
+    let (current, behind) = (dev.client(0, "default").await, dev.client(1, "default").await);
+    behind.put("key", "old").await.unwrap();
+    let (active, epoch) = dev.active(0).await;
+
+    // The second sidecar sleeps through the promotion, so it wakes attached to the old active.
+    dev.signal("sidecar-1", Signal::SIGSTOP);
+    dev.signal(&active, Signal::SIGSTOP);
+    current.put("key", "new").await.unwrap();
+    let successor = dev.record().stripes[0].active.clone().unwrap().name;
+
+    // Neither of the two can learn of it from anyone, until their calls have met.
+    dev.signal_dev(Signal::SIGSTOP);
+    dev.signal(&successor, Signal::SIGSTOP);
+    dev.signal(&active, Signal::SIGCONT);
+    dev.signal("sidecar-1", Signal::SIGCONT);
+    let thaw = async {
+        let arrived = async || (dev.metric("sidecar-1", "terrace_sidecar_calls_total").await? == 3.0).then_some(());
+        eventually("the calls are under way", arrived).await;
+        assert!(dev.metric(&active, "terrace_node_reads_total").await == Some(0.0));
+        dev.signal(&successor, Signal::SIGCONT);
+        dev.signal_dev(Signal::SIGCONT);
+    };
+    let (read, written, ()) = tokio::join!(behind.get("key"), behind.put("other", "value"), thaw);
+    assert_eq!(read.unwrap().unwrap(), "new");
+    assert_eq!(current.entry("other").await.unwrap().unwrap().version, written.unwrap());
+
+    assert_eq!(dev.whole_after(0, epoch).await.mirrors[0].name, active);
+    assert_eq!(dev.metric(&active, "terrace_node_reads_total").await, Some(0.0));
+}
+
+#[tokio::test]
+async fn sigterm_hands_over_even_when_every_member_gets_it() {
+    let dev = Dev::start("{}", 1).await;
+    let writer = Writer::start(&dev.client(0, "default").await);
+    writer.progress().await;
+    for everyone in [false, true] {
+        let before = dev.whole_after(0, 0).await;
+        let leaving: Vec<_> = before.in_sync().take(if everyone { 2 } else { 1 }).collect();
+        leaving.iter().for_each(|member| dev.signal(&member.name, Signal::SIGTERM));
+        let after = dev
+            .stripe(0, "they are replaced", |it| it.is_whole() && !leaving.iter().any(|old| it.has_in_sync(old)))
+            .await;
+        assert_eq!((after.generation, dev.record().history.last().unwrap().cause()), (1, Cause::Handover));
+    }
+    writer.report().await.assert_flawless();
+}
+
+#[tokio::test]
+async fn after_every_member_has_died_one_active_starts_a_new_generation_and_sidecars_resume() {
+    let dev = Dev::start("{stripes: 2, mirrors: 2}", 1).await;
+    let client = dev.client(0, "default").await;
+    let mut random = fastrand::Rng::with_seed(1);
+    for generation in 2..2 + rounds(2, 10) {
+        let version = client.put("key", "value").await.unwrap();
+        let mut members: Vec<_> = dev.record().stripes.iter().flat_map(|stripe| stripe.wanted.clone()).collect();
+        random.shuffle(&mut members);
+        dev.signal_dev(Signal::SIGSTOP);
+        members.iter().for_each(|member| dev.signal(member, Signal::SIGKILL));
+        dev.signal_dev(Signal::SIGCONT);
+
+        for index in 0..2 {
+            let stripe =
+                dev.stripe(index, "a new generation is whole", |it| it.generation == generation && it.is_whole()).await;
+            let mut actives = 0.0;
+            for name in &stripe.wanted {
+                actives += dev.metric(name, "terrace_node_active").await.unwrap();
+            }
+            assert_eq!(actives, 1.0);
+        }
+        assert_eq!(client.get("key").await.unwrap(), None);
+        assert!(client.put("key", "value").await.unwrap() > version);
+        dev.printed(&format!("generation {generation} started empty")).await;
+    }
+}
+
+#[tokio::test]
+async fn without_an_arbiter_a_whole_stripe_serves_and_a_broken_one_waits() {
+    let dev = Dev::start("{caches: [{name: default, nonstop: {readTimeout: 2s, writeTimeout: 2s}}]}", 1).await;
+    let client = dev.client(0, "default").await;
+    let mirror = dev.whole_after(0, 0).await.mirrors.remove(0).name;
+    dev.signal_dev(Signal::SIGSTOP);
+    client.put("key", "value").await.unwrap();
+
+    dev.signal(&mirror, Signal::SIGKILL);
+    client.put("key", "unconfirmed").await.unwrap_err();
+    client.get("key").await.unwrap_err();
+    dev.signal_dev(Signal::SIGCONT);
+    eventually("the stripe serves again", async || client.put("key", "value").await.ok()).await;
+}
+
+#[tokio::test]
+async fn a_deleted_record_is_rebuilt_from_the_members() {
+    let dev = Dev::start("{stripes: 2}", 1).await;
+    let writer = Writer::start(&dev.client(0, "default").await);
+    writer.progress().await;
+    let old = dev.record();
+    fs::remove_file(dev.path("topology.json")).unwrap();
+    dev.printed("rebuilt").await;
+    assert_eq!(dev.record().caches, old.caches);
+
+    let (active, _) = dev.active(0).await;
+    dev.signal(&active, Signal::SIGKILL);
+    dev.whole_after(0, old.last_epoch).await;
+    writer.report().await.assert_flawless();
+}
+
+#[tokio::test]
+async fn random_faults_of_any_member_fail_no_call_and_lose_no_write() {
+    let dev = Dev::start("{stripes: 2, mirrors: 2}", 2).await;
+    let writers = [Writer::start(&dev.client(0, "default").await), Writer::start(&dev.client(1, "default").await)];
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..rounds(6, 100) {
+        let index = random.usize(..2);
+        let mut members: Vec<_> = dev.whole_after(index, 0).await.in_sync().cloned().collect();
+        random.shuffle(&mut members);
+        members.truncate(random.usize(1..=2));
+        let signal = random.choice([Signal::SIGKILL, Signal::SIGSTOP, Signal::SIGTERM]).unwrap();
+        members.iter().for_each(|member| dev.signal(&member.name, signal));
+        if signal == Signal::SIGSTOP {
+            dev.stripe(index, "they are dropped", |stripe| !members.iter().any(|it| stripe.has_in_sync(it))).await;
+            members.iter().for_each(|member| dev.signal(&member.name, Signal::SIGCONT));
+        } else {
+            dev.stripe(index, "they are gone", |stripe| !members.iter().any(|it| stripe.has_in_sync(it))).await;
+        }
+        writers[0].progress().await;
+    }
+    for writer in writers {
+        writer.report().await.assert_flawless();
+    }
+}

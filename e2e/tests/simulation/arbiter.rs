@@ -1,0 +1,104 @@
+//! The arbiter's rules, behind requests and answers that are lost, repeated and reordered.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use terrace_proto::{
+    Plan,
+    internal::{ClusterId, ReportRequest, ReportResponse, Topology, report_response::Standing},
+};
+use terrace_stripe::arbiter::{Floor, create, decide, rebuild};
+
+use crate::network::{MS, Time};
+
+pub struct Arbiter {
+    plan: Plan,
+    /// While it is lost, this is only for the checks.
+    record: Topology,
+    pub lost: bool,
+    pub away_until: Time,
+    requests: Vec<(Time, ReportRequest)>,
+    /// Each for one incarnation.
+    answers: Vec<(Time, u64, ReportResponse)>,
+    reports: BTreeMap<String, ReportRequest>,
+}
+
+pub fn cluster() -> ClusterId {
+    ClusterId { uid: "uid".into(), ..ClusterId::default() }
+}
+
+fn arrivals(rng: &mut Rng, now: Time) -> Vec<Time> {
+    let copies = [0, 2, 2].get(rng.usize(..10)).copied().unwrap_or(1);
+    (0..copies).map(|_| now + if rng.u32(..10) == 0 { rng.u64(..2000 * MS) } else { rng.u64(..20 * MS) }).collect()
+}
+
+impl Arbiter {
+    pub fn new(plan: Plan) -> Self {
+        let record = create(cluster(), &plan, 1);
+        Self {
+            plan,
+            record,
+            lost: false,
+            away_until: 0,
+            requests: Vec::new(),
+            answers: Vec::new(),
+            reports: BTreeMap::new(),
+        }
+    }
+
+    pub fn record(&self) -> &Topology {
+        &self.record
+    }
+
+    pub fn edit(&mut self, edit: impl FnOnce(&Topology) -> Option<Topology>) {
+        if let Some(record) = edit(&self.record).filter(|_| !self.lost) {
+            self.record = record;
+        }
+    }
+
+    pub fn lose_record(&mut self) {
+        // The real arbiter forgets a report within seconds, long before a record could be deleted twice.
+        self.requests.retain(|(_, report)| !report.sealed);
+        self.answers.retain(|(_, _, answer)| !answer.unseals);
+        self.reports.clear();
+        self.lost = true;
+    }
+
+    pub fn send(&mut self, rng: &mut Rng, now: Time, report: &ReportRequest) {
+        self.requests.extend(arrivals(rng, now).into_iter().map(|at| (at, report.clone())));
+    }
+
+    pub fn answers_for(&mut self, now: Time, incarnation: u64) -> Vec<ReportResponse> {
+        self.answers
+            .extract_if(.., |(at, to, _)| *at <= now && *to == incarnation)
+            .map(|(_, _, answer)| answer)
+            .collect()
+    }
+
+    pub fn step(&mut self, rng: &mut Rng, now: Time) {
+        let due: Vec<_> = self.requests.extract_if(.., |(at, _)| *at <= now).collect();
+        for (_, report) in due.into_iter().filter(|_| now >= self.away_until) {
+            let member = report.member.clone().unwrap();
+            if let Some(change) = &report.change
+                && let Ok(record) = decide(&self.record, 0, &member, change, 0)
+                && !self.lost
+            {
+                self.record = record;
+            }
+            let answer = if self.lost {
+                ReportResponse { standing: Standing::RecordLost.into(), ..ReportResponse::default() }
+            } else {
+                let topology = (self.record.revision > report.revision).then(|| self.record.clone());
+                ReportResponse { standing: Standing::Recorded.into(), topology, unseals: report.sealed }
+            };
+            self.answers.extend(arrivals(rng, now).into_iter().map(|at| (at, member.incarnation, answer.clone())));
+            self.reports.insert(member.name, report);
+        }
+        if self.lost {
+            let reports: Vec<_> = self.reports.values().cloned().collect();
+            if let Ok(record) = rebuild(&cluster(), &self.plan, &reports, |_| false, &Floor::default(), 0) {
+                (self.record, self.lost) = (record, false);
+            }
+        }
+    }
+}
