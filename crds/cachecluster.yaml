@@ -260,6 +260,28 @@ spec:
                     name:
                       description: The name of the stripe's StatefulSet.
                       type: string
+                    pods:
+                      default: []
+                      description: |-
+                        Where the active and those mirrors run. A lost topology record is not rebuilt while one of these pods may be
+                        running unheard.
+                      items:
+                        properties:
+                          name:
+                            description: The pod's name.
+                            type: string
+                          node:
+                            description: The Node that the pod is on.
+                            type: string
+                          uid:
+                            description: The pod's UID.
+                            type: string
+                        required:
+                        - name
+                        - node
+                        - uid
+                        type: object
+                      type: array
                   required:
                   - epoch
                   - generation

@@ -12,7 +12,7 @@ use serde_json::json;
 
 pub use file::{BadFile, read};
 pub use spec::{Cache, CacheCluster, CacheClusterSpec, Consistency, Eviction, Nonstop};
-pub use status::{CacheClusterStatus, StripeStatus};
+pub use status::{CacheClusterStatus, PodStatus, StripeStatus};
 pub use units::{BadUnit, Duration, Memory, container_memory};
 
 /// Leaves room for the suffixes of StatefulSets, pods and their revision labels within 63 characters.

@@ -44,4 +44,21 @@ pub struct StripeStatus {
     /// The pods that hold every acknowledged write, and may be promoted.
     #[serde(default)]
     pub mirrors_in_sync: Vec<String>,
+
+    /// Where the active and those mirrors run. A lost topology record is not rebuilt while one of these pods may be
+    /// running unheard.
+    #[serde(default)]
+    pub pods: Vec<PodStatus>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct PodStatus {
+    /// The pod's name.
+    pub name: String,
+
+    /// The pod's UID.
+    pub uid: String,
+
+    /// The Node that the pod is on.
+    pub node: String,
 }

@@ -19,6 +19,14 @@ pub struct Plan {
     pub caches: Vec<CacheSettings>,
 }
 
+impl Plan {
+    pub fn with_members(&self, keep: impl Fn(&str) -> bool) -> Self {
+        let mut plan = self.clone();
+        plan.members.iter_mut().for_each(|members| members.retain(|name| keep(name)));
+        plan
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum BadRecord {
     #[error("the topology record is not valid JSON: {0}")]

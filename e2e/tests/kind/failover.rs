@@ -30,7 +30,9 @@ async fn recovered(namespace: &Namespace, before: &Stripe) {
     let shown = json!({
         "name": "shop-0", "active": before.mirrors[0].name, "epoch": after.epoch, "generation": 1, "mirrorsInSync": [old.name],
     });
-    until("the status shows the promotion", || (namespace.status()["stripes"][0] == shown).then_some(())).await;
+    let shows =
+        |stripe: &serde_json::Value| shown.as_object().unwrap().iter().all(|(field, value)| stripe[field] == *value);
+    until("the status shows the promotion", || shows(&namespace.status()["stripes"][0]).then_some(())).await;
     eprintln!("{:?}", namespace.assert_app_flawless());
 }
 

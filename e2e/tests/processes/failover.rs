@@ -118,7 +118,7 @@ async fn without_an_arbiter_a_whole_stripe_serves_and_a_broken_one_waits() {
 }
 
 #[tokio::test]
-async fn a_deleted_record_is_rebuilt_from_the_members() {
+async fn a_record_that_is_deleted_or_put_back_from_a_backup_is_rebuilt_from_the_members() {
     let dev = Dev::start("{stripes: 2}", 1).await;
     let writer = Writer::start(&dev.client(0, "default").await);
     writer.progress().await;
@@ -129,7 +129,11 @@ async fn a_deleted_record_is_rebuilt_from_the_members() {
 
     let (active, _) = dev.active(0).await;
     dev.signal(&active, Signal::SIGKILL);
-    dev.whole_after(0, old.last_epoch).await;
+    let stripe = dev.whole_after(0, old.last_epoch).await;
+
+    fs::write(dev.path("topology.json"), old.to_json()).unwrap();
+    let rebuilt = async || Some(dev.record()).filter(|record| record.revision > stripe.version);
+    assert_eq!(eventually("the old copy is replaced", rebuilt).await.stripes[0].active, stripe.active);
     writer.report().await.assert_flawless();
 }
 

@@ -76,7 +76,7 @@ async fn an_active_refuses_a_handshake_from_another_cluster_stripe_or_protocol()
         (Attach { protocol: 99, ..good.clone() }, "protocol 99"),
     ] {
         let request = once(frame(&FromSidecar { message: Some(from_sidecar::Message::Attach(attach)) }));
-        let answer: ToSidecar = wire::receive(node.attach(request).await.unwrap().get_mut()).await.unwrap();
+        let answer: ToSidecar = wire::receive_small(node.attach(request).await.unwrap().get_mut()).await.unwrap();
         let Some(to_sidecar::Message::Refusal(refusal)) = answer.message else { panic!("{answer:?}") };
         assert!(refusal.reason.contains(reason) && refusal.topology.is_none(), "{refusal:?}");
     }
@@ -86,7 +86,7 @@ async fn an_active_refuses_a_handshake_from_another_cluster_stripe_or_protocol()
     let member = Some(Member { incarnation: 1, ..record.stripes[0].mirrors[0].clone() });
     let follow = Follow { protocol: PROTOCOL, member, topology: Some(foreign), stripe: 0, last: None };
     let request = once(frame(&FromMirror { message: Some(from_mirror::Message::Follow(follow)) }));
-    let answer: ToMirror = wire::receive(node.replicate(request).await.unwrap().get_mut()).await.unwrap();
+    let answer: ToMirror = wire::receive_small(node.replicate(request).await.unwrap().get_mut()).await.unwrap();
     assert!(matches!(answer.message, Some(to_mirror::Message::Refusal(refusal)) if refusal.stranger));
 }
 

@@ -54,7 +54,8 @@ impl Sidecar {
 
     /// The sidecar's own errors speak for themselves. Others come from the connection.
     pub fn explain(&self, status: Status) -> anyhow::Error {
-        if status.metadata().contains_key(terrace_proto::v1::ERROR_HEADER) {
+        // The HTTP port sets the same header, but gRPC reports its answer as an internal error.
+        if status.metadata().contains_key(terrace_proto::v1::ERROR_HEADER) && status.code() != tonic::Code::Internal {
             return anyhow!("{}", status.message());
         }
         anyhow!("{} does not answer as a sidecar's gRPC port does: {}", self.addr, status.message())

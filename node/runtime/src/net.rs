@@ -2,10 +2,7 @@
 
 use std::{error::Error, io, net::SocketAddr, time::Duration};
 
-use terrace_proto::{
-    internal::{DescribeRequest, DescribeResponse, PROTOCOL, node_client::NodeClient},
-    limits::SMALL_MESSAGE,
-};
+use terrace_proto::internal::{DescribeRequest, DescribeResponse, PROTOCOL, node_client::NodeClient};
 use tokio::{
     net::{TcpListener, lookup_host},
     time::timeout,
@@ -16,8 +13,9 @@ use crate::{causes, root_cause};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
-/// Also the most that a peer can make this process buffer on a stream that it is not reading.
-const WINDOW: u32 = 2 * SMALL_MESSAGE as u32;
+/// The most that a peer can make this process buffer on a stream that it is not reading. A server has many peers.
+const SERVER_WINDOW: u32 = 128 << 10;
+const WINDOW: u32 = 1 << 20;
 const FRAME_SIZE: u32 = 128 << 10;
 
 #[derive(Debug, thiserror::Error)]
@@ -57,8 +55,8 @@ pub fn incoming(listener: TcpListener) -> TcpIncoming {
 
 pub fn server() -> Server {
     Server::builder()
-        .initial_stream_window_size(WINDOW)
-        .initial_connection_window_size(2 * WINDOW)
+        .initial_stream_window_size(SERVER_WINDOW)
+        .initial_connection_window_size(2 * SERVER_WINDOW)
         .max_frame_size(FRAME_SIZE)
         .http2_keepalive_interval(Some(Duration::from_secs(10)))
         .http2_keepalive_timeout(Some(Duration::from_secs(10)))

@@ -3,10 +3,13 @@
 use std::{sync::Arc, time::Duration};
 
 use bytes::{Bytes, BytesMut};
-use prost::Message;
+use prost::{
+    DecodeError, Message,
+    encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_field},
+};
 use terrace_proto::{
     internal::Frame,
-    limits::{MESSAGE_BYTES, SMALL_MESSAGE},
+    limits::{KIB, MESSAGE_BYTES},
 };
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
@@ -16,8 +19,11 @@ use tonic::Streaming;
 
 use crate::net::Unreachable;
 
+/// What a stream costs its receiver before any memory is set aside for it.
+const FRAME_BYTES: usize = 48 * KIB;
 /// A sender that stops in mid-message holds memory that others are waiting for.
 const FRAME_TIMEOUT: Duration = Duration::from_secs(2);
+const RECORD_BYTES: usize = 512 * KIB;
 
 /// The part of a message that is still to be sent.
 #[derive(Default)]
@@ -37,11 +43,7 @@ impl Outgoing {
     }
 
     fn cut(&mut self) -> Bytes {
-        if self.rest.len() <= SMALL_MESSAGE {
-            std::mem::take(&mut self.rest)
-        } else {
-            self.rest.split_to(SMALL_MESSAGE)
-        }
+        if self.rest.len() <= FRAME_BYTES { std::mem::take(&mut self.rest) } else { self.rest.split_to(FRAME_BYTES) }
     }
 }
 
@@ -62,6 +64,15 @@ impl Incoming {
     }
 
     pub async fn finish(self, frames: &mut Streaming<Frame>) -> Result<Bytes, Unreachable> {
+        self.finish_with(frames, || {}).await
+    }
+
+    /// Calls `progress` whenever it has a frame and needs another.
+    pub async fn finish_with(
+        self,
+        frames: &mut Streaming<Frame>,
+        mut progress: impl FnMut(),
+    ) -> Result<Bytes, Unreachable> {
         let size = self.size();
         if self.0.data.len() == size {
             return Ok(self.0.data);
@@ -70,6 +81,7 @@ impl Incoming {
         message.extend_from_slice(&self.0.data);
         drop(self);
         while message.len() < size {
+            progress();
             let stalled = |_| Unreachable::because("the peer stopped in the middle of a message");
             let frame = timeout(FRAME_TIMEOUT, next(frames)).await.map_err(stalled)??;
             if frame.message_size != 0 || message.len() + frame.data.len() > size {
@@ -85,9 +97,38 @@ pub fn decode<M: Message + Default>(message: Bytes) -> Result<M, Unreachable> {
     M::decode(message).map_err(|error| Unreachable::from_error(&error))
 }
 
-/// For a link that has no need to share its memory with others.
-pub async fn receive<M: Message + Default>(frames: &mut Streaming<Frame>) -> Result<M, Unreachable> {
-    decode(Incoming::start(frames).await?.finish(frames).await?)
+/// Receives a message that holds no values, and so is no larger than a topology record.
+pub async fn receive_small<M: Message + Default>(frames: &mut Streaming<Frame>) -> Result<M, Unreachable> {
+    let incoming = Incoming::start(frames).await?;
+    if incoming.size() > RECORD_BYTES {
+        return Err(Unreachable::because("the peer announced too large a message"));
+    }
+    decode(incoming.finish(frames).await?)
+}
+
+/// Whether the messages inside this one have more than `most` fields in all. A field of two bytes can decode to a
+/// hundred times that, so this is asked first.
+pub fn has_more_fields_than(mut message: &[u8], most: usize) -> bool {
+    let mut count = || -> Result<usize, DecodeError> {
+        let mut fields = 0;
+        while !message.is_empty() {
+            let (tag, wire_type) = decode_key(&mut message)?;
+            if wire_type != WireType::LengthDelimited {
+                skip_field(wire_type, tag, &mut message, DecodeContext::default())?;
+                continue;
+            }
+            let len = decode_varint(&mut message)? as usize;
+            let mut inner;
+            (inner, message) = message.split_at(len.min(message.len()));
+            while !inner.is_empty() {
+                let (tag, wire_type) = decode_key(&mut inner)?;
+                skip_field(wire_type, tag, &mut inner, DecodeContext::default())?;
+                fields += 1;
+            }
+        }
+        Ok(fields)
+    };
+    !count().is_ok_and(|fields| fields <= most)
 }
 
 async fn next(frames: &mut Streaming<Frame>) -> Result<Frame, Unreachable> {

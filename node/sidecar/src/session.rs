@@ -56,6 +56,8 @@ pub struct Session<T> {
     opened: Option<(u64, u64)>,
     /// No call's deadline is earlier.
     next_deadline: Option<Duration>,
+    /// The stripe keeps results until a later batch shows that they have arrived. An idle session says so itself.
+    release_due: bool,
     /// When the link last showed life, or last had nothing to answer.
     heard: Duration,
 }
@@ -70,6 +72,7 @@ impl<T> Default for Session<T> {
             bytes: 0,
             opened: None,
             next_deadline: None,
+            release_due: false,
             heard: Duration::ZERO,
         }
     }
@@ -128,6 +131,10 @@ impl<T> Session<T> {
                 let message = from_sidecar::Message::Attach(attach.clone());
                 self.link = Link::Greeted;
                 message
+            }
+            Link::Up if self.is_idle() => {
+                let release = Operations { floor: self.last_sequence + 1, operations: Vec::new() };
+                std::mem::take(&mut self.release_due).then_some(from_sidecar::Message::Operations(release))?
             }
             Link::Up => {
                 let floor = self.calls.front()?.sequence;
@@ -196,6 +203,7 @@ impl<T> Session<T> {
             }
         }
         self.drop_answered();
+        self.release_due = self.is_idle();
         self.next_deadline = self.calls.iter().filter(|call| call.caller.is_some()).map(|call| call.deadline).min();
     }
 

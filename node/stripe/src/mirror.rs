@@ -38,8 +38,9 @@ struct Link {
     id: LinkId,
     stage: Stage,
     dialled: Instant,
-    /// The `sent_us` of the latest message, until it is answered.
-    unanswered: Option<u64>,
+    /// The `sent_us` of the latest whole message.
+    sent_us: u64,
+    ack_due: bool,
 }
 
 /// Lasts for one epoch.
@@ -97,7 +98,7 @@ impl Mirror {
             && cx.now >= self.redial_at
         {
             let (address, link) = (active.address.clone(), cx.new_link());
-            self.link = Some(Link { id: link, stage: Stage::Dialled, dialled: cx.now, unanswered: None });
+            self.link = Some(Link { id: link, stage: Stage::Dialled, dialled: cx.now, sent_us: 0, ack_due: false });
             cx.act(Action::Dial { link, address });
         }
     }
@@ -141,12 +142,21 @@ impl Mirror {
         }
         replica.log.forget_through(replica.applied);
 
-        (self.heard, self.refused, self.backoff) = (cx.now, false, Duration::ZERO);
+        (self.refused, self.backoff) = (false, Duration::ZERO);
         cx.promised_until = cx.now + Timing::LEASE;
-        if link.unanswered.replace(append.sent_us).is_none() {
+        link.sent_us = append.sent_us;
+        self.on_progress(cx);
+        Ok(())
+    }
+
+    /// Part of a message shows that the active lives. Repeating the last answer shows it the same, and prolongs no
+    /// lease.
+    pub fn on_progress(&mut self, cx: &mut Context) {
+        let Some(link) = self.link.as_mut().filter(|link| link.stage == Stage::Following) else { return };
+        self.heard = cx.now;
+        if !std::mem::replace(&mut link.ack_due, true) {
             cx.act(Action::Wake(link.id));
         }
-        Ok(())
     }
 
     pub fn poll(&mut self, cx: &Context, replica: &Replica) -> Option<FromMirror> {
@@ -162,7 +172,8 @@ impl Mirror {
                 last,
             })
         } else {
-            from_mirror::Message::Ack(Ack { sent_us: link.unanswered.take()?, last })
+            std::mem::take(&mut link.ack_due)
+                .then_some(from_mirror::Message::Ack(Ack { sent_us: link.sent_us, last }))?
         };
         Some(FromMirror { message: Some(message) })
     }

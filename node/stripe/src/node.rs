@@ -156,6 +156,15 @@ impl Node {
         });
     }
 
+    /// A further part of a long message has come from the active, or gone to a sidecar.
+    pub fn on_progress(&mut self, now: Instant, link: LinkId) {
+        self.at(now, |this| match &mut this.role {
+            Role::Active(active) => active.clients.on_progress(now, link),
+            Role::Mirror(mirror) if mirror.owns(link) => mirror.on_progress(&mut this.cx),
+            Role::Mirror(_) => {}
+        });
+    }
+
     /// The link's next message must wait for [`Action::Resume`].
     pub fn on_sidecar_message(&mut self, now: Instant, link: LinkId, message: FromSidecar) {
         self.at(now, |this| match (message.message, &mut this.role) {

@@ -44,8 +44,10 @@ impl Timing {
     pub const ARBITER_AWAY: Duration = Duration::from_secs(3);
     /// A sidecar that takes no replies for this long is cut off, to free them.
     pub const STALL: Duration = Duration::from_secs(10);
+    /// The same, while its replies keep other sidecars from reading large values.
+    pub const CROWDED_STALL: Duration = Duration::from_secs(1);
     /// How long the results of a sidecar that has gone away are kept.
-    pub const SESSION_GRACE: Duration = Duration::from_secs(600);
+    pub const SESSION_GRACE: Duration = Duration::from_secs(120);
     /// How long the last copy, told to stop, waits for a mirror to hand over to.
     pub const LINGER: Duration = Duration::from_secs(24);
     /// When a member that was told to stop exits, whatever else holds.

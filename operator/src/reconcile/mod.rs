@@ -125,6 +125,10 @@ async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, Store
     let arbiter = operator.arbiters.of(&operator.client, cluster);
     let map = records.get(&ObjectRef::new(&names::record(&cluster.name_any())).within(&namespace));
     match map.and_then(|map| parse_record(&map, cluster).ok().flatten()) {
+        // Either the watch is behind, or an old record was put back.
+        Some(stored) if arbiter.known().is_some_and(|known| known.revision > stored.topology.revision) => {
+            drop(arbiter.read().await?)
+        }
         Some(stored) => arbiter.observe(stored),
         None => arbiter.forget(),
     }

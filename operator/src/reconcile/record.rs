@@ -2,7 +2,8 @@
 
 use k8s_openapi::api::apps::v1::StatefulSet;
 use kube::{Api, ResourceExt};
-use terrace_crds::CacheCluster;
+use kube_runtime::reflector::ObjectRef;
+use terrace_crds::{CacheCluster, PodStatus};
 use terrace_proto::{
     Plan,
     internal::{ClusterId, Member, Topology},
@@ -76,12 +77,33 @@ async fn try_rebuild(
     plan: &Plan,
 ) -> kube::Result<Result<Topology, Vec<String>>> {
     let stripes = || cluster.status.iter().flat_map(|status| &status.stripes);
+    let member = |pod: &PodStatus| Member {
+        name: pod.name.clone(),
+        pod_uid: pod.uid.clone(),
+        machine: pod.node.clone(),
+        ..Member::default()
+    };
     let floor = Floor {
         epoch: stripes().map(|stripe| stripe.epoch as u64).max().unwrap_or(0),
         generations: stripes().map(|stripe| stripe.generation as u64).collect(),
+        pods: stripes().flat_map(|stripe| &stripe.pods).map(member).collect(),
     };
+    // StatefulSets are not scaled without a record, so a member that the spec has added since cannot report.
+    let plan = &plan.with_members(|name| {
+        let (set, ordinal) = name.rsplit_once('-').unwrap_or_default();
+        let live = operator.stateful_sets.get(&ObjectRef::new(set).within(&id.namespace));
+        live.and_then(|live| live.spec.as_ref()?.replicas)
+            .is_none_or(|replicas| ordinal.parse().is_ok_and(|it: i32| it < replicas))
+    });
     let attempt = |gone: &[Member]| {
-        rebuild(id, plan, &arbiter.reports(), |member| gone.iter().any(|it| it.is(member)), &floor, unix_ms())
+        rebuild(
+            id,
+            plan,
+            &arbiter.reports(),
+            |member| gone.iter().any(|it| it.pod_uid == member.pod_uid),
+            &floor,
+            unix_ms(),
+        )
     };
     let mut gone = Vec::new();
     for member in attempt(&[]).err().into_iter().flat_map(|incomplete| incomplete.in_sync) {

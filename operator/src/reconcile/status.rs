@@ -8,7 +8,7 @@ use k8s_openapi::{
     jiff::{SignedDuration, Timestamp},
 };
 use kube::ResourceExt;
-use terrace_crds::{CacheCluster, CacheClusterStatus, StripeStatus};
+use terrace_crds::{CacheCluster, CacheClusterStatus, PodStatus, StripeStatus};
 use terrace_proto::internal::{Cause, Member, Stripe, Topology, Transition};
 use terrace_server::arbiter::MemoryKept;
 
@@ -65,6 +65,7 @@ impl Observed<'_> {
             epoch: stripe.epoch as i64,
             generation: stripe.generation as i64,
             mirrors_in_sync: stripe.mirrors.iter().map(|mirror| mirror.name.clone()).collect(),
+            pods: stripe.in_sync().map(pod_status).collect(),
         };
         CacheClusterStatus {
             observed_generation,
@@ -166,6 +167,10 @@ impl Observed<'_> {
         let waiting = || status.container_statuses?.into_iter().find_map(|container| container.state?.waiting?.reason);
         unscheduled.and_then(|it| it.message).or_else(waiting).map_or(".".into(), |trouble| format!(": {trouble}"))
     }
+}
+
+fn pod_status(member: &Member) -> PodStatus {
+    PodStatus { name: member.name.clone(), uid: member.pod_uid.clone(), node: member.machine.clone() }
 }
 
 fn is_rolled_out(set: &StatefulSet) -> bool {

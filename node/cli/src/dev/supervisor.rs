@@ -87,14 +87,14 @@ impl Supervisor {
 
     async fn keep_record(&mut self) -> Result<()> {
         let arbiter = &self.cluster.arbiter;
-        if !self.dir.join(RECORD).exists() {
-            arbiter.forget();
-        }
+        // The file may have been deleted or replaced. One that is being written is read again in the next round.
+        let _ = arbiter.read().await;
         let Some((record, kept)) = arbiter.follow_plan(&self.spec.plan).await.map_err(|error| anyhow!(error))? else {
             let generations = self.record.stripes.iter().map(|stripe| stripe.generation).collect();
-            let floor = Floor { epoch: self.record.last_epoch, generations };
-            let rebuilt =
-                rules::rebuild(&self.cluster.id, &self.spec.plan, &arbiter.reports(), |_| false, &floor, unix_ms());
+            let floor = Floor { epoch: self.record.last_epoch, generations, pods: Vec::new() };
+            // A member that is yet to be started cannot report.
+            let plan = self.spec.plan.with_members(|name| self.members.iter().any(|pod| pod.name == name));
+            let rebuilt = rules::rebuild(&self.cluster.id, &plan, &arbiter.reports(), |_| false, &floor, unix_ms());
             if let Ok(rebuilt) = rebuilt {
                 arbiter.establish(rebuilt).await.map_err(|error| anyhow!(error))?;
                 say(format!("rebuilt {RECORD} from what the members remember"));

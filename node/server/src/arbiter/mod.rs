@@ -65,13 +65,21 @@ pub struct Arbiter<S> {
     known: watch::Sender<Option<Stored>>,
     /// Spares this process's own writers from conflicting with each other.
     writing: tokio::sync::Mutex<()>,
+    /// The lower `memory` that the spec asks for, and since when.
+    lowering: Mutex<Option<(u64, Instant)>>,
     /// By name and incarnation.
     reports: Mutex<HashMap<(String, u64), (Instant, ReportRequest)>>,
 }
 
 impl<S: RecordStore> Arbiter<S> {
     pub fn new(store: S) -> Self {
-        Self { store, known: watch::Sender::new(None), writing: Default::default(), reports: Mutex::default() }
+        Self {
+            store,
+            known: watch::Sender::new(None),
+            writing: Default::default(),
+            lowering: Mutex::default(),
+            reports: Mutex::default(),
+        }
     }
 
     pub fn subscribe(&self) -> watch::Receiver<Option<Stored>> {
@@ -84,6 +92,9 @@ impl<S: RecordStore> Arbiter<S> {
 
     /// Takes note of a record that another writer may have written.
     pub fn observe(&self, stored: Stored) {
+        if stored.topology.revision < self.newest_reported() {
+            return;
+        }
         self.known.send_if_modified(|known| {
             let is_news = known
                 .as_ref()
@@ -108,18 +119,36 @@ impl<S: RecordStore> Arbiter<S> {
         }
     }
 
-    async fn read(&self) -> Result<Option<Stored>, StoreError> {
-        let stored = self.store.read().await?;
+    fn newest_reported(&self) -> u64 {
+        let reports = self.reports.lock();
+        reports
+            .values()
+            .filter(|(at, _)| at.elapsed() < Timing::ARBITER_AWAY)
+            .map(|(_, it)| it.revision)
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// Reads the store. A record older than one that a member had before the read was put back from a backup. Acting
+    /// on it could give a stripe two actives, so it counts as lost.
+    pub async fn read(&self) -> Result<Option<Stored>, StoreError> {
+        let reported = self.newest_reported();
+        let stored = self.store.read().await?.filter(|stored| stored.topology.revision >= reported);
         stored.clone().map_or_else(|| self.forget(), |stored| self.observe(stored));
         Ok(stored)
     }
 
-    /// Stores a cluster's first or rebuilt record, unless it has one. Returns the one that stands.
-    pub async fn establish(&self, topology: Topology) -> Result<Option<Topology>, StoreError> {
-        if let Some(stamp) = self.store.write(&topology, None).await? {
+    /// Stores a cluster's first or rebuilt record, unless it has a current one.
+    pub async fn establish(&self, topology: Topology) -> Result<(), StoreError> {
+        let reported = self.newest_reported();
+        let outdated = match self.store.read().await? {
+            Some(stored) if stored.topology.revision >= reported => return Ok(()),
+            outdated => outdated.map(|stored| stored.stamp),
+        };
+        if let Some(stamp) = self.store.write(&topology, outdated.as_deref()).await? {
             self.observe(Stored { topology, stamp });
         }
-        self.record().await
+        Ok(())
     }
 
     /// Changes the record by compare-and-swap, if `edit` has a change to make. Returns the record that then stands,
@@ -148,6 +177,7 @@ impl<S: RecordStore> Arbiter<S> {
     /// Brings the record in line with the spec, except for a `memory` that is too small for what the stripes hold.
     pub async fn follow_plan(&self, plan: &Plan) -> Result<Option<(Topology, Option<MemoryKept>)>, StoreError> {
         let mut kept = None;
+        self.lowering.lock().take_if(|&mut (asked, _)| asked != plan.memory);
         let record = self.update(|record| {
             kept = (plan.memory < record.memory).then(|| self.check_memory(record, plan.memory).err()).flatten();
             let memory = if kept.is_some() { record.memory } else { plan.memory };
@@ -157,11 +187,13 @@ impl<S: RecordStore> Arbiter<S> {
     }
 
     fn check_memory(&self, record: &Topology, memory: u64) -> Result<(), MemoryKept> {
-        let reports = self.reports();
+        let (_, since) = *self.lowering.lock().get_or_insert((memory, Instant::now()));
+        let reports = self.reports.lock();
         for (stripe, active) in record.stripes.iter().map(|stripe| &stripe.active).enumerate() {
             let Some(active) = active else { continue };
-            let report = reports.iter().find(|report| report.member.as_ref().is_some_and(|it| it.is(active)));
-            let needed = report.ok_or(MemoryKept::Unknown { stripe })?.memory_needed;
+            // An older report may be from before the latest writes.
+            let report = reports.get(&(active.name.clone(), active.incarnation)).filter(|(at, _)| *at >= since);
+            let needed = report.ok_or(MemoryKept::Unknown { stripe })?.1.memory_needed;
             if needed > memory {
                 return Err(MemoryKept::TooSmall { stripe, needed });
             }
@@ -177,6 +209,9 @@ impl<S: RecordStore> Arbiter<S> {
 
     async fn answer(&self, member: &Member, report: ReportRequest) -> Result<ReportResponse, StoreError> {
         self.note(member, &report);
+        if self.known.borrow().as_ref().is_some_and(|known| known.topology.revision < report.revision) {
+            self.forget();
+        }
         let record = match &report.change {
             _ if report.sealed => self.read().await?.map(|stored| stored.topology),
             Some(change) => self.judge(member, &report, change).await?,
@@ -207,9 +242,6 @@ impl<S: RecordStore> Arbiter<S> {
         report: &ReportRequest,
         change: &Change,
     ) -> Result<Option<Topology>, StoreError> {
-        if self.known().is_some_and(|known| known.revision < report.revision) {
-            self.read().await?;
-        }
         self.update(|record| {
             let decision = rules::decide(record, report.stripe, member, change, unix_ms());
             let (member, change, refused) = (&member.name, change.kind(), decision.as_ref().err());

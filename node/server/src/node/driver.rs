@@ -14,7 +14,7 @@ use terrace_proto::internal::{
 };
 use terrace_runtime::{
     net::{self, Unreachable},
-    wire::{self, Outgoing},
+    wire::{self, Incoming, Outgoing},
 };
 use terrace_stripe::{Action, Instant, LinkId, Node};
 use tokio::sync::{Notify, watch};
@@ -148,7 +148,8 @@ impl Driver {
         let mut active = NodeClient::new(net::connect(&address).await?);
         let mut frames = active.replicate(outbound).await?.into_inner();
         loop {
-            let message = wire::receive(&mut frames).await?;
+            let progress = || self.with(|node, now| node.on_progress(now, link));
+            let message = wire::decode(Incoming::start(&mut frames).await?.finish_with(&mut frames, progress).await?)?;
             self.with(|node, now| node.on_active_message(now, link, message));
             // A long run of buffered messages must not hold up the answer that renews the lease.
             tokio::task::yield_now().await;
@@ -203,6 +204,9 @@ impl Stream for Outbound {
             let Some(link) = links.get_mut(&self.link) else { return Poll::Ready(None) };
             let unsent = link.farewell.take().or_else(|| link.outgoing.next_frame());
             if unsent.is_some() || link.signals.closed.is_cancelled() {
+                if let Peer::Sidecar = link.peer {
+                    node.on_progress(now, self.link);
+                }
                 return Poll::Ready(unsent);
             }
             let frame = match link.peer {

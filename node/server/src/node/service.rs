@@ -5,9 +5,12 @@ use std::{pin::Pin, sync::Arc};
 use futures::{Stream, StreamExt};
 use terrace_proto::{
     internal::{DescribeRequest, DescribeResponse, Frame, PROTOCOL, node_server},
-    limits::{MESSAGE_BYTES, MIB, SMALL_MESSAGE},
+    limits::{MESSAGE_BYTES, MIB, SESSION_WINDOW, SMALL_MESSAGE},
 };
-use terrace_runtime::wire::{self, Allowance, Incoming};
+use terrace_runtime::{
+    net::Unreachable,
+    wire::{self, Allowance, Incoming},
+};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::driver::{Driver, Peer};
@@ -52,7 +55,11 @@ impl node_server::Node for Service {
             loop {
                 let incoming = Incoming::start(&mut frames).await?;
                 let _share = if incoming.size() > SMALL_MESSAGE { &large } else { &small }.take(incoming.size()).await;
-                let message = wire::decode(incoming.finish(&mut frames).await?)?;
+                let message = incoming.finish(&mut frames).await?;
+                if wire::has_more_fields_than(&message, SESSION_WINDOW + 1) {
+                    return Err(Unreachable::because("the peer sent a malformed batch"));
+                }
+                let message = wire::decode(message)?;
                 driver.with(|node, now| node.on_sidecar_message(now, link, message));
                 signals.resume.notified().await;
                 // One busy sidecar must not hold up heartbeats, or the others.
@@ -67,7 +74,7 @@ impl node_server::Node for Service {
         let (driver, mut frames) = (self.driver.clone(), request.into_inner());
         self.driver.spawn_reader(link, signals, async move {
             loop {
-                let message = wire::receive(&mut frames).await?;
+                let message = wire::receive_small(&mut frames).await?;
                 driver.with(|node, now| node.on_mirror_message(now, link, message));
             }
         });

@@ -229,13 +229,13 @@ impl Shared {
         let Some(topology) = topology.filter(|it| self.finder.is_ours(it) && it.check().is_ok()) else { return };
         self.view.send_if_modified(|view| {
             let stripes = match view.as_deref() {
-                Some(old) if topology.revision <= old.topology.revision => return false,
                 Some(old) if topology.uid() == old.topology.uid() => {
-                    if old.stripes.len() != topology.stripes.len() {
+                    if topology.revision <= old.topology.revision || old.stripes.len() != topology.stripes.len() {
                         return false;
                     }
                     old.stripes.clone()
                 }
+                Some(old) if topology.created_unix_ms <= old.topology.created_unix_ms => return false,
                 _ if source == Source::Remembered => return false,
                 old => {
                     tracing::info!(uid = topology.uid(), stripes = topology.stripes.len(), "found the cluster");

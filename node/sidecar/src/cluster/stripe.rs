@@ -6,6 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 use terrace_proto::{
     internal::{Operation, Outcome},
@@ -23,6 +24,8 @@ use crate::{
     call::Route,
     session::{Failure, Session},
 };
+
+const BACKING_UP: Duration = Duration::from_millis(20);
 
 /// Takes the outcomes of many calls.
 pub trait Recipient: Send + Sync {
@@ -107,7 +110,7 @@ impl Stripe {
     }
 
     /// Waits for room in the queue, but not past the call's deadline.
-    pub async fn submit(&self, operation: Operation, started: Instant, timeout: Duration, caller: Caller) {
+    pub async fn submit(&self, mut operation: Operation, started: Instant, timeout: Duration, caller: Caller) {
         let deadline = started + timeout;
         loop {
             let room = {
@@ -119,6 +122,11 @@ impl Stripe {
                     let [now, deadline] = [started, deadline].map(|at| at.saturating_duration_since(self.started));
                     if state.session.next_deadline().is_none_or(|next| deadline < next) {
                         self.earlier_deadline.notify_one();
+                    }
+                    if state.session.silence(now) >= BACKING_UP {
+                        // Each is a slice that would keep its whole batch in memory, uncounted.
+                        operation.key = Bytes::copy_from_slice(&operation.key);
+                        operation.value = Bytes::copy_from_slice(&operation.value);
                     }
                     state.session.submit(now, operation, deadline, caller);
                     return state.wake_writer();
@@ -161,7 +169,9 @@ impl Stripe {
     }
 
     fn expire(&self, now: Duration) {
-        let State { session, trouble, .. } = &mut *self.state.lock();
+        let mut state = self.state.lock();
+        state.wake_writer();
+        let State { session, trouble, .. } = &mut *state;
         session.expire(now, |caller, failure| caller.answer(Err(self.error(failure, trouble.as_deref()))));
         self.room.notify_waiters();
     }

@@ -27,7 +27,10 @@ use super::gate::Gate;
 use crate::{Cluster, Error, call::Call};
 
 pub fn routes(cluster: Cluster, gate: Gate) -> Router {
-    let entry = get(entry).put(entry).delete(entry);
+    let entry = get(entry)
+        .put(entry)
+        .delete(entry)
+        .fallback(async || (StatusCode::METHOD_NOT_ALLOWED, "an entry takes GET, PUT and DELETE\n"));
     Router::new()
         .route("/v1/caches/{cache}/entries/{*key}", entry.clone())
         .route("/v1/caches/{cache}/entries/", entry)

@@ -27,6 +27,8 @@ use crate::{
 
 /// Well below the 4 MiB that gRPC clients accept by default.
 const RESPONSE_BYTES: usize = 512 * KIB;
+/// No further batch is read while this much waits for the app.
+const UNREAD_BYTES: usize = 4 * RESPONSE_BYTES;
 /// An app that reads no replies for this long loses its stream. They take memory that other calls need.
 const STALL: Duration = Duration::from_secs(10);
 
@@ -34,6 +36,7 @@ const STALL: Duration = Duration::from_secs(10);
 struct State {
     /// Each with its size.
     ready: VecDeque<(usize, Reply)>,
+    ready_bytes: usize,
     /// Calls whose replies the stream has not yet taken.
     outstanding: usize,
     /// Set once no more calls will come. The stream ends with it when none is outstanding.
@@ -94,11 +97,16 @@ impl Outbox {
                     Err(error) => self.fail(id, error),
                 }
             }
-            while self.state.lock().outstanding >= BATCH_CALLS {
+            while self.is_backed_up() {
                 self.room.notified().await;
             }
         }
         Ok(())
+    }
+
+    fn is_backed_up(&self) -> bool {
+        let state = self.state.lock();
+        state.outstanding >= BATCH_CALLS || state.ready_bytes >= UNREAD_BYTES
     }
 
     async fn stalled(&self) {
@@ -113,7 +121,7 @@ impl Outbox {
     }
 
     fn abandon(&self) {
-        let error = Error::new(ErrorCode::Overloaded, "the app stopped reading replies; their outcomes are lost");
+        let error = Error::new(ErrorCode::OutcomeUnknown, "the app stopped reading replies, and they were dropped");
         self.change(|state| {
             (state.ready, state.outstanding, state.end) = (VecDeque::new(), 0, Some(Err(error.into())))
         });
@@ -127,6 +135,7 @@ impl Outbox {
     fn push(&self, size: usize, id: u64, response: Response) {
         self.change(|state| {
             if state.outstanding > 0 {
+                state.ready_bytes += size;
                 state.ready.push_back((size, Reply { id, response: Some(response) }));
             }
         });
@@ -172,6 +181,7 @@ impl Stream for Replies {
             Some(*total)
         });
         let count = totals.take_while(|&total| total <= RESPONSE_BYTES).count().max(1);
+        state.ready_bytes -= state.ready.range(..count).map(|(size, _)| size).sum::<usize>();
         let replies = state.ready.drain(..count).map(|(_, reply)| reply).collect();
         state.outstanding -= count;
         state.responses += 1;

@@ -116,6 +116,12 @@ impl Clients {
         }
     }
 
+    pub fn on_progress(&mut self, now: Instant, link: LinkId) {
+        if let Some(since) = self.by_link.get_mut(&link).and_then(|client| client.awake.as_mut()) {
+            *since = now;
+        }
+    }
+
     pub fn on_closed(&mut self, now: Instant, link: LinkId) {
         let Some(client) = self.by_link.remove(&link) else { return };
         self.unsent_bytes -= client.unsent_bytes;
@@ -137,7 +143,12 @@ impl Clients {
     }
 
     pub fn cut_off_stalled(&mut self, cx: &mut Context) {
-        let is_stalled = |client: &Client| client.awake.is_some_and(|since| cx.now - since >= Timing::STALL);
+        let is_stalled = |client: &Client| {
+            let crowds = Self::is_crowded(self.unsent_bytes) && !client.has_room();
+            client
+                .awake
+                .is_some_and(|since| cx.now - since >= if crowds { Timing::CROWDED_STALL } else { Timing::STALL })
+        };
         let stalled: Vec<_> = self.by_link.iter().filter(|(_, client)| is_stalled(client)).map(|(&id, _)| id).collect();
         for link in stalled {
             tracing::warn!("cut off a sidecar that takes no replies");

@@ -89,8 +89,8 @@ impl Followers {
         Self(cx.stripe.mirrors.iter().map(|mirror| Follower::new(mirror.clone(), Standing::InSync, cx.now)).collect())
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    pub fn none_required(&self) -> bool {
+        self.required().next().is_none()
     }
 
     fn required(&self) -> impl Iterator<Item = &Follower> {
@@ -186,7 +186,10 @@ impl Followers {
         let Some(follower) = self.on_link(link) else { return };
         let Some(link) = follower.link.as_ref().filter(|link| link.begin.is_none()) else { return };
         (follower.heard, follower.refused) = (now, false);
-        follower.lease_until = Instant(ack.sent_us).min(now) + Timing::LEASE_HELD;
+        // Before its first whole message a mirror has promised nothing.
+        if ack.sent_us > 0 {
+            follower.lease_until = Instant(ack.sent_us).min(now) + Timing::LEASE_HELD;
+        }
         if let Some(last) = ack.last.filter(|&last| last <= link.sent && link.copying.is_none()) {
             follower.acked = last;
             if follower.standing == Standing::Joining {

@@ -7,7 +7,8 @@ mod followers;
 use std::collections::VecDeque;
 
 use terrace_proto::internal::{
-    Change, OpenSession, SetCaches, Verdict, change::Kind, operation::Kind as OperationKind, record::Effect,
+    Change, OpenSession, Receipt, Record, SetCaches, Verdict, change::Kind, operation::Kind as OperationKind,
+    record::Effect,
 };
 
 use self::{
@@ -127,7 +128,8 @@ impl Active {
     }
 
     fn update_commit(&mut self, replica: &mut Replica) {
-        if self.followers.is_empty() {
+        // Otherwise a batch stays open until a mirror has room for it.
+        if self.followers.none_required() {
             replica.log.seal();
         }
         let mark = (replica.log.head(), self.versions.last());
@@ -181,6 +183,10 @@ impl Active {
     fn run(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, log_limit: usize) {
         let Clients { by_link, unsent_bytes, runnable, holding, .. } = &mut self.clients;
         let Some(client) = by_link.get_mut(&link) else { return };
+        if client.inbox.is_empty() {
+            let receipt = Receipt { session: client.session, floor: client.floor, ..Receipt::default() };
+            replica.record(Record { effect: None, receipt: Some(receipt) });
+        }
         let mut executor = executor(cx, replica, &mut self.versions);
         while client.has_room()
             && executor.replica.log.bytes() < log_limit

@@ -12,6 +12,7 @@ pub fn create(cluster: ClusterId, plan: &Plan, unix_ms: u64) -> Topology {
         format: RECORD_FORMAT,
         cluster: Some(cluster),
         revision: unix_ms,
+        created_unix_ms: unix_ms,
         slots: (0..stripes).map(|stripe| SlotRange { end: SLOTS * (stripe + 1) / stripes, stripe }).collect(),
         stripes: (0..stripes).map(|_| Stripe { version: unix_ms, ..Stripe::default() }).collect(),
         ..Topology::default()

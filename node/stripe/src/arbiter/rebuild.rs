@@ -17,6 +17,8 @@ pub struct Floor {
     pub epoch: u64,
     /// Per stripe.
     pub generations: Vec<u64>,
+    /// The pods that were in sync. One that was deleted by force may still serve, though no reporter remembers it.
+    pub pods: Vec<Member>,
 }
 
 /// The members that have neither reported nor are proven gone.
@@ -55,6 +57,12 @@ pub fn rebuild(
             } else {
                 awaited.push(member.clone());
             }
+        }
+    }
+    for pod in &floor.pods {
+        let is_it = |member: &Member| member.pod_uid == pod.pod_uid;
+        if !reporters().any(is_it) && !awaited.iter().any(is_it) && !is_gone(pod) {
+            awaited.push(pod.clone());
         }
     }
     let accounted_for = |name: &String| {

@@ -128,9 +128,17 @@ fn a_rebuild_takes_proof_instead_of_a_report() {
 }
 
 #[test]
+fn a_replacement_does_not_report_for_a_pod_that_may_still_run() {
+    let reports = [sealed(&Member { pod_uid: "new".into(), ..member("a", 2) }, None), sealed(&member("b", 2), None)];
+    let floor = Floor { pods: vec![member("a", 0)], ..Floor::default() };
+    assert_eq!(rebuild(&cluster(), &plan(&["x"]), &reports, |_| false, &floor, 0).unwrap_err().silent, ["a"]);
+    assert!(rebuild(&cluster(), &plan(&["x"]), &reports, |_| true, &floor, 0).is_ok());
+}
+
+#[test]
 fn epochs_keep_rising_when_no_member_remembers_anything() {
     let reports = [sealed(&member("a", 2), None), sealed(&member("b", 2), None)];
-    let floor = Floor { epoch: 9000, generations: vec![4] };
+    let floor = Floor { epoch: 9000, generations: vec![4], pods: vec![member("a", 0)] };
     let rebuilt = rebuild(&cluster(), &plan(&["x"]), &reports, |_| false, &floor, 0).unwrap();
     assert!(rebuilt.last_epoch > 9000);
     assert_eq!(rebuilt.stripes[0].generation, 4);

@@ -62,7 +62,7 @@ impl Sessions {
 
     pub fn open(&mut self, open: &OpenSession) {
         self.close(open.session);
-        let results = open.receipts.iter().take(SESSION_WINDOW).map(kept).collect();
+        let results = open.receipts.iter().take(SESSION_WINDOW + 1).map(kept).collect();
         let session = Session { opened: open.opened, highest: open.highest, results };
         self.bytes += session.bytes();
         self.sessions.insert(open.session, session);
@@ -76,14 +76,18 @@ impl Sessions {
         let Some(session) = self.sessions.get_mut(&receipt.session) else { return };
         self.bytes -= session.bytes();
         let results = &mut session.results;
-        while results.len() >= SESSION_WINDOW || results.front().is_some_and(|kept| kept.sequence < receipt.floor) {
+        while results.len() > SESSION_WINDOW || results.front().is_some_and(|kept| kept.sequence < receipt.floor) {
             results.pop_front();
         }
-        results.push_back(kept(receipt));
-        if results.capacity() > 256.max(8 * results.len()) {
-            results.shrink_to(256);
+        if receipt.sequence == 0 {
+            results.shrink_to_fit();
+        } else {
+            results.push_back(kept(receipt));
+            session.highest = receipt.sequence;
+            if results.capacity() > 256.max(8 * results.len()) {
+                results.shrink_to(256);
+            }
         }
-        session.highest = receipt.sequence;
         self.bytes += session.bytes();
     }
 
