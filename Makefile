@@ -17,7 +17,7 @@ RELEASE := $(BUILD)/$(TARGET)/release
 STATIC_BUILD := RUSTFLAGS='-C target-feature=+crt-static' cargo build --locked --release --workspace --target $(TARGET)
 PLATFORM := linux/$(subst x86_64,amd64,$(subst aarch64,arm64,$(ARCH)))
 KUBECTL ?= kubectl
-KIND_KUBECTL := kubectl --context kind-$(KIND_CLUSTER)
+KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
 
 need = @for tool in $(1); do command -v $$tool >/dev/null || { echo "make $@ needs $$tool on the PATH" >&2; exit 1; }; done
 INSTALL := for file in manifests/install/*.yaml; do echo ---; cat $$file; done \
@@ -40,7 +40,7 @@ soak:
 	TERRACE_SOAK=1 cargo test --locked --workspace --test simulation --test processes $(ARGS)
 
 bench:
-	$(call need,redis-server redis-benchmark)
+	$(call need,redis-server)
 	@[ "$$(uname -s)" = Linux ] || { echo "make bench reads /proc, and needs Linux" >&2; exit 1; }
 	$(STATIC_BUILD)
 	$(RELEASE)/terrace-bench $(ARGS)
@@ -106,7 +106,6 @@ kind-down:
 
 # On a cluster of its own, which stays after a failure for a look around.
 e2e: KIND_CLUSTER = terrace-e2e
-e2e: KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
 e2e:
 	$(call need,docker kind kubectl)
 	cargo test --locked --workspace --features terrace-e2e/kind --test kind --no-run
@@ -115,5 +114,6 @@ e2e:
 	docker build --platform $(PLATFORM) --file e2e/Dockerfile --tag terrace-writer:dev $(BUILD)/image
 	kind load docker-image --name $(KIND_CLUSTER) terrace-writer:dev
 	KIND_CLUSTER=$(KIND_CLUSTER) cargo test --locked --workspace --features terrace-e2e/kind --test kind -- --test-threads 1 $(ARGS)
+	$(KIND_KUBECTL) delete cacheclusters --all --all-namespaces
 	$(MAKE) undeploy KUBECTL='$(KIND_KUBECTL)'
 	kind delete cluster --name $(KIND_CLUSTER)

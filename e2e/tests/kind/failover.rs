@@ -145,3 +145,40 @@ async fn a_deleted_record_is_rebuilt_and_failover_still_works() {
     namespace.signal(&active.name, "KILL");
     recovered(&namespace, &before).await;
 }
+
+#[tokio::test]
+async fn an_active_whose_pod_object_is_gone_is_replaced_though_it_still_runs() {
+    let namespace = Namespace::with_cluster("vanished", json!({"memory": "32Mi"})).await;
+    namespace.start_app().await;
+    let (before, active) = whole(&namespace).await;
+
+    // With its kubelet stopped, the active gets no signal and goes on answering its mirror.
+    let kubelet =
+        |signal| drop(docker(&["exec", &active.machine, "sh", "-c", &format!("kill -{signal} $(pidof kubelet)")]));
+    kubelet("STOP");
+    let resume = Undo(|| kubelet("CONT"));
+    namespace.run(&format!("delete pod {} --force --grace-period 0", active.name));
+    promoted(&namespace, &before).await;
+    assert_eq!(namespace.record().unwrap().history.last().unwrap().cause(), Cause::ActiveGone);
+    namespace.assert_app_flawless();
+
+    drop(resume);
+    namespace.stripe(0, "only the new pod is left", |it| it.is_whole() && !it.has_in_sync(&active)).await;
+    namespace.assert_app_flawless();
+}
+
+#[tokio::test]
+async fn a_machine_that_is_out_of_service_proves_its_members_gone() {
+    let namespace = Namespace::with_cluster("out-of-service", json!({"mirrors": 0, "memory": "16Mi"})).await;
+    let active = namespace.record().unwrap().stripes.swap_remove(0).active.unwrap();
+    let taint = format!("taint node {} node.kubernetes.io/out-of-service=:NoSchedule", active.machine);
+    docker(&["pause", &active.machine]);
+    let _thaw = Undo(|| {
+        let _ = namespace.attempt(&format!("{taint}-"));
+        docker(&["unpause", &active.machine]);
+    });
+    namespace.run(&taint);
+    namespace.run(&format!("delete pod {} --force --grace-period 0", active.name));
+    let after = namespace.stripe(0, "a new generation starts", |stripe| stripe.generation == 2).await;
+    assert_ne!(after.active.unwrap().machine, active.machine);
+}
