@@ -1,5 +1,7 @@
 //! What a user writes. The doc comments are what `kubectl explain` shows.
 
+#![allow(clippy::duplicated_attributes, reason = "it takes two printer columns of one type for a repetition")]
+
 use kube::{CustomResource, KubeSchema};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -33,7 +33,7 @@ pub enum Action {
     /// Call [`crate::Node::on_unreachable`] if the member's address refuses connections or another answers there.
     Probe(Member),
     /// Send this to every arbiter.
-    Ask(ReportRequest),
+    Ask(Box<ReportRequest>),
     Exit,
 }
 

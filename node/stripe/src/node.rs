@@ -274,7 +274,7 @@ impl Node {
             tracing::info!(change = ?change.kind(), subject, "asking the arbiter");
         }
         self.asked = Some((change.clone(), cx.now));
-        self.cx.act(Action::Ask(ReportRequest { change: Some(change), ..self.report() }));
+        self.cx.act(Action::Ask(Box::new(ReportRequest { change: Some(change), ..self.report() })));
     }
 
     fn exit_if_done(&mut self) {

@@ -18,6 +18,7 @@ use crate::{
     sentinel::{Fate, fate},
 };
 
+#[allow(clippy::large_enum_variant, reason = "there is one for each pass")]
 pub enum Record {
     Current {
         topology: Topology,

@@ -104,7 +104,7 @@ impl Driver {
                 tokio::spawn(self.clone().probe(member));
             }
             Action::Probe(_) => {}
-            Action::Ask(request) => _ = self.asks.send_replace(request),
+            Action::Ask(request) => _ = self.asks.send_replace(*request),
             Action::Exit => self.exit.cancel(),
         }
     }
