@@ -114,13 +114,15 @@ mod resident {
             dev.whole_after(0, 0).await;
             done.set(true);
         };
-        let (large, medium, ()) =
-            tokio::join!(large.run(&clients[0], |_| !done.get()), medium.run(&clients[1], |_| !done.get()), stalls);
+        // However slow the machine, more is written than a member could hold.
         let limit = terrace_crds::container_memory(32 << 20);
-        assert!(
-            large.unwrap() * (8 << 20) + medium.unwrap() * 20_000 > limit,
-            "too little was written to show anything"
+        let enough = |puts| done.get() && puts * (8 << 20) > limit;
+        let (large, medium, ()) = tokio::join!(
+            large.run(&clients[0], |puts| !enough(puts)),
+            medium.run(&clients[1], |_| !done.get()),
+            stalls
         );
+        assert!(large.unwrap() > 0 && medium.unwrap() > 0);
         for member in MEMBERS {
             let peak = memory(dev.pid(member), "VmHWM");
             eprintln!("{member} peaked at {} MiB of {} MiB", peak >> 20, limit >> 20);
