@@ -53,9 +53,15 @@ spec:
               - consistency: Eventual
                 eviction: S3Fifo
                 name: default
+                nearCache:
+                  memory: 16Mi
                 nonstop:
+                  behavior: Exception
                   readTimeout: 5s
                   writeTimeout: 5s
+              connectTimeout: 150s
+              lease: 2s
+              lockLease: 15s
               memory: 256Mi
               mirrors: 1
               stripes: 1
@@ -66,7 +72,10 @@ spec:
                 - consistency: Eventual
                   eviction: S3Fifo
                   name: default
+                  nearCache:
+                    memory: 16Mi
                   nonstop:
+                    behavior: Exception
                     readTimeout: 5s
                     writeTimeout: 5s
                 description: The caches, which share the memory. Removing one deletes its entries.
@@ -75,8 +84,8 @@ spec:
                     consistency:
                       default: Eventual
                       description: |-
-                        Strong: every call is linearizable. Eventual: a read through another sidecar may briefly miss a write.
-                        Sidecars keep no copies, so both are linearizable in this version.
+                        Strong: calls on a key are linearizable, near hits included, and locks hold back other owners. Eventual: a
+                        read through another sidecar may miss a write, for milliseconds when all is well and a lease at worst.
                       enum:
                       - Eventual
                       - Strong
@@ -95,12 +104,40 @@ spec:
                       maxLength: 128
                       pattern: ^[A-Za-z0-9][-A-Za-z0-9._]*$
                       type: string
+                    nearCache:
+                      default:
+                        memory: 16Mi
+                      description: The copies that each sidecar keeps of what it has read.
+                      properties:
+                        memory:
+                          default: 16Mi
+                          description: The memory for them in each sidecar, up to 16Gi. 0 turns the near cache off.
+                          maxLength: 32
+                          nullable: true
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: must be a size from 0 to 16Gi, such as 64Mi
+                            rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$') && quantity(string(self)).compareTo(quantity('0')) >= 0 && quantity(string(self)).compareTo(quantity('16Gi')) <= 0
+                      type: object
                     nonstop:
                       default:
+                        behavior: Exception
                         readTimeout: 5s
                         writeTimeout: 5s
-                      description: How long calls wait for a stripe that does not answer.
+                      description: What happens to calls for a stripe that does not answer.
                       properties:
+                        behavior:
+                          default: Exception
+                          description: |-
+                            The answer once a timeout has passed. Exception: an error. Noop: reads miss and writes are dropped.
+                            LocalReads: reads get the near copy and writes are dropped. LocalReadsAndExceptionOnWrite: reads get the near
+                            copy and writes fail.
+                          enum:
+                          - Exception
+                          - Noop
+                          - LocalReads
+                          - LocalReadsAndExceptionOnWrite
+                          type: string
                         readTimeout:
                           default: 5s
                           description: How long a read may take before it fails. Below 2s, a failover can make reads fail.
@@ -111,7 +148,9 @@ spec:
                             rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
                         writeTimeout:
                           default: 5s
-                          description: How long a write may take before it fails. Below 2s, a failover can make writes fail.
+                          description: |-
+                            How long a write may take before it fails. Unless it is a second above the lease, a failover
+                            or a dead sidecar can make writes fail.
                           maxLength: 32
                           type: string
                           x-kubernetes-validations:
@@ -141,12 +180,43 @@ spec:
                   required:
                   - name
                   type: object
+                  x-kubernetes-validations:
+                  - message: 'nonstop.behavior Noop and LocalReads evict the keys whose writes they drop, which eviction: None forbids'
+                    rule: self.eviction != 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])
                 maxItems: 64
                 minItems: 1
                 type: array
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              connectTimeout:
+                default: 150s
+                description: 'For how long a starting sidecar holds back its app while the cluster is still being created. None: no limit.'
+                maxLength: 32
+                type: string
+                x-kubernetes-validations:
+                - message: must be a duration such as 90s, or None
+                  rule: self == 'None' || self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+              lease:
+                default: 2s
+                description: |-
+                  For how long a sidecar may answer from its near cache without hearing from a stripe, from 500ms to 1m. A
+                  sidecar that dies holds up Strong writes of the keys that it has read for this long.
+                maxLength: 32
+                type: string
+                x-kubernetes-validations:
+                - message: must be a duration from 500ms to 1m
+                  rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('500ms') && duration(self) <= duration('1m')
+              lockLease:
+                default: 15s
+                description: |-
+                  For how long a lock outlives the last keep-alive of its holder, from 1s to 1h. A lock may ask for less. A
+                  stripe that has lost every copy grants no lock for this long.
+                maxLength: 32
+                type: string
+                x-kubernetes-validations:
+                - message: must be a duration from 1s to 1h
+                  rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1s') && duration(self) <= duration('1h')
               memory:
                 default: 256Mi
                 description: |-

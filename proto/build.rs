@@ -4,21 +4,34 @@ use prost::Message;
 
 const PUBLIC: [&str; 2] = ["terrace/v1/cache.proto", "terrace/v1/cluster.proto"];
 const INTERNAL: [&str; 2] = ["terrace/internal/v1/arbiter.proto", "terrace/internal/v1/replication.proto"];
-const RECORD: [&str; 7] = ["Topology", "ClusterId", "CacheSettings", "SlotRange", "Stripe", "Member", "Transition"];
+/// Requests whose decoders are written by hand.
+const BATCHES: [&str; 4] = ["PipelineRequest", "GetAllRequest", "PutAllRequest", "RemoveAllRequest"];
+const RECORD: [&str; 8] =
+    ["Topology", "Durations", "ClusterId", "CacheSettings", "SlotRange", "Stripe", "Member", "Transition"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=terrace");
 
     let public = protox::compile(PUBLIC, ["."])?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("public.bin"), public.encode_to_vec())?;
-    tonic_prost_build::configure()
+    let mut builder = tonic_prost_build::configure()
         .bytes(".")
-        .extern_path(".terrace.v1.PipelineRequest", "crate::v1::PipelineRequest")
-        .compile_fds(public)?;
+        .boxed(".terrace.v1.PutRequest.condition")
+        .boxed(".terrace.v1.PutResponse.previous")
+        .boxed(".terrace.v1.RemoveResponse.previous");
+    for batch in BATCHES {
+        builder = builder.extern_path(format!(".terrace.v1.{batch}"), format!("crate::v1::{batch}"));
+    }
+    builder.compile_fds(public)?;
 
     let mut internal = tonic_prost_build::configure()
         .bytes(".")
         .boxed(".terrace.internal.v1.Outcome.scanned")
+        .boxed(".terrace.internal.v1.Operation.terms")
+        .boxed(".terrace.internal.v1.Operation.page")
+        .boxed(".terrace.internal.v1.Operation.bid")
+        .message_attribute(".terrace.internal.v1.Target", "#[derive(PartialOrd, Ord)]")
+        .message_attribute(".terrace.internal.v1.ClaimId", "#[derive(PartialOrd, Ord)]")
         .enum_attribute(".", "#[allow(clippy::large_enum_variant)]");
     for message in RECORD {
         internal = internal.message_attribute(

@@ -5,9 +5,12 @@
 use kube::{CustomResource, KubeSchema};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use terrace_proto::{Plan, internal::CacheSettings};
+use terrace_proto::{
+    Plan,
+    internal::{self, CacheSettings, Durations},
+};
 
-use crate::{BadUnit, CacheClusterStatus, Duration, Memory};
+use crate::{BadUnit, CacheClusterStatus, Duration, Memory, units};
 
 /// The size of the cluster, and the caches that it holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, CustomResource, KubeSchema)]
@@ -51,21 +54,43 @@ pub struct CacheClusterSpec {
     #[serde(default = "default_memory")]
     pub memory: Memory,
 
+    /// For how long a sidecar may answer from its near cache without hearing from a stripe, from 500ms to 1m. A
+    /// sidecar that dies holds up Strong writes of the keys that it has read for this long.
+    #[serde(default = "default_lease")]
+    #[schemars(schema_with = "units::lease")]
+    pub lease: Duration,
+
+    /// For how long a lock outlives the last keep-alive of its holder, from 1s to 1h. A lock may ask for less. A
+    /// stripe that has lost every copy grants no lock for this long.
+    #[serde(default = "default_lock_lease")]
+    #[schemars(schema_with = "units::lock_lease")]
+    pub lock_lease: Duration,
+
+    /// For how long a starting sidecar holds back its app while the cluster is still being created. None: no limit.
+    #[serde(default = "default_connect_timeout")]
+    #[schemars(schema_with = "units::duration_or_none")]
+    pub connect_timeout: Duration,
+
     /// The caches, which share the memory. Removing one deletes its entries.
     #[serde(default = "default_caches")]
     #[schemars(length(min = 1, max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
     pub caches: Vec<Cache>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
+#[x_kube(
+    validation = Rule::new("self.eviction != 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])").message(
+        "nonstop.behavior Noop and LocalReads evict the keys whose writes they drop, which eviction: None forbids"
+    )
+)]
 #[serde(rename_all = "camelCase")]
 pub struct Cache {
     /// What apps call the cache: up to 128 letters, digits, dots, dashes and underscores.
     #[schemars(length(max = 128), pattern(r"^[A-Za-z0-9][-A-Za-z0-9._]*$"))]
     pub name: String,
 
-    /// Strong: every call is linearizable. Eventual: a read through another sidecar may briefly miss a write.
-    /// Sidecars keep no copies, so both are linearizable in this version.
+    /// Strong: calls on a key are linearizable, near hits included, and locks hold back other owners. Eventual: a
+    /// read through another sidecar may miss a write, for milliseconds when all is well and a lease at worst.
     #[serde(default)]
     pub consistency: Consistency,
 
@@ -84,7 +109,11 @@ pub struct Cache {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time_to_idle: Option<Duration>,
 
-    /// How long calls wait for a stripe that does not answer.
+    /// The copies that each sidecar keeps of what it has read.
+    #[serde(default)]
+    pub near_cache: NearCache,
+
+    /// What happens to calls for a stripe that does not answer.
     #[serde(default)]
     pub nonstop: Nonstop,
 }
@@ -105,23 +134,64 @@ pub enum Eviction {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
+pub struct NearCache {
+    /// The memory for them in each sidecar, up to 16Gi. 0 turns the near cache off.
+    #[schemars(schema_with = "units::near_memory")]
+    pub memory: Memory,
+}
+
+impl Default for NearCache {
+    fn default() -> Self {
+        Self { memory: Memory::Quantity("16Mi".into()) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Behavior {
+    #[default]
+    Exception,
+    Noop,
+    LocalReads,
+    LocalReadsAndExceptionOnWrite,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
 pub struct Nonstop {
+    /// The answer once a timeout has passed. Exception: an error. Noop: reads miss and writes are dropped.
+    /// LocalReads: reads get the near copy and writes are dropped. LocalReadsAndExceptionOnWrite: reads get the near
+    /// copy and writes fail.
+    pub behavior: Behavior,
+
     /// How long a read may take before it fails. Below 2s, a failover can make reads fail.
     pub read_timeout: Duration,
 
-    /// How long a write may take before it fails. Below 2s, a failover can make writes fail.
+    /// How long a write may take before it fails. Unless it is a second above the lease, a failover
+    /// or a dead sidecar can make writes fail.
     pub write_timeout: Duration,
 }
 
 impl Default for Nonstop {
     fn default() -> Self {
-        Self { read_timeout: Duration("5s".into()), write_timeout: Duration("5s".into()) }
+        Self {
+            behavior: Behavior::default(),
+            read_timeout: Duration("5s".into()),
+            write_timeout: Duration("5s".into()),
+        }
     }
 }
 
 impl Default for CacheClusterSpec {
     fn default() -> Self {
-        Self { stripes: one(), mirrors: one(), memory: default_memory(), caches: default_caches() }
+        Self {
+            stripes: one(),
+            mirrors: one(),
+            memory: default_memory(),
+            lease: default_lease(),
+            lock_lease: default_lock_lease(),
+            connect_timeout: default_connect_timeout(),
+            caches: default_caches(),
+        }
     }
 }
 
@@ -131,6 +201,18 @@ fn one() -> i32 {
 
 fn default_memory() -> Memory {
     Memory::Quantity("256Mi".into())
+}
+
+fn default_lease() -> Duration {
+    Duration("2s".into())
+}
+
+fn default_lock_lease() -> Duration {
+    Duration("15s".into())
+}
+
+fn default_connect_timeout() -> Duration {
+    Duration("150s".into())
 }
 
 fn default_caches() -> Vec<Cache> {
@@ -149,6 +231,15 @@ impl CacheCluster {
         Ok(Plan {
             members: (0..self.spec.stripes.max(1) as usize).map(|stripe| members(stripe).collect()).collect(),
             memory: self.spec.memory.bytes()?,
+            durations: Durations {
+                lease_ms: self.spec.lease.millis()?,
+                lock_lease_ms: self.spec.lock_lease.millis()?,
+                connect_timeout_ms: if self.spec.connect_timeout.0 == "None" {
+                    0
+                } else {
+                    self.spec.connect_timeout.millis()?
+                },
+            },
             caches: self.spec.caches.iter().map(Cache::settings).collect::<Result<_, _>>()?,
         })
     }
@@ -156,6 +247,12 @@ impl CacheCluster {
 
 impl Cache {
     fn settings(&self) -> Result<CacheSettings, BadUnit> {
+        let behavior = match self.nonstop.behavior {
+            Behavior::Exception => internal::Behavior::Exception,
+            Behavior::Noop => internal::Behavior::Noop,
+            Behavior::LocalReads => internal::Behavior::LocalReads,
+            Behavior::LocalReadsAndExceptionOnWrite => internal::Behavior::LocalReadsAndExceptionOnWrite,
+        };
         Ok(CacheSettings {
             id: 0,
             name: self.name.clone(),
@@ -164,6 +261,9 @@ impl Cache {
             time_to_idle_ms: self.time_to_idle.as_ref().map_or(Ok(0), Duration::millis)?,
             read_timeout_ms: self.nonstop.read_timeout.millis()?,
             write_timeout_ms: self.nonstop.write_timeout.millis()?,
+            strong: self.consistency == Consistency::Strong,
+            near_bytes: self.near_cache.memory.bytes()?,
+            behavior: behavior.into(),
         })
     }
 }

@@ -61,15 +61,26 @@ impl JsonSchema for Memory {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        let rule = "string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$') && \
-                    quantity(string(self)).compareTo(quantity('16Mi')) >= 0 && \
-                    quantity(string(self)).compareTo(quantity('64Gi')) <= 0";
-        json_schema!({
-            "x-kubernetes-int-or-string": true,
-            "maxLength": 32,
-            "x-kubernetes-validations": [{"rule": rule, "message": "must be a size from 16Mi to 64Gi, such as 512Mi"}],
-        })
+        size_schema("16Mi", "64Gi", "512Mi")
     }
+}
+
+pub fn near_memory(_: &mut SchemaGenerator) -> Schema {
+    size_schema("0", "16Gi", "64Mi")
+}
+
+fn size_schema(least: &str, most: &str, example: &str) -> Schema {
+    let form = "^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$";
+    let rule = format!(
+        "string(self).matches('{form}') && quantity(string(self)).compareTo(quantity('{least}')) >= 0 && \
+         quantity(string(self)).compareTo(quantity('{most}')) <= 0"
+    );
+    let message = format!("must be a size from {least} to {most}, such as {example}");
+    json_schema!({
+        "x-kubernetes-int-or-string": true,
+        "maxLength": 32,
+        "x-kubernetes-validations": [{"rule": rule, "message": message}],
+    })
 }
 
 /// A duration as Go writes it.
@@ -94,11 +105,33 @@ impl JsonSchema for Duration {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        let rule = "self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && \
-                    duration(self) >= duration('1ms') && duration(self) <= duration('876000h')";
         let message = "must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)";
-        json_schema!({"type": "string", "maxLength": 32, "x-kubernetes-validations": [{"rule": rule, "message": message}]})
+        duration_schema(&duration_rule("1ms", "876000h"), message)
     }
+}
+
+pub fn lease(_: &mut SchemaGenerator) -> Schema {
+    duration_schema(&duration_rule("500ms", "1m"), "must be a duration from 500ms to 1m")
+}
+
+pub fn lock_lease(_: &mut SchemaGenerator) -> Schema {
+    duration_schema(&duration_rule("1s", "1h"), "must be a duration from 1s to 1h")
+}
+
+pub fn duration_or_none(_: &mut SchemaGenerator) -> Schema {
+    let rule = format!("self == 'None' || {}", duration_rule("1ms", "876000h"));
+    duration_schema(&rule, "must be a duration such as 90s, or None")
+}
+
+fn duration_rule(least: &str, most: &str) -> String {
+    format!(
+        "self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && \
+         duration(self) >= duration('{least}') && duration(self) <= duration('{most}')"
+    )
+}
+
+fn duration_schema(rule: &str, message: &str) -> Schema {
+    json_schema!({"type": "string", "maxLength": 32, "x-kubernetes-validations": [{"rule": rule, "message": message}]})
 }
 
 #[cfg(test)]

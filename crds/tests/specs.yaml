@@ -10,6 +10,9 @@
 - spec: {mirrors: null, memory: null, caches: [{name: a, timeToLive: null, nonstop: {}}]}
 - spec: {caches: [{name: com.example.Cart_v2, consistency: Strong, eviction: None, timeToLive: 1h30m, timeToIdle: 1.5s}]}
 - spec: {caches: [{name: a, timeToLive: 876000h, nonstop: {readTimeout: 1ms}}]}
+- spec: {lease: 500ms, lockLease: 1h, connectTimeout: None}
+- spec: {caches: [{name: a, nearCache: {memory: 0}}, {name: b, nearCache: {memory: 1Gi}, nonstop: {behavior: Noop}}]}
+- spec: {caches: [{name: a, eviction: None, nonstop: {behavior: LocalReadsAndExceptionOnWrite}}]}
 - {refused: stripes, spec: {stripes: 0}}
 - {refused: stripes, spec: {stripes: 129}}
 - {refused: stripes, spec: {stripes: two}}
@@ -40,6 +43,13 @@
 - {refused: "caches[0].timeToLive", spec: {caches: [{name: a, timeToLive: 99999999999999999999h}]}}
 - {refused: "caches[0].timeToIdle", spec: {caches: [{name: a, timeToIdle: -5m}]}}
 - {refused: "caches[0].nonstop.writeTimeout", spec: {caches: [{name: a, nonstop: {writeTimeout: 10us}}]}}
+- {refused: lease, spec: {lease: 100ms}}
+- {refused: lockLease, spec: {lockLease: 2h}}
+- {refused: connectTimeout, spec: {connectTimeout: never}}
+- {refused: "caches[0].nearCache.memory", spec: {caches: [{name: a, nearCache: {memory: 17Gi}}]}}
+- {refused: "caches[0].nonstop.behavior", spec: {caches: [{name: a, nonstop: {behavior: Retry}}]}}
+- {refused: "caches[0]", spec: {caches: [{name: a, eviction: None, nonstop: {behavior: Noop}}]}}
+- {refused: "caches[0]", spec: {caches: [{name: a, eviction: None, nonstop: {behavior: LocalReads}}]}}
 - {refused: metadata.name, name: 9lives, spec: {}}
 - {refused: metadata.name, name: a.b, spec: {}}
 - {refused: metadata.name, name: a-name-that-is-longer-than-forty-characters, spec: {}}

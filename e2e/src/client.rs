@@ -3,7 +3,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use terrace_proto::{
     limits::BATCH_BYTES,
-    v1::{self, cache_client::CacheClient},
+    v1::{self, cache_client::CacheClient, condition::Test},
 };
 use tonic::{
     Status,
@@ -33,11 +33,30 @@ impl Client {
     }
 
     pub fn get_request(&self, key: impl AsRef<[u8]>) -> v1::GetRequest {
-        v1::GetRequest { cache: self.cache.clone(), key: bytes(key) }
+        v1::GetRequest { cache: self.cache.clone(), key: bytes(key), ..v1::GetRequest::default() }
     }
 
     pub fn put_request(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> v1::PutRequest {
         v1::PutRequest { cache: self.cache.clone(), key: bytes(key), value: bytes(value), ..v1::PutRequest::default() }
+    }
+
+    pub fn remove_request(&self, key: impl AsRef<[u8]>) -> v1::RemoveRequest {
+        v1::RemoveRequest { cache: self.cache.clone(), key: bytes(key), ..v1::RemoveRequest::default() }
+    }
+
+    pub async fn increment(&self, key: impl AsRef<[u8]>, delta: i64) -> Result<i64, Status> {
+        let request = v1::IncrementRequest { cache: self.cache.clone(), key: bytes(key), delta, ..Default::default() };
+        Ok(self.grpc().increment(request).await?.into_inner().value)
+    }
+
+    pub async fn put_if(
+        &self,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+        test: Test,
+    ) -> Result<v1::PutResponse, Status> {
+        let condition = Some(Box::new(v1::Condition { test: Some(test) }));
+        Ok(self.grpc().put(v1::PutRequest { condition, ..self.put_request(key, value) }).await?.into_inner())
     }
 
     pub async fn entry(&self, key: impl AsRef<[u8]>) -> Result<Option<v1::Entry>, Status> {
@@ -60,8 +79,7 @@ impl Client {
     }
 
     pub async fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool, Status> {
-        let request = v1::RemoveRequest { cache: self.cache.clone(), key: bytes(key) };
-        Ok(self.grpc().remove(request).await?.into_inner().removed)
+        Ok(self.grpc().remove(self.remove_request(key)).await?.into_inner().removed)
     }
 
     pub async fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool, Status> {

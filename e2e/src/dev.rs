@@ -9,6 +9,7 @@ use std::{
     thread,
 };
 
+use bytes::Bytes;
 use tempfile::TempDir;
 use terrace_proto::internal::{Stripe, Topology};
 
@@ -107,6 +108,27 @@ impl Dev {
         metric(&http::send(address, "GET /metrics", b"").await.ok()?.text(), series)
     }
 
+    /// Waits until the sum of a process's series has a value.
+    pub async fn metric_is(&self, name: &str, series: &str, value: u32) {
+        let has_it = async || (self.metric(name, series).await? == f64::from(value)).then_some(());
+        eventually(&format!("{series} of {name} is {value}"), has_it).await;
+    }
+
+    pub async fn near_hits(&self, sidecar: u16) -> f64 {
+        let series = "terrace_sidecar_near_reads_total{result=\"hit\"}";
+        self.metric(&format!("sidecar-{sidecar}"), series).await.unwrap_or(0.0)
+    }
+
+    /// Reads a key until the sidecar answers from its copy, and returns the value.
+    pub async fn warm(&self, sidecar: u16, client: &Client, key: &str) -> Bytes {
+        eventually(&format!("{key} is a near hit"), async || {
+            let before = self.near_hits(sidecar).await;
+            let value = client.get(key).await.ok()??;
+            (self.near_hits(sidecar).await > before).then_some(value)
+        })
+        .await
+    }
+
     pub fn record(&self) -> Topology {
         let json = fs::read_to_string(self.path("topology.json")).expect("the record exists");
         Topology::from_json(&json).expect("the record is valid")
@@ -126,6 +148,18 @@ impl Dev {
     pub async fn active(&self, index: usize) -> (String, u64) {
         let stripe = self.whole_after(index, 0).await;
         (stripe.active.unwrap_or_default().name, stripe.epoch)
+    }
+
+    /// Signals every member of the first stripe.
+    pub fn signal_members(&self, with: Signal) {
+        self.record().stripes[0].wanted.iter().for_each(|member| self.signal(member, with));
+    }
+
+    /// Kills the first stripe's active, and returns the name of its successor once the stripe is whole again.
+    pub async fn fail_over(&self) -> String {
+        let (active, epoch) = self.active(0).await;
+        self.signal(&active, Signal::SIGKILL);
+        self.whole_after(0, epoch).await.active.unwrap_or_default().name
     }
 
     pub fn try_pid(&self, name: &str) -> Option<u32> {

@@ -4,12 +4,15 @@ mod client;
 mod dev;
 pub mod http;
 pub mod load;
+mod lock;
 pub mod process;
+pub mod simulation;
 mod wait;
 mod writer;
 
 pub use client::Client;
 pub use dev::{Dev, free_ports, terrace};
+pub use lock::Lock;
 pub use wait::{eventually, eventually_within};
 pub use writer::{Report, Writer};
 

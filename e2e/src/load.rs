@@ -1,11 +1,11 @@
-//! Puts through `Pipeline`, as fast as they are acknowledged.
+//! Puts or gets through `Pipeline`, as fast as they are acknowledged.
 
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use bytes::Bytes;
 use futures::future::try_join_all;
-use terrace_proto::v1::{Call, PipelineRequest, PutRequest, call::Request, reply::Response};
+use terrace_proto::v1::{Call, GetRequest, PipelineRequest, PutRequest, call::Request, reply::Response};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
@@ -14,9 +14,9 @@ use crate::Client;
 #[derive(Clone, Copy)]
 pub struct Load {
     pub streams: u64,
-    /// Each stream sends this many puts, and waits for all their replies.
+    /// Each stream sends this many calls, and waits for all their replies.
     pub batch: u64,
-    /// The puts go round this many 16-byte keys.
+    /// The calls go round this many 16-byte keys.
     pub keys: u64,
     pub value_len: usize,
     pub time_to_live: Option<Duration>,
@@ -42,35 +42,51 @@ impl Load {
 
     /// Goes on while `more` holds for the number of a batch's first put. Returns how many puts were acknowledged.
     pub async fn run(&self, client: &Client, more: impl Fn(u64) -> bool) -> Result<u64> {
-        let streams = (0..self.streams).map(|stream| self.stream(client, stream, &more));
+        let value = Bytes::from(vec![b'v'; self.value_len]);
+        let time_to_live = self.time_to_live.map(TryInto::try_into).transpose()?;
+        let put = |cache, key| {
+            Request::Put(PutRequest { cache, key, value: value.clone(), time_to_live, ..Default::default() })
+        };
+        let is_right = |response: &Response| matches!(response, Response::Put(put) if put.applied);
+        let streams = (0..self.streams).map(|stream| self.stream(client, stream, &more, put, is_right));
         Ok(try_join_all(streams).await?.iter().sum())
     }
 
-    async fn stream(&self, client: &Client, stream: u64, more: impl Fn(u64) -> bool) -> Result<u64> {
+    /// The same with gets, each of which must find what [`Self::run`] puts.
+    pub async fn read(&self, client: &Client, more: impl Fn(u64) -> bool) -> Result<u64> {
+        let value = vec![b'v'; self.value_len];
+        let get = |cache, key| Request::Get(GetRequest { cache, key, ..GetRequest::default() });
+        let is_right = |response: &Response| matches!(response, Response::Get(get) if get.entry.as_ref().is_some_and(|entry| entry.value == value));
+        let streams = (0..self.streams).map(|stream| self.stream(client, stream, &more, get, is_right));
+        Ok(try_join_all(streams).await?.iter().sum())
+    }
+
+    async fn stream(
+        &self,
+        client: &Client,
+        stream: u64,
+        more: impl Fn(u64) -> bool,
+        request: impl Fn(String, Bytes) -> Request,
+        is_right: impl Fn(&Response) -> bool,
+    ) -> Result<u64> {
         let (batches, requests) = mpsc::channel(1);
         let mut replies = client.grpc().pipeline(ReceiverStream::new(requests)).await?.into_inner();
-        let value = Bytes::from(vec![b'v'; self.value_len]);
-        let time_to_live = self.time_to_live.map(TryInto::try_into).transpose()?;
-        let mut acknowledged = 0;
+        let mut answered = 0;
         for first in self.batches(stream).take_while(|&first| more(first)) {
             let keys = Bytes::from_iter((first..first + self.batch).flat_map(|number| self.key(number)));
-            let put = |key| {
-                let (cache, key, value) = (client.cache.clone(), keys.slice_ref(key), value.clone());
-                Some(Request::Put(PutRequest { cache, key, value, time_to_live, time_to_idle: None }))
-            };
-            let calls = (first..).zip(keys.chunks(16)).map(|(id, key)| Call { id, request: put(key) }).collect();
-            batches.send(PipelineRequest { calls }).await?;
+            let call = |(id, key)| Call { id, request: Some(request(client.cache.clone(), keys.slice_ref(key))) };
+            batches.send(PipelineRequest { calls: (first..).zip(keys.chunks(16)).map(call).collect() }).await?;
 
-            let goal = acknowledged + self.batch;
-            while acknowledged < goal {
+            let goal = answered + self.batch;
+            while answered < goal {
                 for reply in replies.message().await?.context("the stream ended")?.replies {
                     match reply.response {
-                        Some(Response::Put(put)) if put.version > 0 => acknowledged += 1,
-                        other => bail!("put {} was answered with {other:?}", reply.id),
+                        Some(response) if is_right(&response) => answered += 1,
+                        other => bail!("call {} was answered with {other:?}", reply.id),
                     }
                 }
             }
         }
-        Ok(acknowledged)
+        Ok(answered)
     }
 }

@@ -86,6 +86,12 @@ impl Operator {
         self.leading.load(Ordering::Relaxed)
     }
 
+    /// What a sidecar's near caches take by the cluster's spec, if there is one.
+    pub fn near_memory(&self, namespace: &str, name: &str) -> Option<u64> {
+        let plan = self.clusters.get(&ObjectRef::new(name).within(namespace))?.plan().ok()?;
+        Some(plan.caches.iter().map(|cache| cache.near_bytes).sum())
+    }
+
     pub fn has_cluster(&self, namespace: &str, name: &str) -> bool {
         self.clusters.get(&ObjectRef::new(name).within(namespace)).is_some()
     }

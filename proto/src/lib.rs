@@ -1,7 +1,8 @@
 //! The public API ([`v1`]), the internal protocol ([`internal`]), and what both sides of each must agree on.
 
+mod batch;
 pub mod limits;
-mod pipeline;
+mod operation;
 mod slot;
 mod topology;
 
@@ -12,13 +13,16 @@ pub use topology::{BadRecord, Plan, RECORD_FORMAT};
 pub mod v1 {
     tonic::include_proto!("terrace.v1");
 
-    pub use crate::pipeline::PipelineRequest;
+    pub use crate::batch::{GetAllRequest, PipelineRequest, PutAllRequest, RemoveAllRequest};
 
     /// For gRPC reflection.
     pub const FILE_DESCRIPTOR_SET: &[u8] = tonic::include_file_descriptor_set!("public");
 
     /// The trailer of a failed gRPC call, and the header of a failed HTTP one, that names its [`ErrorCode`].
     pub const ERROR_HEADER: &str = "terrace-error";
+
+    /// The header, in gRPC and HTTP, of an answer that a nonstop behaviour made up. Its value is `true`.
+    pub const DEGRADED_HEADER: &str = "terrace-degraded";
 }
 
 /// What sidecars, nodes and the arbiter speak to each other.
@@ -27,30 +31,4 @@ pub mod internal {
 
     /// Every handshake carries this.
     pub const PROTOCOL: u32 = 1;
-
-    impl operation::Kind {
-        pub fn is_write(self) -> bool {
-            matches!(self, Self::Put | Self::Remove | Self::Clear)
-        }
-    }
-
-    impl Operation {
-        /// About what the operation occupies while it waits in a queue.
-        pub fn weight(&self) -> usize {
-            size_of::<Self>() + self.key.len() + self.value.len()
-        }
-    }
-
-    impl Outcome {
-        pub fn new(verdict: Verdict, number: u64) -> Self {
-            Self { verdict: verdict.into(), number, ..Self::default() }
-        }
-
-        /// About what the outcome occupies while it waits in a queue.
-        pub fn weight(&self) -> usize {
-            let entries = self.scanned.iter().flat_map(|page| &page.entries);
-            let scanned: usize = entries.map(|entry| size_of_val(entry) + entry.key.len() + entry.value.len()).sum();
-            size_of::<Self>() + self.value.len() + scanned
-        }
-    }
 }

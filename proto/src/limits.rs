@@ -15,8 +15,8 @@ pub const LIFETIME_MS: u64 = 876_000 * 3_600_000;
 pub const MESSAGE_TARGET: usize = 128 * KIB;
 /// A larger internal message holds a large value, and takes its room from an allowance that all links share.
 pub const SMALL_MESSAGE: usize = 2 * MESSAGE_TARGET;
-/// The largest internal message: one that was nearly full when it took the largest value.
-pub const MESSAGE_BYTES: usize = VALUE_BYTES + MIB;
+/// The largest internal message: one that was nearly full when it took a swap of two of the largest values.
+pub const MESSAGE_BYTES: usize = 2 * VALUE_BYTES + MIB;
 
 /// The operations that a sidecar may have unanswered on one stripe, and so the results that a stripe keeps for it.
 pub const SESSION_WINDOW: usize = 4096;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::{
     SLOTS, Slot,
-    internal::{CacheSettings, Cause, ClusterId, Member, Stripe, Topology, Transition},
+    internal::{CacheSettings, Cause, ClusterId, Durations, Member, Stripe, Topology, Transition},
 };
 
 pub const RECORD_FORMAT: u32 = 1;
@@ -15,6 +15,7 @@ pub struct Plan {
     /// The names of each stripe's members.
     pub members: Vec<Vec<String>>,
     pub memory: u64,
+    pub durations: Durations,
     /// The record gives them their ids.
     pub caches: Vec<CacheSettings>,
 }
@@ -61,6 +62,10 @@ impl Topology {
 
     pub fn uid(&self) -> &str {
         self.cluster.as_ref().map_or("", |cluster| &cluster.uid)
+    }
+
+    pub fn durations(&self) -> Durations {
+        self.durations.unwrap_or_default()
     }
 
     pub fn stripe(&self, index: u32) -> Option<&Stripe> {

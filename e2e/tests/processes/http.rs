@@ -70,7 +70,10 @@ async fn a_mistake_is_a_4xx_that_names_it_and_is_no_miss() {
         (format!("PUT {ENTRIES}/key?timeToIdle=soon"), 400, "timeToIdle must be a duration"),
         (format!("PUT {ENTRIES}/key\nIf-Match: nonsense"), 400, "If-Match"),
         (format!("PUT {ENTRIES}/key\ncontent-length: 8388609\nexpect: 100-continue"), 413, "8 MiB"),
-        (format!("POST {ENTRIES}/key"), 405, "PUT"),
+        (format!("POST {ENTRIES}/key"), 400, "?increment=N"),
+        (format!("PUT {ENTRIES}/key?increment=1"), 400, "only POST"),
+        (format!("PUT {ENTRIES}/key?fencingToken=7"), 409, "fencing token"),
+        (format!("PATCH {ENTRIES}/key"), 405, "PUT"),
     ] {
         let response = dev.http(&request, "").await;
         assert!(

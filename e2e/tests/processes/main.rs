@@ -1,14 +1,20 @@
 //! Clusters of real processes, run by `terrace dev` and disturbed with real signals.
 
+mod bulk;
 mod cli;
 mod dev;
 mod expiry;
 mod failover;
 mod grpc;
 mod http;
+mod lock_command;
+mod locks;
 mod memory;
+mod near;
+mod nonstop;
 mod pipeline;
 mod strangers;
+mod swaps;
 
 use terrace_proto::v1::ERROR_HEADER;
 use tonic::{Code, Status};

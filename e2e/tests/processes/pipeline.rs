@@ -37,10 +37,10 @@ async fn every_kind_of_call_works_in_order_and_an_error_spoils_only_its_own() {
         Some(Request::Contains(v1::ContainsRequest { cache: cache(), key: key() })),
         Some(Request::Size(v1::SizeRequest { cache: cache() })),
         Some(Request::Scan(v1::ScanRequest { cache: cache(), ..Default::default() })),
-        Some(Request::Get(v1::GetRequest { cache: "other".into(), key: key() })),
+        Some(Request::Get(v1::GetRequest { cache: "other".into(), key: key(), ..Default::default() })),
         None,
         Some(Request::Clear(v1::ClearRequest { cache: cache() })),
-        Some(Request::Remove(v1::RemoveRequest { cache: cache(), key: key() })),
+        Some(Request::Remove(client.remove_request(key()))),
     ];
     use Response::*;
     let responses = exchange(&client, vec![vec![], calls]).await.unwrap();
@@ -85,11 +85,11 @@ async fn writes_in_flight_during_a_promotion_are_applied_exactly_once() {
     let dev = Dev::start("{caches: [{name: default, nonstop: {writeTimeout: 60s}}]}", 1).await;
     let client = dev.client(0, "default").await;
     let pair = |key: u32| {
-        let remove = v1::RemoveRequest { cache: "default".into(), key: key.to_string().into() };
+        let remove = client.remove_request(key.to_string());
         [Some(Request::Put(client.put_request(key.to_string(), "value"))), Some(Request::Remove(remove))]
     };
     let is_fine = |response: &Response| {
-        matches!(response, Response::Put(_) | Response::Remove(v1::RemoveResponse { removed: true }))
+        matches!(response, Response::Put(_) | Response::Remove(v1::RemoveResponse { removed: true, .. }))
     };
 
     // Whether a kill falls between a write's replication and its reply is chance, so go on until one has.

@@ -69,7 +69,8 @@ async fn an_active_refuses_a_handshake_from_another_cluster_stripe_or_protocol()
     let mut node = NodeClient::new(net::connect(&active.address).await.unwrap());
     let once = |frame| tokio_stream::once(frame).chain(tokio_stream::pending());
 
-    let good = Attach { protocol: PROTOCOL, cluster_uid: record.uid().into(), stripe: 0, session: 1, epoch: 0 };
+    let good =
+        Attach { protocol: PROTOCOL, cluster_uid: record.uid().into(), stripe: 0, session: 1, epoch: 0, attempt: 1 };
     for (attach, reason) in [
         (Attach { cluster_uid: "other".into(), ..good.clone() }, "another cluster"),
         (Attach { stripe: 1, ..good.clone() }, "stripe 1"),

@@ -20,6 +20,8 @@ use tonic::{
     transport::{Channel, Endpoint},
 };
 
+use crate::lock::inherited_token;
+
 const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
@@ -48,7 +50,7 @@ impl Sidecar {
             .map_err(|error| anyhow!("no sidecar answers at {addr}: {}; `terrace dev` starts one", root_cause(&error)))
     }
 
-    async fn cache(&self) -> Result<CacheClient<Channel>> {
+    pub async fn cache(&self) -> Result<CacheClient<Channel>> {
         Ok(CacheClient::new(self.connect().await?).max_decoding_message_size(MESSAGE_BYTES))
     }
 
@@ -65,12 +67,12 @@ impl Sidecar {
 #[derive(Args)]
 pub struct Entry {
     /// The cache's name
-    cache: String,
+    pub cache: String,
     /// The key
     #[arg(allow_negative_numbers = true)]
-    key: OsString,
+    pub key: OsString,
     #[command(flatten)]
-    sidecar: Sidecar,
+    pub sidecar: Sidecar,
 }
 
 #[derive(Args)]
@@ -88,9 +90,12 @@ pub struct Put {
     time_to_idle: Option<Duration>,
 }
 
-pub async fn get(Entry { cache, key, sidecar }: Entry) -> Result<ExitCode> {
-    let response = sidecar.cache().await?.get(GetRequest { cache, key: key.into_vec().into() }).await;
-    let Some(entry) = response.map_err(|status| sidecar.explain(status))?.into_inner().entry else {
+pub async fn get(entry: Entry) -> Result<ExitCode> {
+    let (fencing_token, Entry { cache, key, sidecar }) = (inherited_token(&entry), entry);
+    let request = GetRequest { cache, key: key.into_vec().into(), fencing_token, ..GetRequest::default() };
+    let response = sidecar.cache().await?.get(request).await.map_err(|status| sidecar.explain(status))?.into_inner();
+    warn_if(response.degraded, "this may be out of date");
+    let Some(entry) = response.entry else {
         eprintln!("not found");
         return Ok(ExitCode::FAILURE);
     };
@@ -102,7 +107,8 @@ pub async fn get(Entry { cache, key, sidecar }: Entry) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-pub async fn put(Put { entry: Entry { cache, key, sidecar }, value, time_to_live, time_to_idle }: Put) -> Result<()> {
+pub async fn put(Put { entry, value, time_to_live, time_to_idle }: Put) -> Result<()> {
+    let (fencing_token, Entry { cache, key, sidecar }) = (inherited_token(&entry), entry);
     let mut client = sidecar.cache().await?;
     let value = match value {
         Some(value) => value.into_vec(),
@@ -119,13 +125,26 @@ pub async fn put(Put { entry: Entry { cache, key, sidecar }, value, time_to_live
         value: value.into(),
         time_to_live: time_to_live.map(TryInto::try_into).transpose()?,
         time_to_idle: time_to_idle.map(TryInto::try_into).transpose()?,
+        fencing_token,
+        ..PutRequest::default()
     };
-    client.put(request).await.map(drop).map_err(|status| sidecar.explain(status))
+    let response = client.put(request).await.map_err(|status| sidecar.explain(status))?;
+    warn_if(response.get_ref().degraded, "the write was dropped");
+    Ok(())
 }
 
-pub async fn remove(Entry { cache, key, sidecar }: Entry) -> Result<()> {
-    let response = sidecar.cache().await?.remove(RemoveRequest { cache, key: key.into_vec().into() }).await;
-    response.map(drop).map_err(|status| sidecar.explain(status))
+pub async fn remove(entry: Entry) -> Result<()> {
+    let (fencing_token, Entry { cache, key, sidecar }) = (inherited_token(&entry), entry);
+    let request = RemoveRequest { cache, key: key.into_vec().into(), fencing_token, ..RemoveRequest::default() };
+    let response = sidecar.cache().await?.remove(request).await.map_err(|status| sidecar.explain(status))?;
+    warn_if(response.get_ref().degraded, "the write was dropped");
+    Ok(())
+}
+
+fn warn_if(degraded: bool, consequence: &str) {
+    if degraded {
+        eprintln!("warning: the stripe did not answer, and by the cache's nonstop behaviour {consequence}");
+    }
 }
 
 /// Writes to standard output. A reader that has had enough, such as `head`, is no error.

@@ -1,5 +1,6 @@
 mod client;
 mod dev;
+mod lock;
 mod serve;
 mod status;
 
@@ -25,6 +26,10 @@ enum Command {
     Put(client::Put),
     /// Remove a key
     Remove(client::Entry),
+    /// Wait for a key's lock, and run a command while holding it
+    Lock(lock::Options),
+    #[command(hide = true)]
+    Guard { target: i32 },
     /// Show the stripes and their members
     Status(status::Options),
     /// Run a member of a stripe, as its pod does
@@ -53,6 +58,8 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Get(entry) => return client::get(entry).await,
         Command::Put(put) => client::put(put).await?,
         Command::Remove(entry) => client::remove(entry).await?,
+        Command::Lock(options) => return lock::run(options).await,
+        Command::Guard { target } => lock::guard(target),
         Command::Status(options) => status::show(options).await?,
         Command::Dev(options) => dev::run(options).await?,
         Command::Node(options) => serve::node(options).await?,

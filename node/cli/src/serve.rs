@@ -128,10 +128,13 @@ pub struct SidecarOptions {
     /// The Unix socket for gRPC
     #[arg(long, value_name = "PATH")]
     socket: PathBuf,
+    /// The most bytes for all near caches together, whatever the spec says [default: no limit]
+    #[arg(long, value_name = "BYTES")]
+    near_memory: Option<u64>,
 }
 
 pub async fn sidecar(options: SidecarOptions) -> Result<()> {
-    let SidecarOptions { common, topology_file, members, grpc_port, http_port, socket } = options;
+    let SidecarOptions { common, topology_file, members, grpc_port, http_port, socket, near_memory } = options;
     let stop = stop_signal()?;
     let listeners = front::Listeners {
         admin: common.start().await?,
@@ -141,5 +144,5 @@ pub async fn sidecar(options: SidecarOptions) -> Result<()> {
     };
     tracing::info!(namespace = common.namespace, cluster = common.cluster, grpc_port, http_port, "starting");
     let discovery = Discovery { namespace: common.namespace, name: common.cluster, file: topology_file, members };
-    Ok(front::serve(Cluster::connect(discovery), listeners, stop).await?)
+    Ok(front::serve(Cluster::connect(discovery, near_memory.unwrap_or(u64::MAX)), listeners, stop).await?)
 }

@@ -1,13 +1,14 @@
 //! Turns the public API's requests into operations, and outcomes into its responses.
 
-use std::time::Duration;
-
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use terrace_proto::{
     Slot,
-    internal::{Operation, Outcome, ScanPage, Scanned, Topology, Verdict, operation::Kind},
+    internal::{
+        CacheSettings, Operation, Outcome, ScanPage, Scanned, Terms, Topology, Verdict, operation::Kind,
+        terms::Condition,
+    },
     limits::{BATCH_CALLS, KEY_BYTES, LIFETIME_MS, VALUE_BYTES},
-    v1::{self, ErrorCode, call::Request, reply::Response},
+    v1::{self, ErrorCode, call::Request, condition::Test, reply::Response},
 };
 
 use crate::Error;
@@ -18,7 +19,6 @@ const DEFAULT_PAGE_SIZE: u32 = 1000;
 pub struct Call {
     pub operation: Operation,
     pub route: Route,
-    pub timeout: Duration,
 }
 
 /// Where an operation goes, and what is needed to make sense of its outcome.
@@ -32,63 +32,99 @@ pub struct Route {
 
 impl Call {
     pub fn new(topology: &Topology, request: Request) -> Result<Self, Error> {
-        let keyed = |key| Operation { key, ..Operation::default() };
+        let keyed = |kind, key| Operation { key, ..Operation::new(kind, 0) };
         let mut scanned_stripe = None;
-        let (kind, cache, operation) = match request {
-            Request::Get(get) => (Kind::Get, get.cache, keyed(get.key)),
-            Request::Remove(remove) => (Kind::Remove, remove.cache, keyed(remove.key)),
-            Request::Contains(contains) => (Kind::Contains, contains.cache, keyed(contains.key)),
-            Request::Clear(clear) => (Kind::Clear, clear.cache, Operation::default()),
-            Request::Size(size) => (Kind::Size, size.cache, Operation::default()),
-            Request::Put(put) => {
-                let time_to_live_ms = put.time_to_live.map(|it| lifetime_ms("time to live", it)).transpose()?;
-                let time_to_idle_ms = put.time_to_idle.map(|it| lifetime_ms("time to idle", it)).transpose()?;
-                let operation = Operation { value: put.value, time_to_live_ms, time_to_idle_ms, ..keyed(put.key) };
-                (Kind::Put, put.cache, operation)
+        let (cache, operation) = match request {
+            Request::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token }) => {
+                let terms = terms(None, false, fencing_token)?;
+                (cache, Operation { quiet, unlocked, terms, ..keyed(Kind::Get, key) })
             }
+            Request::Put(put) => {
+                let terms = terms(put.condition.map(|it| *it), put.return_previous, put.fencing_token)?;
+                let [time_to_live_ms, time_to_idle_ms] = lifetimes(put.time_to_live, put.time_to_idle)?;
+                let operation = keyed(Kind::Put, put.key);
+                (put.cache, Operation { value: put.value, time_to_live_ms, time_to_idle_ms, terms, ..operation })
+            }
+            Request::Remove(remove) => {
+                let terms = terms(remove.condition, remove.return_previous, remove.fencing_token)?;
+                (remove.cache, Operation { terms, ..keyed(Kind::Remove, remove.key) })
+            }
+            Request::Increment(add) => {
+                let terms = Some(Box::new(Terms { delta: add.delta, token: add.fencing_token, ..Terms::default() }));
+                let [time_to_live_ms, time_to_idle_ms] = lifetimes(add.time_to_live, add.time_to_idle)?;
+                (add.cache, Operation { time_to_live_ms, time_to_idle_ms, terms, ..keyed(Kind::Increment, add.key) })
+            }
+            Request::Contains(contains) => (contains.cache, keyed(Kind::Contains, contains.key)),
+            Request::Clear(clear) => (clear.cache, Operation::new(Kind::Clear, 0)),
+            Request::Size(size) => (size.cache, Operation::new(Kind::Size, 0)),
             Request::Scan(scan) => {
                 let token = PageToken::decode(scan.page_token, topology.stripes.len())?;
                 let (shard, resumes, keys_only) = (token.shard, token.after.is_some(), scan.keys_only);
-                let page = Some(ScanPage { shard, resumes, limit: page_size(scan.page_size)?, keys_only });
+                let page = Some(Box::new(ScanPage { shard, resumes, limit: page_size(scan.page_size)?, keys_only }));
                 scanned_stripe = Some(token.stripe);
-                (Kind::Scan, scan.cache, Operation { page, ..keyed(token.after.unwrap_or_default()) })
+                (scan.cache, Operation { page, ..keyed(Kind::Scan, token.after.unwrap_or_default()) })
             }
         };
+        let mut call = Self::route(topology, &cache, operation)?;
+        call.route.stripe = call.route.stripe.or(scanned_stripe);
+        Ok(call)
+    }
+
+    /// Gives an operation its cache and its stripe.
+    pub fn route(topology: &Topology, cache: &str, mut operation: Operation) -> Result<Self, Error> {
         if operation.key.len() > KEY_BYTES {
             return Err(Error::too_large("key", KEY_BYTES));
         }
         if operation.value.len() > VALUE_BYTES {
             return Err(Error::too_large("value", VALUE_BYTES));
         }
-        let settings = topology.cache(&cache).ok_or_else(|| unknown_cache(topology, &cache))?;
-        let stripe = match kind {
-            Kind::Clear | Kind::Size | Kind::Scan => scanned_stripe,
-            _ => Some(topology.stripe_of(Slot::of(&operation.key))),
-        };
-        let timeout_ms = if kind.is_write() { settings.write_timeout_ms } else { settings.read_timeout_ms };
-        Ok(Self {
-            operation: Operation { kind: kind.into(), cache: settings.id, ..operation },
-            route: Route { kind, stripe, stripes: topology.stripes.len() as u32 },
-            timeout: Duration::from_millis(timeout_ms),
-        })
+        operation.cache = find_cache(topology, cache)?.id;
+        let kind = operation.kind();
+        let stripe = kind.has_key().then(|| topology.stripe_of(Slot::of(&operation.key)));
+        Ok(Self { operation, route: Route { kind, stripe, stripes: topology.stripes.len() as u32 } })
     }
+}
+
+fn terms(condition: Option<v1::Condition>, return_previous: bool, token: u64) -> Result<Option<Box<Terms>>, Error> {
+    let condition = match condition.map(|condition| condition.test) {
+        None if !return_previous && token == 0 => return Ok(None),
+        None => None,
+        Some(None) => return Err(Error::invalid("the condition has no test that this sidecar knows")),
+        Some(Some(Test::Present(present))) => Some(Condition::Present(present)),
+        Some(Some(Test::Version(version))) => Some(Condition::Version(version)),
+        Some(Some(Test::Value(value))) if value.len() > VALUE_BYTES => {
+            return Err(Error::too_large("condition's value", VALUE_BYTES));
+        }
+        Some(Some(Test::Value(value))) => Some(Condition::Value(value)),
+    };
+    Ok(Some(Box::new(Terms { condition, return_previous, token, delta: 0 })))
 }
 
 impl Route {
     pub fn respond(self, outcome: Outcome) -> Response {
-        let found = outcome.verdict() == Verdict::Done;
+        let (done, degraded) = (outcome.verdict() == Verdict::Done, outcome.degraded);
+        let entry = |value, version| v1::Entry { key: Bytes::new(), value, version };
+        let previous = |value| (outcome.previous != 0).then(|| Box::new(entry(value, outcome.previous)));
+        let number = outcome.number;
         match self.kind {
-            Kind::Get => {
-                let entry =
-                    found.then(|| v1::Entry { key: Bytes::new(), value: outcome.value, version: outcome.number });
-                Response::Get(v1::GetResponse { entry })
+            Kind::Get => Response::Get(v1::GetResponse { entry: done.then(|| entry(outcome.value, number)), degraded }),
+            Kind::Put => {
+                let previous = previous(outcome.value);
+                Response::Put(v1::PutResponse { version: number, applied: done, previous, degraded })
             }
-            Kind::Put => Response::Put(v1::PutResponse { version: outcome.number }),
-            Kind::Remove => Response::Remove(v1::RemoveResponse { removed: found }),
-            Kind::Contains => Response::Contains(v1::ContainsResponse { present: found }),
-            Kind::Size => Response::Size(v1::SizeResponse { entries: outcome.number }),
-            Kind::Scan => Response::Scan(self.page(*outcome.scanned.unwrap_or_default())),
-            Kind::Clear | Kind::Unspecified => Response::Clear(v1::ClearResponse {}),
+            Kind::Remove => {
+                Response::Remove(v1::RemoveResponse { removed: done, previous: previous(outcome.value), degraded })
+            }
+            Kind::Increment => {
+                let value = str::from_utf8(&outcome.value).ok().and_then(|text| text.parse().ok()).unwrap_or_default();
+                Response::Increment(v1::IncrementResponse { value, version: number })
+            }
+            Kind::Contains => Response::Contains(v1::ContainsResponse { present: done, degraded }),
+            Kind::Scan => {
+                Response::Scan(v1::ScanResponse { degraded, ..self.page(*outcome.scanned.unwrap_or_default()) })
+            }
+            Kind::Clear => Response::Clear(v1::ClearResponse { degraded }),
+            _ => Response::Size(v1::SizeResponse { entries: number, degraded }),
         }
     }
 
@@ -102,42 +138,34 @@ impl Route {
         v1::ScanResponse {
             entries: entries.map(|it| v1::Entry { key: it.key, value: it.value, version: it.version }).collect(),
             next_page_token: next.map(PageToken::encode).unwrap_or_default(),
+            degraded: false,
         }
     }
 }
 
-/// Separates the outcomes that are errors from those that are answers.
-pub fn check(stripe: u32, outcome: Outcome) -> Result<Outcome, Error> {
-    match outcome.verdict() {
-        Verdict::Done | Verdict::Miss | Verdict::ConditionFailed => Ok(outcome),
-        Verdict::Full => Err(Error::new(
-            ErrorCode::CacheFull,
-            format!(
-                "stripe {stripe} is full of entries that it may not evict (eviction: None); \
-                 remove some, or raise the cluster's memory"
-            ),
-        )),
-        Verdict::UnknownCache => {
-            Err(Error::new(ErrorCode::UnknownCache, "the cache is being added to the cluster, or removed from it"))
-        }
-        Verdict::Invalid | Verdict::Forgotten => Err(Error::invalid(format!("stripe {stripe} refused the request"))),
-    }
+pub fn find_cache<'a>(topology: &'a Topology, name: &str) -> Result<&'a CacheSettings, Error> {
+    topology.cache(name).ok_or_else(|| {
+        let name: String = name.chars().take(100).collect();
+        let known: Vec<_> = topology.caches.iter().map(|cache| cache.name.as_str()).collect();
+        Error::new(ErrorCode::UnknownCache, format!("there is no cache named {name:?}; there is: {}", known.join(", ")))
+    })
 }
 
-fn unknown_cache(topology: &Topology, name: &str) -> Error {
-    let name: String = name.chars().take(100).collect();
-    let known: Vec<_> = topology.caches.iter().map(|cache| cache.name.as_str()).collect();
-    Error::new(ErrorCode::UnknownCache, format!("there is no cache named {name:?}; there is: {}", known.join(", ")))
+type MaybeDuration = Option<prost_types::Duration>;
+
+fn lifetimes(time_to_live: MaybeDuration, time_to_idle: MaybeDuration) -> Result<[Option<u64>; 2], Error> {
+    Ok([milliseconds("time to live", time_to_live)?, milliseconds("time to idle", time_to_idle)?])
 }
 
-/// Rounds up, since zero would mean no limit.
-fn lifetime_ms(what: &str, duration: prost_types::Duration) -> Result<u64, Error> {
+/// Rounds up, since zero may mean no limit.
+pub fn milliseconds(what: &str, duration: MaybeDuration) -> Result<Option<u64>, Error> {
+    let Some(duration) = duration else { return Ok(None) };
     let (Ok(seconds), Ok(nanos)) = (u64::try_from(duration.seconds), u64::try_from(duration.nanos)) else {
         return Err(Error::invalid(format!("the {what} is negative")));
     };
     let ms = seconds.saturating_mul(1000).saturating_add(nanos.div_ceil(1_000_000));
     let too_long = || Error::new(ErrorCode::LimitExceeded, format!("the {what} is longer than the limit of 100 years"));
-    (ms <= LIFETIME_MS).then_some(ms).ok_or_else(too_long)
+    (ms <= LIFETIME_MS).then_some(Some(ms)).ok_or_else(too_long)
 }
 
 fn page_size(asked: u32) -> Result<u32, Error> {

@@ -1,5 +1,10 @@
-use terrace_proto::v1::{self, ERROR_HEADER, ErrorCode};
+use terrace_proto::{
+    internal::Verdict,
+    v1::{self, ERROR_HEADER, ErrorCode},
+};
 use tonic::{Code, Status, metadata::MetadataValue};
+
+use crate::session::Failure;
 
 /// Why a call failed.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -21,6 +26,56 @@ impl Error {
     pub(crate) fn too_large(what: &str, limit: usize) -> Self {
         let limit = if limit < 1 << 20 { format!("{} KiB", limit >> 10) } else { format!("{} MiB", limit >> 20) };
         Self::new(ErrorCode::LimitExceeded, format!("the {what} is larger than the limit of {limit}"))
+    }
+
+    /// The error that a stripe's verdict stands for, unless it is an answer.
+    pub(crate) fn of_verdict(stripe: u32, verdict: Verdict) -> Option<Self> {
+        let (code, message) = match verdict {
+            Verdict::Done | Verdict::Miss | Verdict::ConditionFailed => return None,
+            Verdict::Full => (
+                ErrorCode::CacheFull,
+                format!(
+                    "stripe {stripe} is full of entries that it may not evict (eviction: None); \
+                     remove some, or raise the cluster's memory"
+                ),
+            ),
+            Verdict::UnknownCache => {
+                (ErrorCode::UnknownCache, "the cache is being added to the cluster, or removed from it".into())
+            }
+            Verdict::LockLost => (
+                ErrorCode::LockLost,
+                "the fencing token is not that of a lock which this key has now (for a write: its write lock)".into(),
+            ),
+            Verdict::NotANumber => (ErrorCode::NotACounter, "the value is not a 64-bit number in decimal".into()),
+            Verdict::Overflow => (ErrorCode::NotACounter, "the sum does not fit 64 bits".into()),
+            Verdict::Upgrade => {
+                (ErrorCode::InvalidRequest, "the owner has the read lock; release it to take the write lock".into())
+            }
+            Verdict::TooManyLocks => {
+                (ErrorCode::Overloaded, format!("stripe {stripe} has as many locks and waiters as it has room for"))
+            }
+            Verdict::Invalid | Verdict::Forgotten | Verdict::Recalling | Verdict::Locked => {
+                (ErrorCode::InvalidRequest, format!("stripe {stripe} refused the request"))
+            }
+        };
+        Some(Self { code, message })
+    }
+
+    /// `trouble` is why the stripe's last connection ended, if it has none.
+    pub(crate) fn of_failure(stripe: u32, failure: Failure, trouble: Option<&str>) -> Self {
+        let unavailable =
+            format!("stripe {stripe} is unavailable ({})", trouble.unwrap_or("no answer within the timeout"));
+        let (code, cause) = match failure {
+            Failure::OutcomeUnknown => {
+                return Self::new(ErrorCode::OutcomeUnknown, unavailable + "; the write may or may not be applied");
+            }
+            Failure::Locked => (ErrorCode::Locked, "another owner held a lock until the call timed out".into()),
+            Failure::Recalling if trouble.is_none() => {
+                (ErrorCode::Unavailable, "another sidecar did not give up its near copy in time".into())
+            }
+            Failure::Recalling | Failure::NotApplied => (ErrorCode::Unavailable, unavailable),
+        };
+        Self::new(code, cause + "; nothing was changed")
     }
 
     pub(crate) fn code_name(&self) -> &'static str {
@@ -47,6 +102,8 @@ impl From<Error> for Status {
             ErrorCode::CacheFull | ErrorCode::Overloaded => Code::ResourceExhausted,
             ErrorCode::Unavailable => Code::Unavailable,
             ErrorCode::OutcomeUnknown => Code::DeadlineExceeded,
+            ErrorCode::Locked => Code::Aborted,
+            ErrorCode::LockLost | ErrorCode::NotACounter => Code::FailedPrecondition,
             ErrorCode::Unspecified => Code::Unknown,
         };
         let mut status = Self::new(code, &error.message);

@@ -3,18 +3,30 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use terrace_proto::{internal::operation::Kind, v1::ErrorCode};
 use terrace_runtime::metrics::Sheet;
 
-use crate::{Error, error::code_name};
+use crate::{
+    Error,
+    cluster::{Caller, View},
+    error::code_name,
+    session::Session,
+};
 
 #[derive(Default)]
 pub struct Metrics {
-    calls: [AtomicU64; Kind::Scan as usize + 1],
-    errors: [AtomicU64; ErrorCode::OutcomeUnknown as usize + 1],
+    calls: [AtomicU64; Kind::Increment as usize + 1],
+    errors: [AtomicU64; ErrorCode::NotACounter as usize + 1],
+    degraded: AtomicU64,
     attachments: AtomicU64,
 }
 
 impl Metrics {
     pub fn called(&self, kind: Kind) {
-        self.calls[kind as usize].fetch_add(1, Relaxed);
+        if let Some(calls) = self.calls.get(kind as usize) {
+            calls.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub fn degraded(&self) {
+        self.degraded.fetch_add(1, Relaxed);
     }
 
     pub fn failed(&self, error: &Error) {
@@ -29,9 +41,28 @@ impl Metrics {
         let calls = rows(&self.calls, |kind: Kind| kind.as_str_name().trim_start_matches("KIND_"));
         sheet.counters("terrace_sidecar_calls_total", "Well-formed calls from the app.", ["operation"], calls);
         sheet.counters("terrace_sidecar_errors_total", "Calls that failed.", ["code"], rows(&self.errors, code_name));
+        let degraded = self.degraded.load(Relaxed);
+        sheet.counter("terrace_sidecar_degraded_total", "Answers that a nonstop behaviour made up.", degraded);
         let attachments = self.attachments.load(Relaxed);
         sheet.counter("terrace_sidecar_attachments_total", "Times this sidecar attached to an active.", attachments);
     }
+}
+
+pub fn write_view(view: &View, sheet: &Sheet) {
+    let attached = view.stripes.iter().map(|stripe| ([stripe.index.to_string()], stripe.is_attached().into()));
+    sheet.gauges("terrace_sidecar_attached", "1 if attached to the stripe's active.", ["stripe"], attached);
+
+    let total = |count: &dyn Fn(&Session<Caller>) -> u64| -> u64 {
+        view.stripes.iter().map(|stripe| count(&stripe.state.lock().session)).sum()
+    };
+    let reads = [(["hit"], total(&|it| it.counters.near_hits)), (["miss"], total(&|it| it.counters.near_misses))];
+    sheet.counters("terrace_sidecar_near_reads_total", "Gets of caches with a near cache.", ["result"], reads);
+    sheet.counter("terrace_sidecar_recalls_total", "Times a stripe recalled copies.", total(&|it| it.counters.recalls));
+    let caches = || view.topology.caches.iter();
+    let entries = caches().map(|cache| ([&cache.name], total(&|it| it.near_usage(cache.id).entries)));
+    sheet.gauges("terrace_sidecar_near_entries", "Near copies per cache.", ["cache"], entries);
+    let bytes = caches().map(|cache| ([&cache.name], total(&|it| it.near_usage(cache.id).bytes)));
+    sheet.gauges("terrace_sidecar_near_bytes", "Memory of the near copies per cache.", ["cache"], bytes);
 }
 
 /// A row for each value of a protobuf enum but the unspecified one.

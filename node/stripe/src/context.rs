@@ -1,9 +1,11 @@
 //! What both roles of a node know and can do.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Duration};
 
 use terrace_proto::{
-    internal::{Change, ClusterId, Member, PROTOCOL, Refusal, ReportRequest, Stripe, Topology, change::Kind},
+    internal::{
+        Change, ClusterId, Durations, Member, PROTOCOL, Refusal, ReportRequest, Stripe, Topology, change::Kind,
+    },
     limits::MIB,
 };
 
@@ -133,6 +135,15 @@ impl Context {
         Change { version: self.stripe.version, kind: kind.into(), subject: Some(subject.clone()) }
     }
 
+    pub fn durations(&self) -> Durations {
+        self.topology.as_ref().map(Topology::durations).unwrap_or_default()
+    }
+
+    /// The length of a sidecar's lease.
+    pub fn lease(&self) -> Duration {
+        Duration::from_millis(self.durations().lease_ms)
+    }
+
     /// A mirror takes whatever the active logs, so the smallest member sets the size for all.
     pub fn memory(&self) -> usize {
         let sizes = self.stripe.in_sync().chain([self.me()]).map(|member| member.memory);
@@ -143,4 +154,20 @@ impl Context {
 /// The part of `memory` that is kept for the log, which entries cannot use.
 pub fn log_reserve(memory: usize) -> usize {
     (memory / 16).min(8 * MIB)
+}
+
+/// The part of `memory` that is kept for the table of who has near copies.
+pub fn holders_reserve(memory: usize) -> usize {
+    (memory / 32).min(64 * MIB)
+}
+
+/// The bytes that entries, sessions and locks may take.
+pub fn budget(memory: usize) -> usize {
+    memory - log_reserve(memory) - holders_reserve(memory)
+}
+
+/// The least `memory` whose budget holds this much.
+pub fn memory_for(bytes: usize) -> usize {
+    let most = bytes + bytes / 9;
+    bytes + log_reserve(most) + holders_reserve(most)
 }

@@ -1,15 +1,16 @@
 //! One member of a stripe: takes the role that the record gives it, and routes events to that role.
 
 use terrace_proto::internal::{
-    Attach, Change, Follow, FromMirror, FromSidecar, Member, PROTOCOL, ReportRequest, ReportResponse, ToMirror,
-    ToSidecar, Topology, change::Kind, from_mirror, from_sidecar, report_response::Standing, to_mirror,
+    Attach, Change, Fences, Follow, FromMirror, FromSidecar, Member, Mode, PROTOCOL, ReportRequest, ReportResponse,
+    Target, ToMirror, ToSidecar, Topology, change::Kind, from_mirror, from_sidecar, record::Effect,
+    report_response::Standing, to_mirror,
 };
 use terrace_store::CacheId;
 
 use crate::{
     Action, Config, Instant, LinkId, Stats, Timing,
-    active::{self, Active},
-    context::{Context, log_reserve},
+    active::Active,
+    context::{Context, budget, memory_for},
     mirror::{Breach, Mirror},
     replica::Replica,
 };
@@ -72,7 +73,6 @@ impl Node {
 
     /// To be sent to each arbiter again as soon as it has answered.
     pub fn report(&self) -> ReportRequest {
-        let pinned = self.replica.pinned();
         ReportRequest {
             protocol: PROTOCOL,
             cluster: Some(self.cx.config.cluster.clone()),
@@ -82,23 +82,28 @@ impl Node {
             change: None,
             sealed: self.sealed,
             remembered: self.topology().filter(|_| self.sealed).cloned(),
-            memory_needed: (pinned + log_reserve(pinned + pinned / 15)) as u64,
+            memory_needed: memory_for(self.replica.pinned()) as u64,
         }
     }
 
     pub fn stats(&self) -> Stats {
         let usage = |id| self.replica.store.usage(CacheId(id));
-        let sidecars = match &self.role {
-            Role::Active(active) => Some(active.clients.by_link.len()),
+        let active = match &self.role {
+            Role::Active(active) => Some(active),
             Role::Mirror(_) => None,
         };
+        let locks = self.replica.claims.within(Target::ALL).filter(|claim| claim.mode() != Mode::Load).count();
+        let locks_held = self.replica.claims.held(Target::ALL).count();
         Stats {
-            active: sidecars.is_some(),
+            active: active.is_some(),
             in_sync: self.in_sync(),
             epoch: self.cx.stripe.epoch,
-            sidecars: sidecars.unwrap_or(0),
+            sidecars: active.map_or(0, |active| active.clients.by_link.len()),
+            leases: active.map_or(0, |active| active.guards.leases.len()),
+            locks_held,
+            locks_waiting: locks - locks_held,
             used_bytes: self.replica.used(),
-            budget_bytes: active::budget(&self.cx),
+            budget_bytes: budget(self.cx.memory()),
             log_bytes: self.replica.log.bytes(),
             caches: self.replica.caches.iter().map(|cache| (cache.name.clone(), usage(cache.id))).collect(),
             counters: self.cx.counters,
@@ -170,7 +175,7 @@ impl Node {
         self.at(now, |this| match (message.message, &mut this.role) {
             (Some(from_sidecar::Message::Attach(attach)), _) => this.on_attach(link, &attach),
             (Some(from_sidecar::Message::Operations(batch)), Role::Active(active)) => {
-                active.clients.on_operations(&mut this.cx, link, batch);
+                active.on_operations(&mut this.cx, link, batch);
             }
             (None, Role::Active(active)) => active.clients.cut_off(&mut this.cx, link, "sent an unknown message"),
             (_, Role::Mirror(_)) => this.cx.refuse(link, "not the active"),
@@ -291,7 +296,7 @@ impl Node {
         }
         match &mut self.role {
             Role::Active(active) if active.epoch >= attach.epoch => {
-                active.clients.attach(&mut self.cx, link, attach.session);
+                active.on_attach(&mut self.cx, &self.replica, link, attach);
             }
             _ => self.cx.refuse(link, "not the active"),
         }
@@ -354,7 +359,10 @@ impl Node {
             replica.whole = Some(cx.stripe.generation);
             if cx.stripe.generation > 1 {
                 // An active from before the last one may still hold a lease from a member that is now gone.
-                fenced_until = cx.now + Timing::LEASE;
+                // Sidecars may then have leases from it, and apps locks.
+                fenced_until = cx.now + Timing::LEASE + cx.lease();
+                let locks_from = replica.time(cx.now + Timing::LEASE) + cx.durations().lock_lease_ms;
+                replica.record_effect(Effect::SetFences(Fences { locks_from, ..Fences::default() }));
             }
         }
         if let Err(error) = replica.apply_through(u64::MAX) {

@@ -10,6 +10,13 @@ pub struct Counters {
     pub retries: u64,
     pub evictions: u64,
     pub expirations: u64,
+    /// Operations turned away until sidecars had dropped their copies.
+    pub waits_for_recall: u64,
+    /// Operations turned away until a lock was released.
+    pub waits_for_lock: u64,
+    pub locks_granted: u64,
+    /// Locks whose lease ran out.
+    pub locks_expired: u64,
     /// Copies of the stripe that this node began to receive.
     pub copies: u64,
 }
@@ -20,6 +27,9 @@ pub struct Stats {
     pub in_sync: bool,
     pub epoch: u64,
     pub sidecars: usize,
+    pub leases: usize,
+    pub locks_held: usize,
+    pub locks_waiting: usize,
     pub used_bytes: usize,
     pub budget_bytes: usize,
     pub log_bytes: usize,

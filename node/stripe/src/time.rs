@@ -23,7 +23,7 @@ impl Sub for Instant {
     }
 }
 
-/// The protocol's durations. Safety depends on `LEASE` alone.
+/// The protocol's durations. Of these, safety depends on `LEASE` alone.
 pub struct Timing;
 
 impl Timing {
@@ -48,6 +48,10 @@ impl Timing {
     pub const CROWDED_STALL: Duration = Duration::from_secs(1);
     /// How long the results of a sidecar that has gone away are kept.
     pub const SESSION_GRACE: Duration = Duration::from_secs(120);
+    /// How long a free lock is kept from its next holder, for the calls that the last one held back.
+    pub const TURN: Duration = Duration::from_millis(100);
+    /// How often near copies are recalled during a bulk load. With the longest lease it stays within five minutes.
+    pub const LOAD_RECALL: Duration = Duration::from_secs(220);
     /// How long the last copy, told to stop, waits for a mirror to hand over to.
     pub const LINGER: Duration = Duration::from_secs(24);
     /// When a member that was told to stop exits, whatever else holds.

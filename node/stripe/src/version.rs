@@ -26,7 +26,7 @@ impl Versions {
     }
 
     pub fn draw(&mut self) -> u64 {
-        assert!(!self.are_spent());
+        assert!(self.last < self.end);
         self.last += 1;
         self.last
     }
@@ -36,8 +36,9 @@ impl Versions {
         self.end - self.last < 1 << (WRITE_BITS - 1)
     }
 
+    /// True a little early, because one step can draw a version for each lock.
     pub fn are_spent(&self) -> bool {
-        self.last == self.end
+        self.end - self.last < 1 << 28
     }
 }
 

@@ -84,7 +84,8 @@ fn admit(operator: &Operator, request: &AdmissionRequest<DynamicObject>) -> Resu
     let pod = request.object.as_ref().ok_or("the request has no pod")?;
     let target = Target::of(pod.labels(), request.namespace.as_deref().unwrap_or_default())?;
     let before = serde_json::to_value(pod).map_err(|error| error.to_string())?;
-    let after = patch::inject(before.clone(), &operator.installation, &target)?;
+    let near_memory = operator.near_memory(&target.namespace, &target.name);
+    let after = patch::inject(before.clone(), &operator.installation, &target, near_memory)?;
     let patch = json_patch::diff(&before, &after);
     operator.metrics.injections.fetch_add((!patch.is_empty() && !request.dry_run).into(), Ordering::Relaxed);
 

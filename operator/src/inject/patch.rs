@@ -15,9 +15,18 @@ const SOCKET_DIR: &str = "/run/terrace";
 const SOCKET: &str = "/run/terrace/sidecar.sock";
 const RECORD_VOLUME: &str = "terrace-topology";
 const RECORD_DIR: &str = "/etc/terrace";
+/// For the program and its buffers.
+const BASE_MEBIBYTES: u64 = 352;
+/// Leaves room for a cluster or caches that are created after the pod.
+const LEAST_NEAR_MEBIBYTES: u64 = 128;
 
 /// Adds only what is missing, since the API server calls again after other webhooks have added containers.
-pub fn inject(mut pod: Value, installation: &Installation, target: &Target) -> Result<Value, String> {
+pub fn inject(
+    mut pod: Value,
+    installation: &Installation,
+    target: &Target,
+    near_memory: Option<u64>,
+) -> Result<Value, String> {
     let spec = pod.get_mut("spec").filter(|spec| spec.is_object()).ok_or("the pod has no spec")?;
     if spec["hostNetwork"] == true {
         return Err("a pod with hostNetwork cannot have the sidecar: its loopback ports would be the machine's".into());
@@ -32,7 +41,7 @@ pub fn inject(mut pod: Value, installation: &Installation, target: &Target) -> R
         }
     }
     // First, so that it serves the other init containers and is the last to be stopped.
-    prepend(spec, "initContainers", sidecar(installation, target));
+    prepend(spec, "initContainers", sidecar(installation, target, near_memory));
     prepend(spec, "volumes", json!({"name": SOCKET_VOLUME, "emptyDir": {}}));
     if target.is_local {
         // Optional, so that the pod starts before its cluster exists.
@@ -47,7 +56,8 @@ pub fn inject(mut pod: Value, installation: &Installation, target: &Target) -> R
     Ok(pod)
 }
 
-fn sidecar(installation: &Installation, target: &Target) -> Value {
+fn sidecar(installation: &Installation, target: &Target, near_memory: Option<u64>) -> Value {
+    let near_mebibytes = near_memory.unwrap_or(0).div_ceil(1 << 20).max(LEAST_NEAR_MEBIBYTES);
     let Target { namespace, name, is_local } = target;
     let mut args = vec![
         "sidecar".into(),
@@ -55,6 +65,7 @@ fn sidecar(installation: &Installation, target: &Target) -> Value {
         format!("--namespace={namespace}"),
         format!("--members={}.{namespace}.svc:{NODE_PORT}", names::members(name)),
         format!("--socket={SOCKET}"),
+        format!("--near-memory={}", near_mebibytes << 20),
     ];
     let mut mounts = vec![json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR})];
     if *is_local {
@@ -64,8 +75,10 @@ fn sidecar(installation: &Installation, target: &Target) -> Value {
     let mut sidecar = container(installation, SIDECAR, args, &[]);
     sidecar["restartPolicy"] = "Always".into();
     sidecar["volumeMounts"] = mounts.into();
-    sidecar["startupProbe"] = probe("/readyz", 1, 120);
-    sidecar["resources"] = json!({"requests": {"cpu": "10m", "memory": "32Mi"}, "limits": {"memory": "512Mi"}});
+    // The sidecar itself decides how long to wait, by `connectTimeout`.
+    sidecar["startupProbe"] = probe("/readyz", 1, 1_000_000);
+    let limit = format!("{}Mi", BASE_MEBIBYTES + near_mebibytes + near_mebibytes / 4);
+    sidecar["resources"] = json!({"requests": {"cpu": "10m", "memory": "32Mi"}, "limits": {"memory": limit}});
     sidecar
 }
 
@@ -84,7 +97,7 @@ mod tests {
 
     fn inject_into(spec: Value, is_local: bool) -> Result<Value, String> {
         let target = Target { namespace: "retail".into(), name: "shop".into(), is_local };
-        inject(json!({"metadata": {}, "spec": spec}), &Installation::example(), &target)
+        inject(json!({"metadata": {}, "spec": spec}), &Installation::example(), &target, None)
     }
 
     #[test]
@@ -104,6 +117,14 @@ mod tests {
         let pod = inject_into(json!({"containers": [{"name": "app"}]}), false).unwrap();
         assert!(!pod.to_string().contains("topology"));
         assert_eq!(pod["spec"]["imagePullSecrets"], json!([{"name": "registry"}]));
+    }
+
+    #[test]
+    fn the_memory_limit_has_room_for_the_near_caches() {
+        let target = Target { namespace: "retail".into(), name: "shop".into(), is_local: true };
+        let sidecar = sidecar(&Installation::example(), &target, Some(1 << 30));
+        assert_eq!(sidecar["resources"]["limits"]["memory"], "1632Mi");
+        assert!(sidecar["args"].as_array().unwrap().contains(&json!("--near-memory=1073741824")));
     }
 
     #[test]

@@ -23,7 +23,7 @@ use tokio::time::sleep;
 use self::{
     record::{OneCluster, RecordFile},
     spec::Spec,
-    supervisor::{ROUND, Supervisor, without},
+    supervisor::{ROUND, Supervisor},
 };
 use crate::{client::Sidecar, status};
 
@@ -116,17 +116,13 @@ async fn free_ports(first: u16, sidecars: u16) -> Result<Vec<u16>> {
     Ok(ports.into_iter().step_by(2).collect())
 }
 
-/// Goes on from an earlier run's record, so that versions keep rising. That run's processes ended with it.
+/// A new cluster, whose epochs go on from an earlier run's, so that versions and fencing tokens keep rising.
 fn first_record(file: &RecordFile, spec: &Spec) -> Result<Topology> {
     let earlier = file.load().map_err(|error| anyhow!("cannot read {}: {error}; delete it", file.0.display()))?;
-    let earlier = earlier.map(|stored| stored.topology).unwrap_or_default();
-    let id = ClusterId { namespace: spec.namespace().into(), name: spec.name().into(), uid: earlier.uid().into() };
-    let record = if earlier.cluster.as_ref() == Some(&id) && earlier.stripes.len() == spec.plan.members.len() {
-        without(&earlier, |_| true).unwrap_or(earlier)
-    } else {
-        let id = ClusterId { uid: format!("{:016x}", random()), ..id };
-        Topology { last_epoch: earlier.last_epoch, ..create(id, &spec.plan, unix_ms()) }
-    };
+    let last_epoch = earlier.map_or(0, |stored| stored.topology.last_epoch);
+    let id =
+        ClusterId { namespace: spec.namespace().into(), name: spec.name().into(), uid: format!("{:016x}", random()) };
+    let record = Topology { last_epoch, ..create(id, &spec.plan, unix_ms()) };
     file.save(&record).with_context(|| format!("cannot write {}", file.0.display()))?;
     Ok(record)
 }

@@ -153,7 +153,7 @@ impl Supervisor {
 }
 
 /// The record without the members whose processes have ended, or None if it has none of them.
-pub fn without(record: &Topology, has_ended: impl Fn(&str) -> bool) -> Option<Topology> {
+fn without(record: &Topology, has_ended: impl Fn(&str) -> bool) -> Option<Topology> {
     let mut next = None;
     for (index, stripe) in (0..).zip(&record.stripes) {
         for member in stripe.mirrors.iter().chain(&stripe.active).filter(|member| has_ended(&member.name)) {

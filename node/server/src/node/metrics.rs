@@ -18,7 +18,10 @@ impl Observable for Driver {
         gauge("terrace_node_active", "1 if this member is its stripe's active.", stats.active.into());
         gauge("terrace_node_in_sync", "1 if this member holds every acknowledged write.", stats.in_sync.into());
         gauge("terrace_node_sidecars", "Attached sidecars.", stats.sidecars);
-        gauge("terrace_node_used_bytes", "Memory taken by entries, indexes and sessions.", stats.used_bytes);
+        gauge("terrace_node_leases", "Sidecars that have a lease on their near cache.", stats.leases);
+        let locks = [(["held"], stats.locks_held as u64), (["waiting"], stats.locks_waiting as u64)];
+        sheet.gauges("terrace_node_locks", "Locks that are held or waited for.", ["state"], locks);
+        gauge("terrace_node_used_bytes", "Memory taken by entries, indexes, sessions and locks.", stats.used_bytes);
         gauge("terrace_node_budget_bytes", "The most that terrace_node_used_bytes may be.", stats.budget_bytes);
         gauge("terrace_node_log_bytes", "Log that some member has yet to receive or apply.", stats.log_bytes);
         sheet.gauge("terrace_node_epoch", "The stripe's epoch.", stats.epoch);
@@ -34,6 +37,10 @@ impl Observable for Driver {
         sheet.counters("terrace_node_reads_total", "Gets served.", ["result"], reads);
         let writes = [(["applied"], counters.writes), (["full"], counters.full), (["retry"], counters.retries)];
         sheet.counters("terrace_node_writes_total", "Writes served.", ["result"], writes);
+        let waits = [(["recall"], counters.waits_for_recall), (["lock"], counters.waits_for_lock)];
+        sheet.counters("terrace_node_waits_total", "Times a call had to wait.", ["cause"], waits);
+        sheet.counter("terrace_node_locks_granted_total", "Locks granted.", counters.locks_granted);
+        sheet.counter("terrace_node_locks_expired_total", "Locks whose lease ran out.", counters.locks_expired);
         sheet.counter("terrace_node_evictions_total", "Entries evicted to make room.", counters.evictions);
         sheet.counter("terrace_node_expirations_total", "Entries removed as expired.", counters.expirations);
         sheet.counter("terrace_node_copies_total", "Times this member began to copy its stripe.", counters.copies);

@@ -5,7 +5,7 @@ use std::{pin::Pin, sync::Arc};
 use futures::{Stream, StreamExt};
 use terrace_proto::{
     internal::{DescribeRequest, DescribeResponse, Frame, PROTOCOL, node_server},
-    limits::{MESSAGE_BYTES, MIB, SESSION_WINDOW, SMALL_MESSAGE},
+    limits::{MIB, SESSION_WINDOW, SMALL_MESSAGE, VALUE_BYTES},
 };
 use terrace_runtime::{
     net::Unreachable,
@@ -26,7 +26,7 @@ pub struct Service {
 
 impl Service {
     pub fn new(driver: Arc<Driver>) -> Self {
-        Self { driver, small: Allowance::new(8 * MIB), large: Allowance::new(MESSAGE_BYTES) }
+        Self { driver, small: Allowance::new(8 * MIB), large: Allowance::new(VALUE_BYTES + MIB) }
     }
 }
 
@@ -56,7 +56,7 @@ impl node_server::Node for Service {
                 let incoming = Incoming::start(&mut frames).await?;
                 let _share = if incoming.size() > SMALL_MESSAGE { &large } else { &small }.take(incoming.size()).await;
                 let message = incoming.finish(&mut frames).await?;
-                if wire::has_more_fields_than(&message, SESSION_WINDOW + 1) {
+                if wire::has_more_fields_than(&message, SESSION_WINDOW + 2) {
                     return Err(Unreachable::because("the peer sent a malformed batch"));
                 }
                 let message = wire::decode(message)?;

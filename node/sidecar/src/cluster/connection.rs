@@ -3,14 +3,16 @@
 use std::{
     convert::Infallible,
     sync::Arc,
-    task::{Context, Poll},
+    task::{Context, Poll, Waker},
     time::Duration,
 };
 
 use bytes::Bytes;
 use futures::stream::poll_fn;
 use terrace_proto::{
-    internal::{Attach, Frame, Member, Outcome, PROTOCOL, ToSidecar, node_client::NodeClient, to_sidecar::Message},
+    internal::{
+        Attach, Frame, Member, Outcome, Outcomes, PROTOCOL, ToSidecar, node_client::NodeClient, to_sidecar::Message,
+    },
     limits::KIB,
     v1::ErrorCode,
 };
@@ -25,12 +27,14 @@ use super::{
     Shared, Source,
     stripe::{State, Stripe},
 };
-use crate::{Error, call, session::OutOfTurn};
+use crate::{Error, session::OutOfTurn};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(10);
 const LONGEST_BACKOFF: Duration = Duration::from_millis(500);
 /// Smaller messages are taken without a share of the allowance for outcomes.
 const FREE_MESSAGE: usize = 16 * KIB;
+/// Such as a counter. It is passed on however full the allowance is.
+const SMALL_VALUE: usize = 64;
 /// Waiting for an app to take its values holds up all other calls to the stripe.
 const OUTCOME_PATIENCE: Duration = Duration::from_millis(500);
 
@@ -46,6 +50,7 @@ pub async fn maintain(shared: Arc<Shared>, stripe: Arc<Stripe>) {
             stripe: stripe.index,
             session: stripe.session_id,
             epoch: recorded.epoch,
+            attempt: 0,
         };
         let attempt = async {
             let Err(error) = match &recorded.active {
@@ -75,15 +80,17 @@ pub async fn maintain(shared: Arc<Shared>, stripe: Arc<Stripe>) {
 
 /// Returns whether the session was attached.
 fn disconnect(stripe: &Stripe, reason: String) -> bool {
-    let mut state = stripe.state.lock();
-    let was_attached = state.session.is_attached();
-    if was_attached {
-        tracing::info!(stripe = stripe.index, reason, "lost the stripe's active");
-    }
-    state.session.on_closed();
-    state.connection += 1;
-    state.trouble = Some(reason);
-    state.wake_writer();
+    let was_attached = stripe.with(|state, now| {
+        let was_attached = state.session.is_attached();
+        if was_attached {
+            tracing::info!(stripe = stripe.index, reason, "lost the stripe's active");
+        }
+        state.session.on_closed(now);
+        state.connection += 1;
+        state.trouble = Some(reason);
+        state.writer.take().into_iter().for_each(Waker::wake);
+        was_attached
+    });
     stripe.room.notify_waiters();
     was_attached
 }
@@ -98,25 +105,15 @@ async fn converse(
     let mut frames = node.attach(poll_fn(outbound(stripe.clone(), attach))).await?.into_inner();
     loop {
         let (message, may_keep) = receive(shared, &mut frames).await?;
-        let now = stripe.now();
         let in_turn: Result<(), OutOfTurn> = match message.message {
-            Some(Message::Outcomes(batch)) => {
-                let mut state = stripe.state.lock();
-                state.wake_writer();
-                state.session.on_outcomes(now, batch.outcomes, |caller, result| {
-                    let result = result.map_err(|failure| stripe.error(failure, Some("it has forgotten the result")));
-                    caller.answer(result.and_then(|outcome| admit(stripe.index, outcome, may_keep)));
-                })
-            }
+            Some(Message::Outcomes(batch)) => stripe.with(|state, now| take_outcomes(state, now, batch, may_keep)),
             Some(Message::Attached(mut attached)) => {
                 shared.adopt(attached.topology.take(), Source::Remembered);
                 tracing::info!(stripe = stripe.index, active = active.name, "attached");
                 shared.metrics.attached();
-                let mut state = stripe.state.lock();
-                state.trouble = None;
-                state.wake_writer();
-                state.session.on_attached(now, &attached, |caller, failure| {
-                    caller.answer(Err(stripe.error(failure, Some("it has forgotten this sidecar"))));
+                stripe.with(|state, now| {
+                    state.trouble = None;
+                    state.session.on_attached(now, &attached)
                 })
             }
             Some(Message::Topology(topology)) => {
@@ -136,11 +133,10 @@ async fn converse(
 
 /// The frames to send. HTTP/2 polls for them only while the active has room, so a batch is whatever waits by then.
 fn outbound(stripe: Arc<Stripe>, attach: Attach) -> impl FnMut(&mut Context) -> Poll<Option<Frame>> {
-    let own = {
-        let mut state = stripe.state.lock();
-        state.session.on_opened(attach);
+    let own = stripe.with(|state, now| {
+        state.session.on_opened(now, attach);
         state.connection
-    };
+    });
     let mut outgoing = Outgoing::default();
     move |cx| {
         let State { session, connection, writer, .. } = &mut *stripe.state.lock();
@@ -183,9 +179,21 @@ async fn receive(shared: &Shared, frames: &mut Streaming<Frame>) -> Result<(ToSi
     }
 }
 
-fn admit(stripe: u32, outcome: Outcome, may_keep: bool) -> Result<Outcome, Error> {
-    if !may_keep && (!outcome.value.is_empty() || outcome.scanned.is_some()) {
-        return Err(Error::new(ErrorCode::Overloaded, "the sidecar's memory is full of replies that nobody has read"));
+fn take_outcomes(state: &mut State, now: Duration, batch: Outcomes, may_keep: bool) -> Result<(), OutOfTurn> {
+    let in_turn = state.session.on_outcomes(now, batch);
+    let has_value = |outcome: &Outcome| outcome.value.len() > SMALL_VALUE || outcome.scanned.is_some();
+    let too_much =
+        state.session.answers.extract_if(.., |(_, result)| !may_keep && result.as_ref().is_ok_and(has_value));
+    for (caller, result) in too_much {
+        // A write that returns the previous value may have been applied.
+        let was_write = result.is_ok_and(|outcome| outcome.previous != 0);
+        let code = if was_write { ErrorCode::OutcomeUnknown } else { ErrorCode::Overloaded };
+        caller.answer(Err(Error::new(code, "the sidecar's memory is full of replies that nobody has read")));
     }
-    call::check(stripe, outcome)
+    if !may_keep {
+        for outcome in state.session.answers.iter_mut().filter_map(|(_, result)| result.as_mut().ok()) {
+            outcome.value = Bytes::copy_from_slice(&outcome.value);
+        }
+    }
+    in_turn
 }

@@ -1,5 +1,6 @@
 //! Routes calls to the stripes of one cluster.
 
+mod bulk;
 mod connection;
 mod discovery;
 mod stripe;
@@ -10,7 +11,7 @@ use std::{
 };
 
 use terrace_proto::{
-    internal::{Outcome, Topology},
+    internal::{Operation, Outcome, Topology},
     limits::MIB,
     v1::{self, ErrorCode, MemberStatus, Role, StatusResponse, StripeStatus},
 };
@@ -22,16 +23,20 @@ use tokio::{
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 pub use self::discovery::Discovery;
-pub(crate) use self::stripe::{Caller, Recipient};
-use self::{discovery::Finder, stripe::Stripe};
+use self::discovery::Finder;
+pub(crate) use self::stripe::{Caller, Holder, Recipient, Stripe};
 use crate::{
     Error,
     call::{Call, Route},
     metrics::Metrics,
 };
 
-/// How long a call waits while not even the caches' own timeouts are known.
+/// For how long after the start calls wait, while not even the caches' own timeouts are known.
 const UNKNOWN_CLUSTER_TIMEOUT: Duration = Duration::from_secs(5);
+/// For how long a starting sidecar holds its app back, while it has not found the cluster.
+const STARTUP_UNKNOWN: Duration = Duration::from_secs(30);
+/// The same for a stripe that has served before. A failover is over by then, and an outage is for nonstop.
+const STARTUP_DOWN: Duration = Duration::from_secs(5);
 /// What waiting operations may take, over all stripes.
 const QUEUED_BYTES: usize = 64 * MIB;
 /// What outcomes may take until the app has them.
@@ -40,14 +45,25 @@ const OUTCOME_BYTES: usize = 128 * MIB;
 /// A topology, with a session for each of its stripes.
 pub(crate) struct View {
     pub topology: Topology,
-    stripes: Vec<Arc<Stripe>>,
+    pub stripes: Vec<Arc<Stripe>>,
+    /// When this sidecar last learnt of a stripe's first generation.
+    served_since: Instant,
+}
+
+impl View {
+    fn timeout(&self, operation: &Operation) -> Duration {
+        let settings = self.topology.caches.iter().find(|cache| cache.id == operation.cache);
+        settings.map_or(UNKNOWN_CLUSTER_TIMEOUT, |cache| cache.timeout(operation.kind()))
+    }
 }
 
 pub(crate) struct Shared {
     view: watch::Sender<Option<Arc<View>>>,
     finder: Finder,
     outcomes: Allowance,
-    metrics: Metrics,
+    near_limit: u64,
+    metrics: Arc<Metrics>,
+    started: Instant,
     stop: CancellationToken,
 }
 
@@ -59,13 +75,16 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// Returns at once. Must be called within a Tokio runtime.
-    pub fn connect(discovery: Discovery) -> Self {
+    /// Returns at once. Must be called within a Tokio runtime. `near_limit` is the most bytes that all near caches
+    /// take together, whatever their settings say.
+    pub fn connect(discovery: Discovery, near_limit: u64) -> Self {
         let shared = Arc::new(Shared {
             view: watch::Sender::new(None),
             finder: Finder::new(discovery),
             outcomes: Allowance::new(OUTCOME_BYTES),
-            metrics: Metrics::default(),
+            near_limit,
+            metrics: Arc::default(),
+            started: Instant::now(),
             stop: CancellationToken::new(),
         });
         tokio::spawn(shared.stop.clone().run_until_cancelled_owned(discovery::run(shared.clone())));
@@ -91,9 +110,8 @@ impl Cluster {
     ) -> Result<(Route, Outcome), Error> {
         let run = async {
             let view = self.view(limit).await?;
-            let mut call = call(&view.topology)?;
-            call.timeout = call.timeout.min(limit.unwrap_or(Duration::MAX));
-            Ok((call.route, self.gather(&view, call, started).await.await?))
+            let call = call(&view.topology)?;
+            Ok((call.route, self.gather(&view, call, started, limit).await.await?))
         };
         run.await.inspect_err(|error| self.metrics().failed(error))
     }
@@ -102,7 +120,8 @@ impl Cluster {
         if let Some(view) = self.shared.view() {
             return Ok(view);
         }
-        let wait = UNKNOWN_CLUSTER_TIMEOUT.min(limit.unwrap_or(Duration::MAX));
+        let wait =
+            UNKNOWN_CLUSTER_TIMEOUT.saturating_sub(self.shared.started.elapsed()).min(limit.unwrap_or(Duration::MAX));
         let _ = timeout(wait, self.shared.view.subscribe().wait_for(Option::is_some)).await;
         self.shared.view().ok_or_else(|| Error::new(ErrorCode::Unavailable, self.shared.finder.not_found()))
     }
@@ -110,7 +129,7 @@ impl Cluster {
     /// Queues a call for one stripe. Its outcome goes to `caller`.
     pub(crate) async fn submit(&self, view: &View, stripe: u32, call: Call, started: Instant, caller: Caller) {
         self.metrics().called(call.route.kind);
-        view.stripes[stripe as usize].submit(call.operation, started, call.timeout, caller).await;
+        view.stripes[stripe as usize].submit(view, call.operation, started, Duration::MAX, caller).await;
     }
 
     /// Queues a call for its stripe, or for all. The future that this returns gives their joint outcome.
@@ -119,6 +138,7 @@ impl Cluster {
         view: &View,
         call: Call,
         started: Instant,
+        limit: Option<Duration>,
     ) -> impl Future<Output = Result<Outcome, Error>> + use<> {
         self.metrics().called(call.route.kind);
         let stripes = match call.route.stripe {
@@ -128,7 +148,8 @@ impl Cluster {
         let mut answers = Vec::with_capacity(stripes.len());
         for stripe in stripes {
             let (caller, answer) = oneshot::channel();
-            stripe.submit(call.operation.clone(), started, call.timeout, Caller::Waiting(caller)).await;
+            let limit = limit.unwrap_or(Duration::MAX);
+            stripe.submit(view, call.operation.clone(), started, limit, Caller::Waiting(caller)).await;
             answers.push(answer);
         }
         let is_write = call.route.kind.is_write();
@@ -173,16 +194,29 @@ impl Cluster {
         })
     }
 
-    /// The error says which stripe this sidecar is not attached to.
-    pub fn attached(&self) -> Result<(), String> {
-        let view = self.shared.view().ok_or_else(|| self.shared.finder.not_found())?;
-        let detached = view.stripes.iter().find(|stripe| !stripe.is_attached());
-        detached.map_or(Ok(()), |stripe| Err(format!("not attached to stripe {}", stripe.index)))
+    /// The error says what the app's start should still wait for.
+    pub fn started(&self) -> Result<(), String> {
+        let waited = self.shared.started.elapsed();
+        let Some(view) = self.shared.view() else {
+            return if waited < STARTUP_UNKNOWN { Err(self.shared.finder.not_found()) } else { Ok(()) };
+        };
+        let connect_timeout = match view.topology.durations().connect_timeout_ms {
+            0 => Duration::MAX,
+            ms => Duration::from_millis(ms),
+        };
+        let is_awaited = |stripe: &&Arc<Stripe>| {
+            let has_served = view.topology.stripe(stripe.index).is_some_and(|it| it.generation > 0);
+            let is_young = waited < connect_timeout && (!has_served || view.served_since.elapsed() < STARTUP_DOWN);
+            is_young && !stripe.is_attached()
+        };
+        view.stripes.iter().find(is_awaited).map_or(Ok(()), |it| Err(format!("not attached to stripe {}", it.index)))
     }
 
-    /// Waits until no call is under way.
-    pub async fn drain(&self) {
-        while self.shared.view().is_some_and(|view| view.stripes.iter().any(|stripe| !stripe.is_idle())) {
+    /// Gives the leases back, and waits until no call is under way.
+    pub async fn leave(&self) {
+        let Some(view) = self.shared.view() else { return };
+        view.stripes.iter().for_each(|stripe| stripe.with(|state, now| state.session.leave(now)));
+        while view.stripes.iter().any(|stripe| !stripe.state.lock().session.is_idle()) {
             sleep(Duration::from_millis(10)).await;
         }
     }
@@ -193,16 +227,17 @@ impl Cluster {
 
     pub(crate) fn write_metrics(&self, sheet: &Sheet) {
         self.metrics().write(sheet);
-        let view = self.shared.view();
-        let stripes = view.iter().flat_map(|view| &view.stripes);
-        let attached = stripes.map(|stripe| ([stripe.index.to_string()], stripe.is_attached().into()));
-        sheet.gauges("terrace_sidecar_attached", "1 if attached to the stripe's active.", ["stripe"], attached);
+        if let Some(view) = self.shared.view() {
+            crate::metrics::write_view(&view, sheet);
+        }
     }
 }
 
 fn join(first: Result<Outcome, Error>, second: Result<Outcome, Error>, is_write: bool) -> Result<Outcome, Error> {
     match (first, second) {
-        (Ok(first), Ok(second)) => Ok(Outcome { number: first.number + second.number, ..first }),
+        (Ok(first), Ok(second)) => {
+            Ok(Outcome { number: first.number + second.number, degraded: first.degraded || second.degraded, ..first })
+        }
         (Ok(_), Err(error)) | (Err(error), Ok(_)) if is_write && error.code != ErrorCode::OutcomeUnknown => {
             Err(Error::new(ErrorCode::OutcomeUnknown, format!("only some stripes were cleared: {error}")))
         }
@@ -244,7 +279,11 @@ impl Shared {
                     (0..count as u32).map(|index| Stripe::start(self, index, QUEUED_BYTES / count)).collect()
                 }
             };
-            *view = Some(Arc::new(View { topology, stripes }));
+            stripes.iter().for_each(|stripe: &Arc<Stripe>| stripe.configure(&topology, self.near_limit));
+            let serving = |topology: &Topology| topology.stripes.iter().filter(|stripe| stripe.generation > 0).count();
+            let as_before = view.as_deref().filter(|old| serving(&old.topology) == serving(&topology));
+            let served_since = as_before.map_or_else(Instant::now, |old| old.served_since);
+            *view = Some(Arc::new(View { topology, stripes, served_since }));
             true
         });
     }

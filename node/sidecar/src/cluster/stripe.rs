@@ -1,35 +1,43 @@
-//! The queue of calls for one stripe.
+//! Runs the session with one stripe: its clock, its timer, and the delivery of its answers.
 
 use std::{
+    collections::HashMap,
     sync::Arc,
     task::Waker,
     time::{Duration, Instant},
 };
 
-use bytes::Bytes;
 use parking_lot::Mutex;
 use terrace_proto::{
-    internal::{Operation, Outcome},
+    internal::{Operation, Outcome, Topology, Verdict},
     v1::ErrorCode,
 };
 use tokio::{
     sync::{Notify, oneshot},
-    time::{sleep, timeout, timeout_at},
+    time::{timeout, timeout_at},
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{Shared, connection};
+use super::{Shared, View, connection};
 use crate::{
     Error,
     call::Route,
-    session::{Failure, Session},
+    metrics::Metrics,
+    session::{Failure, Full, LockEvent, Session},
 };
 
-const BACKING_UP: Duration = Duration::from_millis(20);
+/// Each tick may walk the whole queue.
+const SHORTEST_TICK: Duration = Duration::from_millis(2);
 
 /// Takes the outcomes of many calls.
 pub trait Recipient: Send + Sync {
     fn deliver(&self, id: u64, route: Route, result: Result<Outcome, Error>);
+}
+
+/// Takes the events of many locks. It is called with the stripe locked.
+pub trait Holder: Send + Sync {
+    /// `now` is the session's time.
+    fn deliver(&self, id: u64, now: Duration, event: Result<LockEvent, Error>);
 }
 
 pub enum Caller {
@@ -46,20 +54,17 @@ impl Caller {
     }
 }
 
-#[derive(Default)]
 pub struct State {
     pub session: Session<Caller>,
+    /// By the session's id of a claim: who has it, and under what id.
+    holders: HashMap<u64, (Arc<dyn Holder>, u64)>,
     /// Counts connections, so that the stream of an old one takes nothing from the session.
     pub connection: u64,
     pub writer: Option<Waker>,
     /// Why the last connection ended, until there is a new one.
     pub trouble: Option<String>,
-}
-
-impl State {
-    pub fn wake_writer(&mut self) {
-        self.writer.take().into_iter().for_each(Waker::wake);
-    }
+    /// When the timer will next tick.
+    armed: Duration,
 }
 
 pub struct Stripe {
@@ -68,28 +73,45 @@ pub struct Stripe {
     pub state: Mutex<State>,
     /// Notified when calls have left the queue.
     pub room: Notify,
-    capacity: usize,
-    earlier_deadline: Notify,
+    metrics: Arc<Metrics>,
+    earlier_tick: Notify,
     started: Instant,
     retired: CancellationToken,
 }
 
 impl Stripe {
     pub fn start(shared: &Arc<Shared>, index: u32, capacity: usize) -> Arc<Self> {
+        let state = State {
+            session: Session::new(capacity, terrace_runtime::random()),
+            holders: HashMap::new(),
+            connection: 0,
+            writer: None,
+            trouble: None,
+            armed: Duration::ZERO,
+        };
         let stripe = Arc::new(Self {
             index,
             session_id: terrace_runtime::random(),
-            state: Mutex::default(),
+            state: Mutex::new(state),
             room: Notify::new(),
-            capacity,
-            earlier_deadline: Notify::new(),
+            metrics: shared.metrics.clone(),
+            earlier_tick: Notify::new(),
             started: Instant::now(),
             retired: shared.stop.child_token(),
         });
         let connection = connection::maintain(shared.clone(), stripe.clone());
         tokio::spawn(stripe.retired.clone().run_until_cancelled_owned(connection));
-        tokio::spawn(stripe.clone().expire_calls());
+        tokio::spawn(stripe.clone().keep_time());
         stripe
+    }
+
+    /// The near caches are scaled down alike if together they would take more than `near_limit`.
+    pub fn configure(&self, topology: &Topology, near_limit: u64) {
+        let wanted = topology.caches.iter().map(|cache| cache.near_bytes).fold(0, u64::saturating_add);
+        let share = (near_limit as f64 / wanted as f64).min(1.0) / topology.stripes.len() as f64;
+        let mut caches = topology.caches.clone();
+        caches.iter_mut().for_each(|cache| cache.near_bytes = (cache.near_bytes as f64 * share) as u64);
+        self.state.lock().session.configure(caches, Duration::from_millis(topology.durations().lease_ms));
     }
 
     /// Fails all calls, now and later. The cluster that this stripe belonged to is gone.
@@ -105,74 +127,110 @@ impl Stripe {
         self.state.lock().session.is_attached()
     }
 
-    pub fn is_idle(&self) -> bool {
-        self.state.lock().session.is_idle()
+    /// Changes the session, and then does what that calls for.
+    pub fn with<R>(&self, change: impl FnOnce(&mut State, Duration) -> R) -> R {
+        let mut state = self.state.lock();
+        let result = change(&mut state, self.now());
+        self.follow_up(&mut state);
+        result
     }
 
-    /// Waits for room in the queue, but not past the call's deadline.
-    pub async fn submit(&self, mut operation: Operation, started: Instant, timeout: Duration, caller: Caller) {
-        let deadline = started + timeout;
+    fn follow_up(&self, state: &mut State) {
+        let State { session, holders, trouble, writer, armed, .. } = state;
+        if self.retired.is_cancelled() {
+            *trouble = Some("the cluster was replaced".into());
+            session.retire(self.now());
+        }
+        let failed = |failure| Error::of_failure(self.index, failure, trouble.as_deref());
+        for (caller, result) in session.answers.drain(..) {
+            caller.answer(result.map_err(failed).and_then(|outcome| self.check(outcome)));
+        }
+        for (claim, event) in session.lock_events.drain(..) {
+            let Some((holder, id)) = holders.get(&claim) else { continue };
+            let result = match event {
+                LockEvent::Unavailable => Err(failed(Failure::NotApplied)),
+                LockEvent::Refused(verdict) => {
+                    Error::of_verdict(self.index, verdict).map_or(Ok(LockEvent::NotAcquired), Err)
+                }
+                event => Ok(event),
+            };
+            holder.deliver(*id, self.now(), result);
+            if !matches!(event, LockEvent::Acquired { .. } | LockEvent::Renewed { .. }) {
+                holders.remove(&claim);
+            }
+        }
+        if session.may_send() {
+            writer.take().into_iter().for_each(Waker::wake);
+        }
+        let next_tick = session.next_tick();
+        if next_tick < *armed {
+            *armed = next_tick;
+            self.earlier_tick.notify_one();
+        }
+    }
+
+    fn check(&self, outcome: Outcome) -> Result<Outcome, Error> {
+        if outcome.degraded {
+            self.metrics.degraded();
+        }
+        match outcome.verdict() {
+            Verdict::Done => Ok(outcome),
+            verdict => Error::of_verdict(self.index, verdict).map_or(Ok(outcome), Err),
+        }
+    }
+
+    /// Waits for room in the queue, but not past the call's timeout, which `limit` shortens.
+    pub async fn submit(
+        &self,
+        view: &View,
+        mut operation: Operation,
+        started: Instant,
+        limit: Duration,
+        mut caller: Caller,
+    ) {
+        let (mut now, mut limit) = (started.saturating_duration_since(self.started), limit);
+        let mut give_up = None;
         loop {
             let room = {
                 let mut state = self.state.lock();
-                if self.retired.is_cancelled() {
-                    return caller.answer(Err(self.error(Failure::NotApplied, Some("the cluster was replaced"))));
-                }
-                if state.session.is_idle() || state.session.bytes() + operation.weight() <= self.capacity {
-                    let [now, deadline] = [started, deadline].map(|at| at.saturating_duration_since(self.started));
-                    if state.session.next_deadline().is_none_or(|next| deadline < next) {
-                        self.earlier_deadline.notify_one();
-                    }
-                    if state.session.silence(now) >= BACKING_UP {
-                        // Each is a slice that would keep its whole batch in memory, uncounted.
-                        operation.key = Bytes::copy_from_slice(&operation.key);
-                        operation.value = Bytes::copy_from_slice(&operation.value);
-                    }
-                    state.session.submit(now, operation, deadline, caller);
-                    return state.wake_writer();
-                }
+                let Err(Full(refused, its_caller)) = state.session.submit(now, operation, limit, caller) else {
+                    return self.follow_up(&mut state);
+                };
+                (operation, caller) = (*refused, its_caller);
                 self.room.notified()
             };
+            let deadline = *give_up.get_or_insert_with(|| started + view.timeout(&operation).min(limit));
             if timeout_at(deadline.into(), room).await.is_err() || Instant::now() >= deadline {
                 let message = format!("the sidecar's queue for stripe {} stayed full", self.index);
                 return caller.answer(Err(Error::new(ErrorCode::Overloaded, message)));
             }
+            (now, limit) = (self.now(), deadline.saturating_duration_since(Instant::now()));
         }
     }
 
-    pub fn error(&self, failure: Failure, trouble: Option<&str>) -> Error {
-        let (code, consequence) = match failure {
-            Failure::NotApplied => (ErrorCode::Unavailable, "nothing was changed"),
-            Failure::OutcomeUnknown => (ErrorCode::OutcomeUnknown, "the write may or may not be applied"),
-        };
-        let trouble = trouble.unwrap_or("no answer within the timeout");
-        Error::new(code, format!("stripe {} is unavailable ({trouble}); {consequence}", self.index))
+    /// Returns the session's id of the claim.
+    pub fn acquire(&self, operation: Operation, wait: Duration, holder: Arc<dyn Holder>, id: u64) -> u64 {
+        self.with(|state, now| {
+            let claim = state.session.acquire(now, operation, wait);
+            state.holders.insert(claim, (holder, id));
+            claim
+        })
     }
 
-    async fn expire_calls(self: Arc<Self>) {
+    async fn keep_time(self: Arc<Self>) {
         let until_retired = self.retired.run_until_cancelled(async {
             loop {
-                let next = self.state.lock().session.next_deadline();
-                match next.map(|next| next.saturating_sub(self.now())) {
-                    None => self.earlier_deadline.notified().await,
-                    Some(Duration::ZERO) => {
-                        self.expire(self.now());
-                        // Each round walks the whole queue.
-                        sleep(Duration::from_millis(2)).await;
-                    }
-                    Some(wait) => _ = timeout(wait, self.earlier_deadline.notified()).await,
-                }
+                let wait = self.with(|state, now| {
+                    state.session.tick(now);
+                    state.armed = state.session.next_tick();
+                    state.armed.saturating_sub(now).max(SHORTEST_TICK)
+                });
+                self.room.notify_waiters();
+                let _ = timeout(wait, self.earlier_tick.notified()).await;
             }
         });
         until_retired.await;
-        self.expire(Duration::MAX);
-    }
-
-    fn expire(&self, now: Duration) {
-        let mut state = self.state.lock();
-        state.wake_writer();
-        let State { session, trouble, .. } = &mut *state;
-        session.expire(now, |caller, failure| caller.answer(Err(self.error(failure, trouble.as_deref()))));
+        self.with(|_, _| {});
         self.room.notify_waiters();
     }
 }

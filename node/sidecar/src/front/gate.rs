@@ -12,7 +12,7 @@ use bytes::Bytes;
 use futures::{StreamExt, stream::try_unfold};
 use parking_lot::Mutex;
 use terrace_proto::{
-    limits::{BATCH_BYTES, KIB, MIB, VALUE_BYTES},
+    limits::{BATCH_BYTES, KIB, MESSAGE_BYTES, MIB, VALUE_BYTES},
     v1::ErrorCode,
 };
 use terrace_runtime::wire::{Allowance, Share};
@@ -46,11 +46,13 @@ impl Gate {
 
 /// Middleware for gRPC. A unary request keeps its share until it is answered, a batch until the next is read.
 pub async fn guard_grpc(State(gate): State<Gate>, request: Request, next: Next) -> Response {
-    let streaming = request.uri().path().ends_with("/Pipeline");
+    let method = request.uri().path().rsplit('/').next();
+    let streaming = matches!(method, Some("Pipeline" | "Lock"));
+    let is_batch = matches!(method, Some("Pipeline" | "GetAll" | "PutAll" | "RemoveAll"));
     let share = Arc::new(Mutex::new(None));
     let request = request.map(|body| {
         let body = body.into_data_stream();
-        let watcher = Watcher { gate, body, streaming, share: share.clone(), prefix: Vec::new(), unread: 0 };
+        let watcher = Watcher { gate, body, streaming, is_batch, share: share.clone(), prefix: Vec::new(), unread: 0 };
         Body::from_stream(try_unfold(watcher, Watcher::next))
     });
     next.run(request).await
@@ -61,6 +63,7 @@ struct Watcher {
     gate: Gate,
     body: BodyDataStream,
     streaming: bool,
+    is_batch: bool,
     share: Arc<Mutex<Option<Share>>>,
     prefix: Vec<u8>,
     /// What is left of the current message.
@@ -88,9 +91,9 @@ impl Watcher {
     }
 
     async fn admit(&mut self) -> Result<(), Error> {
-        match self.streaming {
+        match self.is_batch {
             true if self.unread > BATCH_BYTES => return Err(Error::too_large("batch", BATCH_BYTES)),
-            false if self.unread > VALUE_BYTES + MIB => return Err(Error::too_large("value", VALUE_BYTES)),
+            false if self.unread > MESSAGE_BYTES => return Err(Error::too_large("value", VALUE_BYTES)),
             _ => self.share.lock().take(),
         };
         let share = self.gate.admit(self.unread).await?;

@@ -3,23 +3,26 @@
 use std::time::Duration;
 
 use axum::middleware;
+use bytes::Bytes;
 use terrace_proto::{
     limits::{BATCH_BYTES, KIB},
     v1::{
-        self,
+        self, DEGRADED_HEADER,
         cache_server::{self, CacheServer},
         call::Request as Ask,
         cluster_server::{self, ClusterServer},
+        key_result,
         reply::Response as Answer,
     },
 };
-use tonic::{Request, Response, Status, Streaming, service::Routes, transport::Server};
+use tonic::{Request, Response, Status, Streaming, metadata::MetadataValue, service::Routes, transport::Server};
 
 use super::{
     gate::{Gate, guard_grpc},
+    locks::{self, Events},
     pipeline::{self, Replies},
 };
-use crate::Cluster;
+use crate::{Cluster, call::milliseconds};
 
 const STREAMS: u32 = 512;
 const STREAM_WINDOW: u32 = 128 * KIB as u32;
@@ -55,8 +58,10 @@ struct Service(Cluster);
 macro_rules! unary {
     ($service:expr, $request:expr, $variant:ident) => {{
         let limit = deadline(&$request);
-        match $service.0.call(Ask::$variant($request.into_inner()), limit).await? {
-            Answer::$variant(response) => Ok(Response::new(response)),
+        let answer = $service.0.call(Ask::$variant($request.into_inner()), limit).await?;
+        let degraded = is_degraded(&answer);
+        match answer {
+            Answer::$variant(response) => Ok(respond(response, degraded)),
             _ => Err(Status::internal("the response does not fit the request")),
         }
     }};
@@ -64,9 +69,50 @@ macro_rules! unary {
 
 type Unary<T> = Result<Response<T>, Status>;
 
+fn is_degraded(answer: &Answer) -> bool {
+    match answer {
+        Answer::Get(response) => response.degraded,
+        Answer::Put(response) => response.degraded,
+        Answer::Remove(response) => response.degraded,
+        Answer::Contains(response) => response.degraded,
+        Answer::Clear(response) => response.degraded,
+        Answer::Size(response) => response.degraded,
+        Answer::Scan(response) => response.degraded,
+        Answer::Increment(_) | Answer::Error(_) => false,
+    }
+}
+
+fn respond<T>(message: T, degraded: bool) -> Response<T> {
+    let mut response = Response::new(message);
+    if degraded {
+        response.metadata_mut().insert(DEGRADED_HEADER, MetadataValue::from_static("true"));
+    }
+    response
+}
+
+impl Service {
+    async fn bulk<I>(
+        &self,
+        limit: Option<Duration>,
+        cache: &str,
+        items: Vec<I>,
+        ask: impl Fn(String, I) -> (Bytes, Ask),
+    ) -> Unary<v1::BulkResponse> {
+        let results = self.0.call_all(cache, items.into_iter().map(|item| ask(cache.into(), item)), limit).await?;
+        let degraded = results.iter().any(|result| match &result.response {
+            Some(key_result::Response::Get(get)) => get.degraded,
+            Some(key_result::Response::Put(put)) => put.degraded,
+            Some(key_result::Response::Remove(remove)) => remove.degraded,
+            _ => false,
+        });
+        Ok(respond(v1::BulkResponse { results }, degraded))
+    }
+}
+
 #[tonic::async_trait]
 impl cache_server::Cache for Service {
     type PipelineStream = Replies;
+    type LockStream = Events;
 
     async fn get(&self, request: Request<v1::GetRequest>) -> Unary<v1::GetResponse> {
         unary!(self, request, Get)
@@ -78,6 +124,10 @@ impl cache_server::Cache for Service {
 
     async fn remove(&self, request: Request<v1::RemoveRequest>) -> Unary<v1::RemoveResponse> {
         unary!(self, request, Remove)
+    }
+
+    async fn increment(&self, request: Request<v1::IncrementRequest>) -> Unary<v1::IncrementResponse> {
+        unary!(self, request, Increment)
     }
 
     async fn contains(&self, request: Request<v1::ContainsRequest>) -> Unary<v1::ContainsResponse> {
@@ -98,6 +148,43 @@ impl cache_server::Cache for Service {
 
     async fn pipeline(&self, request: Request<Streaming<v1::PipelineRequest>>) -> Unary<Replies> {
         Ok(Response::new(pipeline::start(self.0.clone(), request.into_inner())))
+    }
+
+    async fn get_all(&self, request: Request<v1::GetAllRequest>) -> Unary<v1::BulkResponse> {
+        let (limit, v1::GetAllRequest { cache, keys }) = (deadline(&request), request.into_inner());
+        let get = |cache, key: Bytes| (key.clone(), Ask::Get(v1::GetRequest { cache, key, ..Default::default() }));
+        self.bulk(limit, &cache, keys, get).await
+    }
+
+    async fn put_all(&self, request: Request<v1::PutAllRequest>) -> Unary<v1::BulkResponse> {
+        let (limit, v1::PutAllRequest { cache, entries }) = (deadline(&request), request.into_inner());
+        let put = |cache, v1::NewEntry { key, value, time_to_live, time_to_idle }| {
+            let put = v1::PutRequest { cache, key, value, time_to_live, time_to_idle, ..Default::default() };
+            (put.key.clone(), Ask::Put(put))
+        };
+        self.bulk(limit, &cache, entries, put).await
+    }
+
+    async fn remove_all(&self, request: Request<v1::RemoveAllRequest>) -> Unary<v1::BulkResponse> {
+        let (limit, v1::RemoveAllRequest { cache, keys }) = (deadline(&request), request.into_inner());
+        let remove =
+            |cache, key: Bytes| (key.clone(), Ask::Remove(v1::RemoveRequest { cache, key, ..Default::default() }));
+        self.bulk(limit, &cache, keys, remove).await
+    }
+
+    async fn set_bulk_load(&self, request: Request<v1::SetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
+        let v1::SetBulkLoadRequest { cache, enabled } = request.get_ref();
+        Ok(Response::new(self.0.set_bulk_load(cache, *enabled, deadline(&request)).await?))
+    }
+
+    async fn get_bulk_load(&self, request: Request<v1::GetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
+        let v1::GetBulkLoadRequest { cache, wait } = request.get_ref();
+        let wait = Duration::from_millis(milliseconds("wait", *wait)?.unwrap_or(0));
+        Ok(Response::new(self.0.bulk_load(cache, wait, deadline(&request)).await?))
+    }
+
+    async fn lock(&self, request: Request<Streaming<v1::LockRequest>>) -> Unary<Events> {
+        Ok(Response::new(locks::start(self.0.clone(), request.into_inner())))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The HTTP API: `GET`, `PUT` and `DELETE` on `/v1/caches/{cache}/entries/{key}`.
+//! The HTTP API: `GET`, `PUT`, `DELETE` and `POST` on `/v1/caches/{cache}/entries/{key}`.
 
 use std::time::Instant;
 
@@ -7,8 +7,8 @@ use axum::{
     body::{Body, HttpBody},
     extract::{Query, Request, State},
     http::{
-        HeaderMap, HeaderName, Method, StatusCode, Uri,
-        header::{CONTENT_TYPE, ETAG, IF_MATCH, IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS},
+        HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Uri,
+        header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_MATCH, IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS},
     },
     response::{IntoResponse, Response},
     routing::get,
@@ -18,19 +18,23 @@ use futures::StreamExt;
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use terrace_proto::{
-    internal::{Condition, Outcome, Topology, Verdict},
+    internal::{Outcome, Topology, Verdict, operation::Kind},
     limits::VALUE_BYTES,
-    v1::{self, ERROR_HEADER, ErrorCode, call::Request as Ask},
+    v1::{self, DEGRADED_HEADER, ERROR_HEADER, ErrorCode, call::Request as Ask, condition::Test},
 };
 
 use super::gate::Gate;
 use crate::{Cluster, Error, call::Call};
 
+/// Has the version of the previous value, when the body is that.
+const PREVIOUS_HEADER: &str = "terrace-previous";
+
 pub fn routes(cluster: Cluster, gate: Gate) -> Router {
     let entry = get(entry)
         .put(entry)
         .delete(entry)
-        .fallback(async || (StatusCode::METHOD_NOT_ALLOWED, "an entry takes GET, PUT and DELETE\n"));
+        .post(entry)
+        .fallback(async || (StatusCode::METHOD_NOT_ALLOWED, "an entry takes GET, PUT, DELETE and POST\n"));
     Router::new()
         .route("/v1/caches/{cache}/entries/{*key}", entry.clone())
         .route("/v1/caches/{cache}/entries/", entry)
@@ -41,63 +45,109 @@ pub fn routes(cluster: Cluster, gate: Gate) -> Router {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
-struct Lifetimes {
+struct Options {
     time_to_live: Option<String>,
     time_to_idle: Option<String>,
+    quiet: Option<bool>,
+    unlocked: Option<bool>,
+    previous: Option<bool>,
+    increment: Option<i64>,
+    fencing_token: Option<u64>,
+}
+
+impl Options {
+    fn parse(uri: &Uri, method: &Method) -> Result<Self, Error> {
+        let hint = "; a ? in a key is written %3F";
+        let Query(it) = Query::<Self>::try_from_uri(uri).map_err(|error| Error::invalid(error.body_text() + hint))?;
+        let method = if method == Method::HEAD { "GET" } else { method.as_str() };
+        for (is_set, names, methods) in [
+            (it.time_to_live.is_some() || it.time_to_idle.is_some(), "timeToLive and timeToIdle", "PUT and POST"),
+            (it.quiet.is_some() || it.unlocked.is_some(), "quiet and unlocked", "GET"),
+            (it.previous.is_some(), "previous", "PUT and DELETE"),
+            (it.increment.is_some(), "increment", "POST"),
+        ] {
+            if is_set && !methods.contains(method) {
+                return Err(Error::invalid(format!("only {methods} can have {names}")));
+            }
+        }
+        Ok(it)
+    }
 }
 
 async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request) -> Result<Response, Error> {
     let (head, body) = request.into_parts();
-    let (cache, key) = target(&head.uri)?;
-    let hint = "; a ? in a key is written %3F";
-    let query =
-        Query::<Lifetimes>::try_from_uri(&head.uri).map_err(|error| Error::invalid(error.body_text() + hint))?;
-    if head.method != Method::PUT && (query.time_to_live.is_some() || query.time_to_idle.is_some()) {
-        return Err(Error::invalid("only PUT takes timeToLive and timeToIdle"));
-    }
-    let run = async |ask, (condition, expected): (Condition, u64)| {
-        let call = |topology: &Topology| {
-            let mut call = Call::new(topology, ask)?;
-            (call.operation.condition, call.operation.expected) = (condition.into(), expected);
-            Ok(call)
-        };
-        cluster.run(call, Instant::now(), None).await.map(|(_, outcome)| outcome)
-    };
+    let ((cache, key), options) = (target(&head.uri)?, Options::parse(&head.uri, &head.method)?);
+    let time_to_live = options.time_to_live.as_deref().map(|text| duration("timeToLive", text)).transpose()?;
+    let time_to_idle = options.time_to_idle.as_deref().map(|text| duration("timeToIdle", text)).transpose()?;
+    let [quiet, unlocked, return_previous] =
+        [options.quiet, options.unlocked, options.previous].map(|it| it == Some(true));
+    let fencing_token = options.fencing_token.unwrap_or(0);
 
-    if head.method == Method::PUT {
-        let time_to_live = query.time_to_live.as_deref().map(|text| duration("timeToLive", text)).transpose()?;
-        let time_to_idle = query.time_to_idle.as_deref().map(|text| duration("timeToIdle", text)).transpose()?;
-        let condition = condition(&head.headers)?;
-        let size = body.size_hint().exact().map_or(VALUE_BYTES, |size| size as usize);
-        if size > VALUE_BYTES {
-            return Err(Error::too_large("value", VALUE_BYTES));
+    let mut _share = None;
+    let ask = match head.method {
+        Method::PUT => {
+            let condition = condition(&head.headers)?.map(Box::new);
+            let size = body.size_hint().exact().map_or(VALUE_BYTES, |size| size as usize);
+            if size > VALUE_BYTES {
+                return Err(Error::too_large("value", VALUE_BYTES));
+            }
+            _share = gate.admit(size).await?;
+            let value = read(body).await?;
+            Ask::Put(v1::PutRequest {
+                cache,
+                key,
+                value,
+                time_to_live,
+                time_to_idle,
+                condition,
+                return_previous,
+                fencing_token,
+            })
         }
-        let _share = gate.admit(size).await?;
-        let put = v1::PutRequest { cache, key, value: read(body).await?, time_to_live, time_to_idle };
-        let outcome = run(Ask::Put(put), condition).await?;
-        Ok(respond(&outcome, (StatusCode::NO_CONTENT, [(ETAG, etag(outcome.number))])))
-    } else if head.method == Method::DELETE {
-        let outcome = run(Ask::Remove(v1::RemoveRequest { cache, key }), condition(&head.headers)?).await?;
-        Ok(respond(&outcome, StatusCode::NO_CONTENT))
-    } else {
-        let outcome = run(Ask::Get(v1::GetRequest { cache, key }), (Condition::Unspecified, 0)).await?;
-        let tag = etag(outcome.number);
-        let status = match (lists(&head.headers, IF_MATCH, &tag), lists(&head.headers, IF_NONE_MATCH, &tag)) {
-            (Some(false), _) => StatusCode::PRECONDITION_FAILED,
-            (_, Some(true)) => StatusCode::NOT_MODIFIED,
-            _ => StatusCode::OK,
-        };
-        let value = if status == StatusCode::OK { outcome.value.clone() } else { Bytes::new() };
-        Ok(respond(&outcome, (status, [(ETAG, tag), (X_CONTENT_TYPE_OPTIONS, "nosniff".into())], value)))
-    }
+        Method::DELETE => Ask::Remove(v1::RemoveRequest {
+            cache,
+            key,
+            condition: condition(&head.headers)?,
+            return_previous,
+            fencing_token,
+        }),
+        Method::POST => {
+            let delta =
+                options.increment.ok_or_else(|| Error::invalid("POST takes ?increment=N; PUT writes a value"))?;
+            if condition(&head.headers)?.is_some() {
+                return Err(Error::invalid("an increment takes no If-Match or If-None-Match"));
+            }
+            Ask::Increment(v1::IncrementRequest { cache, key, delta, time_to_live, time_to_idle, fencing_token })
+        }
+        _ => Ask::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token }),
+    };
+    let (route, outcome) = cluster.run(|topology: &Topology| Call::new(topology, ask), Instant::now(), None).await?;
+    Ok(respond(route.kind, outcome, &head.headers))
 }
 
-fn respond(outcome: &Outcome, done: impl IntoResponse) -> Response {
-    match outcome.verdict() {
-        Verdict::Miss => StatusCode::NOT_FOUND.into_response(),
-        Verdict::ConditionFailed => StatusCode::PRECONDITION_FAILED.into_response(),
-        _ => done.into_response(),
+fn respond(kind: Kind, outcome: Outcome, asked: &HeaderMap) -> Response {
+    let (tag, mut headers) = (etag(outcome.number), HeaderMap::new());
+    let status = match (kind, outcome.verdict()) {
+        (Kind::Put | Kind::Remove, _) if outcome.degraded => StatusCode::NO_CONTENT,
+        (_, Verdict::Miss) => StatusCode::NOT_FOUND,
+        (_, Verdict::ConditionFailed) => StatusCode::PRECONDITION_FAILED,
+        (Kind::Put | Kind::Remove, _) if outcome.previous == 0 => StatusCode::NO_CONTENT,
+        (Kind::Get, _) if lists(asked, IF_MATCH, &tag) == Some(false) => StatusCode::PRECONDITION_FAILED,
+        (Kind::Get, _) if lists(asked, IF_NONE_MATCH, &tag) == Some(true) => StatusCode::NOT_MODIFIED,
+        _ => StatusCode::OK,
+    };
+    let tags = [(ETAG, outcome.number), (HeaderName::from_static(PREVIOUS_HEADER), outcome.previous)];
+    for (name, version) in tags.into_iter().filter(|&(_, version)| version != 0) {
+        headers.extend(HeaderValue::try_from(etag(version)).ok().map(|tag| (name, tag)));
     }
+    if outcome.degraded {
+        headers.insert(DEGRADED_HEADER, HeaderValue::from_static("true"));
+        headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    }
+    if status != StatusCode::OK && outcome.previous == 0 {
+        return (status, headers).into_response();
+    }
+    (status, headers, [(X_CONTENT_TYPE_OPTIONS, "nosniff")], outcome.value).into_response()
 }
 
 /// Decodes the path by hand, because a key need not be UTF-8.
@@ -139,15 +189,18 @@ fn lists(headers: &HeaderMap, name: HeaderName, tag: &str) -> Option<bool> {
     headers.contains_key(&name).then(|| listed.any(|item| [tag, "*"].contains(&item.trim())))
 }
 
-fn condition(headers: &HeaderMap) -> Result<(Condition, u64), Error> {
+fn condition(headers: &HeaderMap) -> Result<Option<v1::Condition>, Error> {
     let values = |name| headers.get_all(name).iter().map(|value| value.to_str().unwrap_or("")).collect::<Vec<_>>();
-    match (&values(IF_MATCH)[..], &values(IF_NONE_MATCH)[..]) {
-        ([], []) => Ok((Condition::Unspecified, 0)),
-        ([], ["*"]) => Ok((Condition::Absent, 0)),
-        (["*"], []) => Ok((Condition::Present, 0)),
-        ([tag], []) if let Ok(version) = tag.trim_matches('"').parse() => Ok((Condition::Version, version)),
-        _ => Err(Error::invalid("a write takes one of If-Match: \"VERSION\", If-Match: * and If-None-Match: *")),
-    }
+    let test = match (&values(IF_MATCH)[..], &values(IF_NONE_MATCH)[..]) {
+        ([], []) => return Ok(None),
+        ([], ["*"]) => Test::Present(false),
+        (["*"], []) => Test::Present(true),
+        ([tag], []) if let Ok(version) = tag.trim_matches('"').parse() => Test::Version(version),
+        _ => {
+            return Err(Error::invalid("a write takes one of If-Match: \"VERSION\", If-Match: * and If-None-Match: *"));
+        }
+    };
+    Ok(Some(v1::Condition { test: Some(test) }))
 }
 
 impl IntoResponse for Error {
@@ -159,6 +212,8 @@ impl IntoResponse for Error {
             ErrorCode::CacheFull => StatusCode::INSUFFICIENT_STORAGE,
             ErrorCode::Overloaded => StatusCode::TOO_MANY_REQUESTS,
             ErrorCode::Unavailable | ErrorCode::OutcomeUnknown => StatusCode::SERVICE_UNAVAILABLE,
+            ErrorCode::Locked => StatusCode::LOCKED,
+            ErrorCode::LockLost | ErrorCode::NotACounter => StatusCode::CONFLICT,
             ErrorCode::Unspecified => StatusCode::INTERNAL_SERVER_ERROR,
         };
         let text = [(CONTENT_TYPE, "text/plain; charset=utf-8"), (X_CONTENT_TYPE_OPTIONS, "nosniff")];

@@ -3,14 +3,18 @@
 mod gate;
 mod grpc;
 mod http;
+mod locks;
 mod pipeline;
 
 use std::{
     fs, io,
     os::unix::fs::{FileTypeExt, PermissionsExt},
     path::Path,
-    sync::Arc,
-    time::{Duration, Instant},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
 };
 
 use axum::serve::ListenerExt;
@@ -29,8 +33,6 @@ use tokio_util::sync::CancellationToken;
 use self::gate::Gate;
 use crate::Cluster;
 
-/// The app is held back until every stripe is attached, but no longer than this.
-const STARTUP_WAIT: Duration = Duration::from_secs(30);
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
 /// For the last replies to leave. Streams that the app keeps open are not waited for.
 const FLUSH_TIMEOUT: Duration = Duration::from_millis(200);
@@ -78,10 +80,15 @@ pub async fn serve(cluster: Cluster, listeners: Listeners, stop: impl Future<Out
         stop.await;
         tracing::info!("told to stop");
         closing.cancel();
-        let _ = timeout(DRAIN_TIMEOUT, cluster.drain()).await;
+        let _ = timeout(DRAIN_TIMEOUT, cluster.leave()).await;
         tokio::time::sleep(FLUSH_TIMEOUT).await;
     };
-    let probes = Arc::new(Probes { cluster: cluster.clone(), started: Instant::now() });
+    let probes = Arc::new(Probes { cluster: cluster.clone(), started: false.into() });
+    // The servers end as soon as no app is connected, which must not cut the farewell short.
+    let servers = async {
+        servers.await?;
+        std::future::pending().await
+    };
     tokio::select! {
         served = servers => served,
         served = admin::serve(listeners.admin, probes) => served,
@@ -91,12 +98,16 @@ pub async fn serve(cluster: Cluster, listeners: Listeners, stop: impl Future<Out
 
 struct Probes {
     cluster: Cluster,
-    started: Instant,
+    started: AtomicBool,
 }
 
 impl Observable for Probes {
     fn readiness(&self) -> Result<(), String> {
-        if self.started.elapsed() >= STARTUP_WAIT { Ok(()) } else { self.cluster.attached() }
+        if !self.started.load(Ordering::Relaxed) {
+            self.cluster.started()?;
+            self.started.store(true, Ordering::Relaxed);
+        }
+        Ok(())
     }
 
     fn metrics(&self, sheet: &Sheet) {

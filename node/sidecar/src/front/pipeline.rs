@@ -91,7 +91,7 @@ impl Outbox {
                     }
                     Ok((view, call)) => {
                         let (outbox, route) = (self.clone(), call.route);
-                        let joint = self.cluster.gather(view, call, started).await;
+                        let joint = self.cluster.gather(view, call, started, None).await;
                         tokio::spawn(async move { outbox.deliver(id, route, joint.await) });
                     }
                     Err(error) => self.fail(id, error),

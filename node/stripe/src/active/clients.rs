@@ -3,10 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use terrace_proto::{
-    internal::{Attached, Operation, Operations, Outcome, Outcomes, ToSidecar, to_sidecar},
+    internal::{
+        Attach, Attached, Notice, Operation, Operations, Outcome, Outcomes, ToSidecar, notice::News, to_sidecar,
+    },
     limits::{MESSAGE_TARGET, MIB},
 };
 
+use super::execute::Sender;
 use crate::{Action, Instant, LinkId, Timing, context::Context};
 
 /// Past this many bytes of unsent replies, reads of large values wait.
@@ -20,15 +23,30 @@ pub enum Greeting {
     Sent,
 }
 
+pub enum Item {
+    Outcome(Outcome),
+    Notice(News),
+}
+
+impl Item {
+    fn weight(&self) -> usize {
+        match self {
+            Self::Outcome(outcome) => outcome.weight(),
+            Self::Notice(_) => size_of::<Self>(),
+        }
+    }
+}
+
 pub struct Client {
-    pub session: u64,
+    pub sender: Sender,
+    pub attempt: u64,
     /// Whether the replicated state has the session.
     pub is_known: bool,
-    pub floor: u64,
     pub greeting: Greeting,
     pub inbox: VecDeque<Operation>,
-    /// Each outcome waits until the log is committed up to its position.
-    outbox: VecDeque<(u64, Outcome)>,
+    /// Each item waits until the log is committed up to its position. Outcomes and notices share the queue, so a
+    /// recall never overtakes the read that it belongs to.
+    outbox: VecDeque<(u64, Item)>,
     /// The outbox, and the last message polled until the link asks for the next.
     unsent_bytes: usize,
     polled_bytes: usize,
@@ -42,10 +60,10 @@ impl Client {
         self.unsent_bytes < MESSAGE_TARGET
     }
 
-    pub fn answer(&mut self, barrier: u64, outcome: Outcome) -> usize {
-        let weight = outcome.weight();
+    pub fn send(&mut self, barrier: u64, item: Item) -> usize {
+        let weight = item.weight();
         self.unsent_bytes += weight;
-        self.outbox.push_back((barrier, outcome));
+        self.outbox.push_back((barrier, item));
         weight
     }
 
@@ -82,17 +100,19 @@ impl Clients {
         unsent_bytes >= CROWDED
     }
 
-    pub fn attach(&mut self, cx: &mut Context, link: LinkId, session: u64) {
-        if self.by_link.contains_key(&link) {
-            return self.cut_off(cx, link, "attached twice");
-        }
+    /// The attempt with which a session is attached, or zero.
+    pub fn attempt(&self, session: u64) -> u64 {
+        self.by_session.get(&session).map_or(0, |link| self.by_link[link].attempt)
+    }
+
+    pub fn attach(&mut self, cx: &mut Context, link: LinkId, &Attach { session, attempt, .. }: &Attach) {
         if let Some(&old) = self.by_session.get(&session) {
             self.cut_off(cx, old, "replaced by a newer connection");
         }
         let client = Client {
-            session,
+            sender: Sender::new(session),
+            attempt,
             is_known: self.detached.remove(&session).is_some(),
-            floor: 0,
             greeting: Greeting::Due,
             inbox: VecDeque::new(),
             outbox: VecDeque::new(),
@@ -106,13 +126,29 @@ impl Clients {
         self.runnable.push_back(link);
     }
 
-    pub fn on_operations(&mut self, cx: &mut Context, link: LinkId, batch: Operations) {
+    /// Returns the link's session.
+    pub fn on_operations(&mut self, cx: &mut Context, link: LinkId, batch: Operations) -> Option<u64> {
         match self.by_link.get_mut(&link) {
             Some(client) if client.greeting == Greeting::Sent && client.inbox.is_empty() => {
-                (client.floor, client.inbox) = (batch.floor, batch.operations.into());
+                client.sender.set_floor(batch.floor);
+                client.inbox = batch.operations.into();
                 self.runnable.push_back(link);
+                Some(client.sender.session)
             }
-            _ => self.cut_off(cx, link, "sent operations before it was attached"),
+            _ => {
+                self.cut_off(cx, link, "sent operations before it was attached");
+                None
+            }
+        }
+    }
+
+    /// A sidecar that is not attached needs no notice: it starts afresh when it is.
+    pub fn notify(&mut self, session: u64, news: News) {
+        if let Some(link) = self.by_session.get(&session)
+            && let Some(client) = self.by_link.get_mut(link).filter(|client| client.greeting == Greeting::Sent)
+        {
+            self.unsent_bytes += client.send(0, Item::Notice(news));
+            self.holding.insert(*link);
         }
     }
 
@@ -125,11 +161,11 @@ impl Clients {
     pub fn on_closed(&mut self, now: Instant, link: LinkId) {
         let Some(client) = self.by_link.remove(&link) else { return };
         self.unsent_bytes -= client.unsent_bytes;
-        self.by_session.remove(&client.session);
+        self.by_session.remove(&client.sender.session);
         self.runnable.retain(|&other| other != link);
         self.holding.remove(&link);
         if client.is_known {
-            self.detached.insert(client.session, now);
+            self.detached.insert(client.sender.session, now);
         }
     }
 
@@ -202,9 +238,15 @@ impl Clients {
             to_sidecar::Message::Topology(cx.topology.clone()?)
         } else {
             let ready = client.outbox.iter().take_while(|&&(barrier, _)| barrier <= commit).count();
-            let outcomes: Vec<_> = client.outbox.drain(..ready).map(|(_, outcome)| outcome).collect();
-            client.polled_bytes = outcomes.iter().map(Outcome::weight).sum();
-            to_sidecar::Message::Outcomes(Outcomes { outcomes })
+            let mut batch = Outcomes { outcomes: Vec::with_capacity(ready), notices: Vec::new() };
+            for (_, item) in client.outbox.drain(..ready) {
+                client.polled_bytes += item.weight();
+                match item {
+                    Item::Outcome(outcome) => batch.outcomes.push(outcome),
+                    Item::Notice(news) => batch.notices.push(Notice { news: Some(news) }),
+                }
+            }
+            to_sidecar::Message::Outcomes(batch)
         };
         Some(ToSidecar { message: Some(message) })
     }

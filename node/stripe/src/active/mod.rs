@@ -3,18 +3,19 @@
 mod clients;
 mod execute;
 mod followers;
+mod guards;
 
 use std::collections::VecDeque;
 
 use terrace_proto::internal::{
-    Change, OpenSession, Receipt, Record, SetCaches, Verdict, change::Kind, operation::Kind as OperationKind,
-    record::Effect,
+    Attach, Attachment, Change, OpenSession, Operations, Receipt, Record, change::Kind, record::Effect,
 };
 
 use self::{
-    clients::{Clients, Greeting},
+    clients::{Client, Clients, Greeting, Item},
     execute::Executor,
     followers::Followers,
+    guards::Guards,
 };
 use crate::{
     Action, Epoch, Instant, LinkId, Timing,
@@ -24,7 +25,6 @@ use crate::{
 };
 
 const MOST_SESSIONS: usize = 16_384;
-const EVICTIONS_PER_TICK: usize = 8192;
 
 /// Serving ⇄ Draining → Yielded → (the version moves on, and this is still the active) Serving.
 /// Any of them → Finished.
@@ -45,6 +45,7 @@ pub struct Active {
     pub epoch: u64,
     pub followers: Followers,
     pub clients: Clients,
+    pub guards: Guards,
     /// Every member in sync holds the log up to here.
     pub commit: u64,
     /// Until then the previous active may hold a lease.
@@ -65,6 +66,7 @@ impl Active {
             epoch: cx.stripe.epoch,
             followers: Followers::new(cx),
             clients: Clients::new(replica.sessions.ids(), cx.now),
+            guards: Guards::inherit(replica, fenced_until.max(cx.now)),
             commit: replica.log.start(),
             fenced_until,
             phase: Phase::Serving,
@@ -101,12 +103,23 @@ impl Active {
         if let Some(session) = self.clients.take_detached(|since| now - since >= Timing::SESSION_GRACE) {
             replica.record_effect(Effect::CloseSession(session));
         }
-        let mut executor = executor(cx, replica, &mut self.versions);
-        executor.sweep();
-        for _ in 0..EVICTIONS_PER_TICK {
-            if executor.replica.used() <= executor.budget || !executor.evict() {
-                break;
-            }
+        self.executor(cx, replica).0.tick();
+    }
+
+    pub fn on_attach(&mut self, cx: &mut Context, replica: &Replica, link: LinkId, attach: &Attach) {
+        let latest = self.clients.attempt(attach.session).max(replica.sessions.attachment(attach.session).attempt);
+        // One that was held up would end a lease that the sidecar got afterwards, and still counts on.
+        if attach.attempt <= latest || self.clients.by_link.contains_key(&link) {
+            return self.clients.cut_off(cx, link, "has attached since");
+        }
+        self.guards.leases.end(attach.session);
+        self.clients.attach(cx, link, attach);
+    }
+
+    pub fn on_operations(&mut self, cx: &mut Context, link: LinkId, batch: Operations) {
+        let recalled = batch.recalled;
+        if let Some(session) = self.clients.on_operations(cx, link, batch) {
+            self.guards.leases.confirm(session, recalled);
         }
     }
 
@@ -145,9 +158,10 @@ impl Active {
     }
 
     fn serve(&mut self, cx: &mut Context, replica: &mut Replica) {
-        if let Some(topology) = cx.topology.as_ref().filter(|topology| topology.caches != replica.caches) {
-            replica.record_effect(Effect::SetCaches(SetCaches { caches: topology.caches.clone() }));
+        if let Some(caches) = cx.topology.as_ref().map(|it| &it.caches).filter(|it| **it != replica.caches).cloned() {
+            self.executor(cx, replica).0.set_caches(&caches);
         }
+        self.settle(cx, replica);
         let log_limit = log_reserve(cx.memory());
         for _ in 0..self.clients.runnable.len() {
             if replica.log.bytes() >= log_limit || self.versions.are_spent() {
@@ -155,10 +169,18 @@ impl Active {
             }
             let Some(link) = self.clients.runnable.pop_front() else { break };
             match self.clients.by_link.get(&link) {
-                Some(client) if client.greeting == Greeting::Due => self.greet(cx, replica, link, client.session),
+                Some(client) if client.greeting == Greeting::Due => {
+                    self.greet(cx, replica, link, client.sender.session)
+                }
                 _ => self.run(cx, replica, link, log_limit),
             }
+            self.settle(cx, replica);
         }
+    }
+
+    fn settle(&mut self, cx: &mut Context, replica: &mut Replica) {
+        self.executor(cx, replica).0.settle();
+        self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news));
     }
 
     fn greet(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, session: u64) {
@@ -174,6 +196,7 @@ impl Active {
             return self.clients.cut_off(cx, link, &format!("the stripe has its limit of {MOST_SESSIONS} sidecars"));
         };
         client.is_known = true;
+        replica.record_effect(Effect::SetAttachment(Attachment { session, attempt: client.attempt, lease_ms: 0 }));
         client.greeting = Greeting::Held { barrier: replica.log.head(), opened };
         self.clients.holding.insert(link);
         cx.act(Action::Resume(link));
@@ -181,32 +204,53 @@ impl Active {
 
     /// Runs a client's operations until they are done or a queue is full.
     fn run(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, log_limit: usize) {
-        let Clients { by_link, unsent_bytes, runnable, holding, .. } = &mut self.clients;
-        let Some(client) = by_link.get_mut(&link) else { return };
-        if client.inbox.is_empty() {
-            let receipt = Receipt { session: client.session, floor: client.floor, ..Receipt::default() };
-            replica.record(Record { effect: None, receipt: Some(receipt) });
+        let (mut executor, clients) = self.executor(cx, replica);
+        let Some(Client { inbox, sender, .. }) = clients.by_link.get(&link) else { return };
+        if inbox.is_empty() && executor.replica.sessions.has_results_below(sender.session, sender.floor()) {
+            let receipt = Receipt { session: sender.session, floor: sender.floor(), ..Receipt::default() };
+            executor.replica.record(Record { effect: None, receipt: Some(receipt) });
         }
-        let mut executor = executor(cx, replica, &mut self.versions);
-        while client.has_room()
-            && executor.replica.log.bytes() < log_limit
-            && !executor.versions.are_spent()
-            && let Some(operation) =
-                client.inbox.pop_front_if(|next| !(Clients::is_crowded(*unsent_bytes) && executor.is_bulky(next)))
-        {
-            let is_get = operation.kind() == OperationKind::Get;
-            let outcome = executor.execute(client.session, client.floor, operation);
-            // A hit on a committed entry need not wait for the writes of other keys.
-            let settled = is_get && outcome.verdict() == Verdict::Done && outcome.number <= self.committed_version;
-            *unsent_bytes += client.answer(if settled { 0 } else { executor.replica.log.head() }, outcome);
+        while let Some(client) = clients.by_link.get_mut(&link) {
+            while client.has_room()
+                && executor.replica.log.bytes() < log_limit
+                && !executor.versions.are_spent()
+                && !executor.guards.has_notices()
+                && let Some(operation) = (client.inbox)
+                    .pop_front_if(|next| !(Clients::is_crowded(clients.unsent_bytes) && executor.is_bulky(next)))
+            {
+                let (barrier, outcome) = executor.execute(&mut client.sender, operation);
+                clients.unsent_bytes += client.send(barrier, Item::Outcome(outcome));
+            }
+            if !executor.guards.has_notices() {
+                break;
+            }
+            // Before the next outcome, which may show what a recall is about.
+            executor.guards.take_notices().for_each(|(session, news)| clients.notify(session, news));
         }
-        holding.insert(link);
-        if client.inbox.is_empty() {
-            client.inbox = VecDeque::new();
-            cx.act(Action::Resume(link));
-        } else {
-            runnable.push_back(link);
+        let clients = &mut self.clients;
+        clients.holding.insert(link);
+        match clients.by_link.get_mut(&link).filter(|client| client.inbox.is_empty()) {
+            Some(client) => {
+                client.inbox = VecDeque::new();
+                cx.act(Action::Resume(link));
+            }
+            None => clients.runnable.push_back(link),
         }
+    }
+
+    fn executor<'a>(&'a mut self, cx: &'a mut Context, replica: &'a mut Replica) -> (Executor<'a>, &'a mut Clients) {
+        let executor = Executor {
+            now: cx.now,
+            time: replica.time(cx.now),
+            memory: cx.memory(),
+            durations: cx.durations(),
+            committed_version: self.committed_version,
+            replica,
+            versions: &mut self.versions,
+            guards: &mut self.guards,
+            counters: &mut cx.counters,
+        };
+        (executor, &mut self.clients)
     }
 
     pub fn wish(&mut self, cx: &Context, replica: &Replica) -> Option<Change> {
@@ -245,14 +289,4 @@ impl Active {
         self.phase = Phase::Yielded(change.clone());
         Some(change)
     }
-}
-
-fn executor<'a>(cx: &'a mut Context, replica: &'a mut Replica, versions: &'a mut Versions) -> Executor<'a> {
-    let (time, budget) = (replica.time(cx.now), budget(cx));
-    Executor { replica, versions, counters: &mut cx.counters, time, budget }
-}
-
-/// The bytes that entries and sessions may take.
-pub fn budget(cx: &Context) -> usize {
-    cx.memory() - log_reserve(cx.memory())
 }

@@ -22,7 +22,8 @@ pub fn create(cluster: ClusterId, plan: &Plan, unix_ms: u64) -> Topology {
 
 /// The record with the plan's settings, or None if it has them.
 pub fn apply_plan(record: &Topology, plan: &Plan) -> Option<Topology> {
-    let mut next = Topology { memory: plan.memory, caches: Vec::new(), ..record.clone() };
+    let mut next =
+        Topology { memory: plan.memory, durations: Some(plan.durations), caches: Vec::new(), ..record.clone() };
     for (stripe, members) in next.stripes.iter_mut().zip(&plan.members) {
         stripe.wanted.clone_from(members);
     }

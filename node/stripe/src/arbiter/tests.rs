@@ -11,7 +11,7 @@ fn cluster() -> ClusterId {
 
 fn plan(caches: &[&str]) -> Plan {
     let caches = caches.iter().map(|&name| CacheSettings { name: name.into(), ..CacheSettings::default() }).collect();
-    Plan { members: vec![vec!["a".into(), "b".into()]], memory: 1, caches }
+    Plan { members: vec![vec!["a".into(), "b".into()]], memory: 1, durations: Default::default(), caches }
 }
 
 fn member(name: &str, incarnation: u64) -> Member {

@@ -7,15 +7,17 @@ use std::ops::Bound;
 
 use bytes::Bytes;
 use terrace_proto::{
-    internal::{Record, SetCaches, record::Effect},
+    internal::{ClaimId, Record, SetCaches, record::Effect},
     limits::MESSAGE_TARGET,
 };
 use terrace_store::{CacheId, Cursor};
 
-use super::{Replica, encode, put, value_of};
+use super::{Replica, encode, id_of, put, value_of};
 
 enum Next {
     Sessions(Bound<u64>),
+    Values(Bound<(u64, u64)>),
+    Claims(Bound<ClaimId>),
     Entries(Cursor),
 }
 
@@ -30,6 +32,7 @@ impl Copier {
     pub fn start(replica: &Replica) -> (Self, Bytes) {
         let mut piece = Vec::new();
         add(&mut piece, Effect::SetCaches(SetCaches { caches: replica.caches.clone() }));
+        add(&mut piece, Effect::SetFences(replica.fences));
         let caches = replica.caches.iter().map(|cache| CacheId(cache.id)).collect();
         (Self { next: Next::Sessions(Bound::Unbounded), caches }, piece.into())
     }
@@ -47,6 +50,20 @@ impl Copier {
                         let after = Bound::Excluded(open.session);
                         add(&mut piece, Effect::OpenSession(open));
                         Next::Sessions(after)
+                    }
+                    None => Next::Values(Bound::Unbounded),
+                },
+                (Next::Values(after), _) => match replica.sessions.value_after(*after) {
+                    Some(value) => {
+                        add(&mut piece, Effect::KeepValue(value.clone()));
+                        Next::Values(Bound::Excluded((value.session, value.sequence)))
+                    }
+                    None => Next::Claims(Bound::Unbounded),
+                },
+                (Next::Claims(after), _) => match replica.claims.first_after(*after) {
+                    Some(claim) => {
+                        add(&mut piece, Effect::SetClaim(*claim));
+                        Next::Claims(Bound::Excluded(id_of(claim)))
                     }
                     None => Next::Entries(Cursor::default()),
                 },

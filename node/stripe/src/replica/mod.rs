@@ -1,5 +1,6 @@
 //! The replicated state and its log. A node keeps them when its role changes.
 
+mod claims;
 mod copy;
 mod log;
 mod sessions;
@@ -7,12 +8,17 @@ mod sessions;
 use bytes::{Buf, Bytes, BytesMut};
 use prost::Message;
 use terrace_proto::{
-    internal::{CacheSettings, Record, record::Effect},
+    internal::{CacheSettings, Fences, Record, record::Effect},
     limits::KEY_BYTES,
 };
 use terrace_store::{CacheId, Entry, Expiry, Store};
 
-pub use self::{copy::Copier, log::Log, sessions::Sessions};
+pub use self::{
+    claims::{CLAIM_BYTES, Claims, id_of},
+    copy::Copier,
+    log::Log,
+    sessions::{Sessions, value_bytes},
+};
 use crate::Instant;
 
 #[derive(Debug, thiserror::Error)]
@@ -26,6 +32,8 @@ pub enum BadBatch {
 pub struct Replica {
     pub store: Store,
     pub sessions: Sessions,
+    pub claims: Claims,
+    pub fences: Fences,
     pub caches: Vec<CacheSettings>,
     pub log: Log,
     /// On a mirror, the last batch applied. An active applies each record as it logs it.
@@ -34,6 +42,7 @@ pub struct Replica {
     pub whole: Option<u64>,
     /// Stripe time less this process's time, in milliseconds.
     clock_offset: i64,
+    clock_set: Instant,
 }
 
 impl Replica {
@@ -42,11 +51,14 @@ impl Replica {
         Self {
             store: Store::new(secret),
             sessions: Sessions::default(),
+            claims: Claims::default(),
+            fences: Fences::default(),
             caches: Vec::new(),
             log: Log::after(position),
             applied: position,
             whole: None,
             clock_offset: i64::MIN,
+            clock_set: Instant::default(),
         }
     }
 
@@ -60,15 +72,20 @@ impl Replica {
     /// fast as drift requires.
     pub fn set_time(&mut self, now: Instant, stripe_time: u64) {
         let offset = (stripe_time as i64).saturating_sub((now.0 / 1000) as i64);
-        self.clock_offset = offset.max(self.clock_offset.saturating_sub(1));
+        let drift = (now.0 / 10_000).saturating_sub(self.clock_set.0 / 10_000);
+        (self.clock_offset, self.clock_set) = (offset.max(self.clock_offset.saturating_sub_unsigned(drift)), now);
     }
 
     pub fn used(&self) -> usize {
-        self.store.used() + self.sessions.bytes()
+        self.store.used() + self.sessions.bytes() + self.claims.bytes()
     }
 
     pub fn pinned(&self) -> usize {
-        self.store.pinned() + self.sessions.bytes()
+        self.store.pinned() + self.sessions.bytes() + self.claims.bytes()
+    }
+
+    pub fn cache(&self, id: u64) -> Option<&CacheSettings> {
+        self.caches.iter().find(|settings| settings.id == id)
     }
 
     /// Logs and applies a change that the active has decided on.
@@ -124,6 +141,11 @@ impl Replica {
             }
             Some(Effect::OpenSession(open)) => self.sessions.open(&open),
             Some(Effect::CloseSession(session)) => self.sessions.close(session),
+            Some(Effect::SetAttachment(attachment)) => self.sessions.set_attachment(attachment),
+            Some(Effect::KeepValue(value)) => self.sessions.keep_value(value),
+            Some(Effect::SetClaim(claim)) => self.claims.set(claim),
+            Some(Effect::DropClaim(id)) => self.claims.remove(id),
+            Some(Effect::SetFences(fences)) => self.fences = fences,
             None => {}
         }
         if let Some(receipt) = record.receipt {

@@ -1,6 +1,9 @@
 //! Streams that keep their order, as TCP does, and are delayed, blocked one way, or broken.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    time::Duration,
+};
 
 use fastrand::Rng;
 use terrace_proto::internal::{FromMirror, FromSidecar, ToMirror, ToSidecar};
@@ -8,6 +11,29 @@ use terrace_proto::internal::{FromMirror, FromSidecar, ToMirror, ToSidecar};
 /// Microseconds of true time.
 pub type Time = u64;
 pub const MS: Time = 1000;
+
+/// A process's monotonic clock.
+#[derive(Clone, Copy)]
+pub struct Clock {
+    started: Time,
+    /// Its speed.
+    percent: u64,
+}
+
+impl Clock {
+    pub fn start(rng: &mut Rng, now: Time) -> Self {
+        Self { started: now, percent: rng.u64(96..=104) }
+    }
+
+    pub fn read(self, now: Time) -> Duration {
+        Duration::from_micros((now - self.started) * self.percent / 100)
+    }
+
+    /// The true time of a reading.
+    pub fn when(self, reading: Duration) -> Time {
+        self.started + reading.as_micros() as Time * 100 / self.percent
+    }
+}
 
 /// A member's or a sidecar's machine.
 pub type Host = usize;
@@ -34,6 +60,8 @@ struct Socket {
 #[derive(Default)]
 pub struct Network {
     pub now: Time,
+    /// No message is held up for long.
+    pub calm: bool,
     sockets: Vec<Socket>,
     /// Until when nothing passes from one host to another.
     pub blocked: BTreeMap<(Host, Host), Time>,
@@ -69,7 +97,7 @@ impl Network {
     }
 
     pub fn send(&mut self, rng: &mut Rng, from: End, message: Message) {
-        let delay = if rng.u32(..200) == 0 { rng.u64(..400 * MS) } else { rng.u64(..3 * MS) };
+        let delay = if !self.calm && rng.u32(..200) == 0 { rng.u64(..400 * MS) } else { rng.u64(..3 * MS) };
         let peer = &mut self.sockets[from ^ 1];
         if !peer.severed {
             peer.inbox.push_back((self.now + delay, message));
@@ -86,6 +114,11 @@ impl Network {
         self.sockets[end].inbox.clear();
         self.sockets[end].severed = true;
         self.send(rng, end, Message::Closed { refused: false });
+    }
+
+    /// Holds up what is on its way from this end, and whatever follows.
+    pub fn delay(&mut self, from: End, until: Time) {
+        self.sockets[from ^ 1].inbox.iter_mut().for_each(|(at, _)| *at = until.max(*at));
     }
 
     /// Breaks a stream. Each end may still get some of what was on its way.

@@ -6,9 +6,9 @@ use fastrand::Rng;
 use terrace_proto::internal::{self, ToMirror, ToSidecar, to_mirror, to_sidecar};
 use terrace_stripe::{Action, Config, Instant, LinkId, Node, Timing};
 
-use crate::{
+use super::{
     arbiter::{Arbiter, cluster},
-    network::{End, Host, MS, Message, Network, Time},
+    network::{Clock, End, Host, MS, Message, Network, Time},
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -31,9 +31,7 @@ pub struct Member {
     pub me: internal::Member,
     host: Host,
     links: BTreeMap<LinkId, Link>,
-    started: Time,
-    /// The speed of its clock.
-    percent: u64,
+    clock: Clock,
     next_tick: Time,
     next_report: Time,
     pub paused_until: Time,
@@ -67,8 +65,7 @@ impl Member {
             me,
             host,
             links: BTreeMap::new(),
-            started: network.now,
-            percent: rng.u64(96..=104),
+            clock: Clock::start(rng, network.now),
             next_tick: 0,
             next_report: 0,
             paused_until: 0,
@@ -78,7 +75,7 @@ impl Member {
     }
 
     pub fn clock(&self, now: Time) -> Instant {
-        Instant((now - self.started) * self.percent / 100)
+        Instant(self.clock.read(now).as_micros() as u64)
     }
 
     pub fn any_stream(&self, rng: &mut Rng) -> Option<End> {
@@ -87,7 +84,13 @@ impl Member {
 
     /// A dead process's streams are closed. Those of a dead machine just fall silent.
     pub fn die(self, rng: &mut Rng, network: &mut Network, silently: bool) {
-        let backlog = network.listeners.remove(&self.me.address).unwrap().1.into_iter().map(|(end, _)| end);
+        let backlog = network
+            .listeners
+            .remove(&self.me.address)
+            .expect("it exists while the member runs")
+            .1
+            .into_iter()
+            .map(|(end, _)| end);
         for end in self.links.values().map(|link| link.end).chain(backlog).filter(|_| !silently) {
             network.close(rng, end);
         }
@@ -98,7 +101,9 @@ impl Member {
             return;
         }
         let now = self.clock(network.now);
-        for (end, is_sidecar) in network.listeners.get_mut(&self.me.address).unwrap().1.drain(..) {
+        for (end, is_sidecar) in
+            network.listeners.get_mut(&self.me.address).expect("it exists while the member runs").1.drain(..)
+        {
             let peer = if is_sidecar { Peer::Sidecar } else { Peer::Mirror };
             self.links.insert(self.node.accept(), Link { end, peer, awake: true, may_read: true });
         }
@@ -140,7 +145,7 @@ impl Member {
     fn deliver(&mut self, now: Instant, id: LinkId, message: Message) {
         match message {
             Message::FromSidecar(message) => {
-                self.links.get_mut(&id).unwrap().may_read = false;
+                self.links.get_mut(&id).expect("it exists while the member runs").may_read = false;
                 self.node.on_sidecar_message(now, id, message);
             }
             Message::FromMirror(message) => self.node.on_mirror_message(now, id, message),

@@ -9,7 +9,7 @@ use terrace_proto::{
 };
 use terrace_stripe::arbiter::{Floor, create, decide, rebuild};
 
-use crate::network::{MS, Time};
+use super::network::{MS, Time};
 
 pub struct Arbiter {
     plan: Plan,
@@ -75,14 +75,16 @@ impl Arbiter {
             .collect()
     }
 
-    pub fn step(&mut self, rng: &mut Rng, now: Time) {
+    /// `changed` sees the record before and after each request that is granted.
+    pub fn step(&mut self, rng: &mut Rng, now: Time, mut changed: impl FnMut(&Topology, &Topology)) {
         let due: Vec<_> = self.requests.extract_if(.., |(at, _)| *at <= now).collect();
         for (_, report) in due.into_iter().filter(|_| now >= self.away_until) {
-            let member = report.member.clone().unwrap();
+            let member = report.member.clone().unwrap_or_default();
             if let Some(change) = &report.change
                 && let Ok(record) = decide(&self.record, 0, &member, change, 0)
                 && !self.lost
             {
+                changed(&self.record, &record);
                 self.record = record;
             }
             let answer = if self.lost {
@@ -97,6 +99,7 @@ impl Arbiter {
         if self.lost {
             let reports: Vec<_> = self.reports.values().cloned().collect();
             if let Ok(record) = rebuild(&cluster(), &self.plan, &reports, |_| false, &Floor::default(), 0) {
+                changed(&self.record, &record);
                 (self.record, self.lost) = (record, false);
             }
         }

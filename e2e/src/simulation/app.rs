@@ -1,0 +1,256 @@
+//! Makes up the calls and locks of one sidecar's app.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use bytes::Bytes;
+use fastrand::Rng;
+use terrace_proto::internal::{Bid, Mode, Operation, Terms, Topology, operation::Kind, terms::Condition};
+use terrace_sidecar::session::{Failure, LockEvent, Session};
+
+use super::{
+    history::{Answer, Cache, Call, History, Hold, NEVER},
+    network::{Clock, MS, Time},
+};
+
+/// Few, so that calls meet. The first two are locked now and then.
+pub const KEYS: u16 = 6;
+const LOCKED_KEYS: u16 = 2;
+pub const COUNTER: u16 = KEYS - 1;
+/// Enough to overflow the stripe's table of holders.
+const COLD_KEYS: u16 = 600;
+
+/// A place in the history, if the call is checked.
+pub type Ticket = Option<usize>;
+
+struct Claim {
+    cache: Cache,
+    key: u16,
+    write: bool,
+    owner: u64,
+    /// Its place in the history, once it is acquired.
+    hold: Option<usize>,
+}
+
+/// What an app acts on.
+pub struct Scene<'a> {
+    pub rng: &'a mut Rng,
+    pub session: &'a mut Session<Ticket>,
+    pub history: &'a mut History,
+    pub record: &'a Topology,
+    pub clock: Clock,
+    pub now: Time,
+}
+
+pub struct App {
+    sidecar: u64,
+    claims: BTreeMap<u64, Claim>,
+    /// Locks that it has had, whose tokens it goes on using for a while.
+    tokens: Vec<(Cache, u16, u64)>,
+}
+
+fn key_bytes(key: u16) -> Bytes {
+    Bytes::copy_from_slice(&key.to_be_bytes())
+}
+
+impl Scene<'_> {
+    fn local(&self) -> Duration {
+        self.clock.read(self.now)
+    }
+
+    fn operation(&self, kind: Kind, cache: Cache) -> Operation {
+        Operation::new(kind, self.record.caches[cache as usize].id)
+    }
+}
+
+impl App {
+    pub fn new(sidecar: u64) -> Self {
+        Self { sidecar, claims: BTreeMap::new(), tokens: Vec::new() }
+    }
+
+    pub fn has_locks(&self) -> bool {
+        !self.claims.is_empty()
+    }
+
+    /// One of about `reads` calls is a write.
+    pub fn act(&mut self, scene: &mut Scene, reads: u32, may_load: bool) {
+        let rng = &mut *scene.rng;
+        let cache =
+            [Cache::Strong, Cache::Eventual, Cache::Volatile, Cache::Loose][[0, 0, 0, 1, 1, 2, 2, 3][rng.usize(..8)]];
+        match rng.u32(..400) {
+            0..8 => self.lock(scene),
+            8..40 => self.tend_a_lock(scene),
+            40 if rng.bool() => self.call(scene, Kind::Clear, cache, None),
+            41 if may_load => self.switch_load(scene, cache, true),
+            42..46 => self.switch_load(scene, cache, false),
+            46..52 => {
+                for _ in 0..12 {
+                    let (kind, key) =
+                        (if scene.rng.bool() { Kind::Put } else { Kind::Get }, scene.rng.u16(KEYS..COLD_KEYS));
+                    self.call(scene, kind, Cache::Volatile, Some(key));
+                    self.call(scene, Kind::Get, Cache::Volatile, Some(key));
+                }
+            }
+            _ => {
+                // Several at once on one key, as on a pipeline.
+                let key = rng.u16(..KEYS);
+                for _ in 0..[1, 1, 1, 2, 4][rng.usize(..5)] {
+                    let kind = match (scene.rng.u32(..reads) == 0, scene.rng.u32(..7)) {
+                        (false, 0) => Kind::Contains,
+                        (false, _) => Kind::Get,
+                        _ if key == COUNTER => Kind::Increment,
+                        (true, 0) => Kind::Remove,
+                        (true, _) => Kind::Put,
+                    };
+                    self.call(scene, kind, cache, Some(key));
+                }
+            }
+        }
+    }
+
+    pub fn switch_load(&mut self, scene: &mut Scene, cache: Cache, on: bool) {
+        let operation = scene.operation(if on { Kind::StartLoad } else { Kind::EndLoad }, cache);
+        if on && !cache.is_strong() {
+            scene.history.load.get_or_insert((scene.now, Time::MAX));
+        }
+        if on || scene.session.is_loading(operation.cache) {
+            let _ = scene.session.submit(scene.local(), operation, Duration::MAX, None);
+        }
+    }
+
+    pub fn call(&mut self, scene: &mut Scene, kind: Kind, cache: Cache, key: Option<u16>) {
+        let mut operation = Operation { key: key.map(key_bytes).unwrap_or_default(), ..scene.operation(kind, cache) };
+        let (local, Scene { rng, history, session, now, .. }) = (scene.local(), &mut *scene);
+        let number = history.calls.len();
+        let mut terms = Terms { delta: (kind == Kind::Increment).into(), ..Terms::default() };
+        let had = self.tokens.iter().rev().find(|had| (had.0, Some(had.1)) == (cache, key));
+        terms.token = had.filter(|_| kind != Kind::Contains && rng.u32(..3) > 0).map_or(0, |had| had.2);
+        let mut expects = None;
+        match kind {
+            Kind::Get => (operation.quiet, operation.unlocked) = (rng.u32(..8) == 0, rng.u32(..8) == 0),
+            Kind::Put | Kind::Remove => {
+                // A remove always tells what it took, which lets a miss be told from a lost write.
+                terms.return_previous = rng.u32(..4) == 0 || (kind == Kind::Remove && cache.keeps_entries());
+                expects = key.filter(|_| rng.u32(..4) == 0).map(|key| history.latest(cache, key) * rng.u64(..4).min(1));
+                terms.condition =
+                    expects.map(|it| if it == 0 { Condition::Present(false) } else { Condition::Version(it) });
+            }
+            _ => {}
+        }
+        if kind == Kind::Put {
+            let mut value = number.to_string().into_bytes();
+            value.resize(if rng.u32(..if cache.keeps_entries() { 60 } else { 12 }) == 0 { 9000 } else { 8 }, b' ');
+            operation.value = value.into();
+            [operation.time_to_live_ms, operation.time_to_idle_ms] =
+                [(); 2].map(|()| (!cache.keeps_entries() && rng.u32(..4) == 0).then(|| rng.u64(1..2000)));
+        }
+        let (started, hurried) = (history.moment(*now), rng.u32(..8) == 0);
+        history.calls.push(Call {
+            sidecar: self.sidecar,
+            cache,
+            key,
+            kind,
+            expects,
+            returns_previous: terms.return_previous,
+            token: terms.token,
+            unlocked: operation.unlocked,
+            hurried,
+            started,
+            ended: NEVER,
+            answer: Answer::Failed(Failure::OutcomeUnknown),
+        });
+        operation.terms = (terms != Terms::default()).then(|| Box::new(terms));
+        let limit = if hurried { Duration::from_micros(rng.u64(..300 * MS)) } else { Duration::MAX };
+        if session.submit(local, operation, limit, Some(number)).is_err() {
+            history.finish(*now, number, Err(Failure::NotApplied));
+        }
+        self.listen(scene);
+    }
+
+    fn lock(&mut self, scene: &mut Scene) {
+        let rng = &mut *scene.rng;
+        let cache = if rng.u32(..4) == 0 { Cache::Eventual } else { Cache::Strong };
+        let wait = [Duration::ZERO, Duration::from_millis(300), Duration::MAX][rng.usize(..3)];
+        let claim =
+            Claim { cache, key: rng.u16(..LOCKED_KEYS), write: rng.u32(..3) > 0, owner: rng.u64(..3), hold: None };
+        if self.claims.len() < 3 {
+            self.acquire(scene, claim, wait);
+        }
+    }
+
+    pub fn lock_for_writing(&mut self, scene: &mut Scene, key: u16) {
+        self.acquire(scene, Claim { cache: Cache::Strong, key, write: true, owner: 0, hold: None }, Duration::MAX);
+    }
+
+    fn acquire(&mut self, scene: &mut Scene, claim: Claim, wait: Duration) {
+        let mode = if claim.write { Mode::Write } else { Mode::Read };
+        let lease_ms = scene.rng.u64(1000..=scene.record.durations().lock_lease_ms);
+        let bid = Some(Box::new(Bid { mode: mode.into(), owner: claim.owner, lease_ms, ..Bid::default() }));
+        let operation = Operation { key: key_bytes(claim.key), bid, ..scene.operation(Kind::Lock, claim.cache) };
+        self.claims.insert(scene.session.acquire(scene.local(), operation, wait), claim);
+    }
+
+    fn tend_a_lock(&mut self, scene: &mut Scene) {
+        let Some((&id, claim)) = scene.rng.choice(self.claims.iter()) else { return };
+        match scene.rng.u32(..10) {
+            0..3 => scene.session.keep_alive(scene.local(), id),
+            3 => self.release(scene, id),
+            _ if claim.hold.is_some() => self.release(scene, id),
+            _ => {}
+        }
+    }
+
+    pub fn release_held(&mut self, scene: &mut Scene) {
+        let held: Vec<_> = self.claims.iter().filter(|(_, claim)| claim.hold.is_some()).map(|(&id, _)| id).collect();
+        held.into_iter().for_each(|id| self.release(scene, id));
+    }
+
+    fn release(&mut self, scene: &mut Scene, id: u64) {
+        self.forget(scene, id);
+        scene.session.release(scene.local(), id);
+    }
+
+    fn forget(&mut self, scene: &mut Scene, id: u64) {
+        let Some(hold) = self.claims.remove(&id).and_then(|claim| claim.hold) else { return };
+        let now = scene.history.moment(scene.now);
+        let hold = &mut scene.history.holds[hold];
+        hold.until = hold.until.min(now);
+        if scene.rng.u32(..4) > 0 {
+            self.tokens.retain(|had| had.2 != hold.token);
+        }
+    }
+
+    /// Takes the answers and events that the session has.
+    pub fn listen(&mut self, scene: &mut Scene) {
+        for (ticket, result) in scene.session.answers.drain(..) {
+            ticket.into_iter().for_each(|number| scene.history.finish(scene.now, number, result.clone()));
+        }
+        for (id, event) in std::mem::take(&mut scene.session.lock_events) {
+            let Some(claim) = self.claims.get_mut(&id) else { continue };
+            match (event, claim.hold) {
+                (LockEvent::Acquired { token, until }, None) => {
+                    let Claim { cache, key, write, owner, .. } = *claim;
+                    let (from, until) = (scene.history.moment(scene.now), (scene.clock.when(until), 0));
+                    claim.hold = Some(scene.history.holds.len());
+                    scene.history.holds.push(Hold {
+                        sidecar: self.sidecar,
+                        owner,
+                        cache,
+                        key,
+                        write,
+                        token,
+                        from,
+                        until,
+                    });
+                    self.tokens.push((cache, key, token));
+                    self.tokens.drain(..self.tokens.len().saturating_sub(2));
+                }
+                (LockEvent::Renewed { token, until }, Some(hold)) => {
+                    assert_eq!(scene.history.holds[hold].token, token, "a lock changed its token");
+                    scene.history.holds[hold].until = (scene.clock.when(until), 0);
+                }
+                (LockEvent::Acquired { .. } | LockEvent::Renewed { .. }, _) => panic!("{event:?} came out of turn"),
+                _ => self.forget(scene, id),
+            }
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Cargo builds a package's binary only for its integration tests. The suites in `e2e` rely on this one for that.
+
+use std::process::Command;
+
+#[test]
+fn a_mistake_in_the_arguments_is_named() {
+    for (arguments, names) in [
+        ("get default", "<KEY>"),
+        ("put default key value --ttl soon", "--time-to-live"),
+        ("lock default key", "<COMMAND>"),
+        ("lock default key --wait long -- true", "--wait"),
+    ] {
+        let output = Command::new(env!("CARGO_BIN_EXE_terrace")).args(arguments.split(' ')).output().unwrap();
+        let error = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.code() == Some(2) && error.contains(names), "{arguments}: {error}");
+    }
+}

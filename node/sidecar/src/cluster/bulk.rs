@@ -1,0 +1,127 @@
+//! Calls on many keys, and bulk-load mode.
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{Operation, Topology, operation::Kind},
+    limits::{BATCH_BYTES, BATCH_CALLS},
+    v1::{BulkLoadStatus, ErrorCode, KeyResult, call::Request, key_result, reply::Response},
+};
+use tokio::time::sleep;
+
+use super::Cluster;
+use crate::{
+    Error,
+    call::{Call, find_cache},
+};
+
+/// How often the stripes are asked whether a bulk load has ended.
+const LONGEST_POLL: Duration = Duration::from_millis(100);
+
+impl Cluster {
+    /// Makes a get, put or remove for each key. `limit` shortens the cache's timeout.
+    pub async fn call_all(
+        &self,
+        cache: &str,
+        requests: impl ExactSizeIterator<Item = (Bytes, Request)>,
+        limit: Option<Duration>,
+    ) -> Result<Vec<KeyResult>, Error> {
+        if requests.len() > BATCH_CALLS {
+            let message = format!("the request has more keys than the limit of {BATCH_CALLS}");
+            return Err(Error::new(ErrorCode::LimitExceeded, message));
+        }
+        let (started, view) = (Instant::now(), self.view(limit).await?);
+        find_cache(&view.topology, cache)?;
+        let mut pending = Vec::with_capacity(requests.len());
+        for (key, request) in requests {
+            pending.push(match Call::new(&view.topology, request) {
+                Ok(call) => (key, Ok((call.route, self.gather(&view, call, started, limit).await))),
+                Err(error) => (key, Err(error)),
+            });
+        }
+
+        let (mut results, mut room) = (Vec::with_capacity(pending.len()), BATCH_BYTES);
+        for (key, call) in pending {
+            let result = async {
+                let (route, outcome) = call?;
+                let outcome = outcome.await?;
+                let too_much = || Error::too_large("response", BATCH_BYTES);
+                room = room.checked_sub(outcome.value.len()).ok_or_else(too_much)?;
+                match route.respond(outcome) {
+                    Response::Get(get) => Ok(key_result::Response::Get(get)),
+                    Response::Put(put) => Ok(key_result::Response::Put(put)),
+                    Response::Remove(remove) => Ok(key_result::Response::Remove(remove)),
+                    _ => Err(Error::invalid("only gets, puts and removes have a result per key")),
+                }
+            };
+            let response = result.await.unwrap_or_else(|error| {
+                self.metrics().failed(&error);
+                key_result::Response::Error(error.into())
+            });
+            results.push(KeyResult { key, response: Some(response) });
+        }
+        Ok(results)
+    }
+
+    pub async fn set_bulk_load(
+        &self,
+        cache: &str,
+        enabled: bool,
+        limit: Option<Duration>,
+    ) -> Result<BulkLoadStatus, Error> {
+        let started = Instant::now();
+        if !enabled {
+            self.ask_all(cache, Kind::EndLoad, limit).await?;
+            // While another sidecar loads, its writes leave stale copies anyway.
+            let is_coherent = async || {
+                Ok(self.ask_all(cache, Kind::LoadTraces, limit).await? == 0
+                    || self.ask_all(cache, Kind::Loaders, limit).await? > 0)
+            };
+            if !self.poll(started, limit.unwrap_or(Duration::MAX), is_coherent).await? {
+                let message = "bulk-load mode is off here, but another sidecar has yet to drop its copies";
+                return Err(Error::new(ErrorCode::Unavailable, message));
+            }
+        } else if let Err(error) = self.ask_all(cache, Kind::StartLoad, limit).await {
+            let _ = self.ask_all(cache, Kind::EndLoad, Some(LONGEST_POLL)).await;
+            return Err(error);
+        }
+        self.bulk_load(cache, Duration::ZERO, limit).await
+    }
+
+    /// `limit` shortens the wait too.
+    pub async fn bulk_load(
+        &self,
+        cache: &str,
+        wait: Duration,
+        limit: Option<Duration>,
+    ) -> Result<BulkLoadStatus, Error> {
+        let anywhere = if wait.is_zero() {
+            self.ask_all(cache, Kind::Loaders, limit).await? > 0
+        } else {
+            let is_over = async || Ok(self.ask_all(cache, Kind::LoadTraces, limit).await? == 0);
+            !self.poll(Instant::now(), wait.min(limit.unwrap_or(Duration::MAX)), is_over).await?
+        };
+        let view = self.view(limit).await?;
+        let id = find_cache(&view.topology, cache)?.id;
+        Ok(BulkLoadStatus { anywhere, here: view.stripes.iter().any(|it| it.state.lock().session.is_loading(id)) })
+    }
+
+    /// The sum of the stripes' numbers.
+    async fn ask_all(&self, cache: &str, kind: Kind, limit: Option<Duration>) -> Result<u64, Error> {
+        let call = |topology: &Topology| Call::route(topology, cache, Operation::new(kind, 0));
+        Ok(self.run(call, Instant::now(), limit).await?.1.number)
+    }
+
+    /// Returns whether `holds` came true in time.
+    async fn poll<F>(&self, started: Instant, wait: Duration, holds: impl Fn() -> F) -> Result<bool, Error>
+    where
+        F: Future<Output = Result<bool, Error>>,
+    {
+        while !holds().await? {
+            let Some(left) = wait.checked_sub(started.elapsed()) else { return Ok(false) };
+            sleep(started.elapsed().min(LONGEST_POLL).min(left)).await;
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,191 @@
+//! The `Lock` stream.
+
+use std::{
+    collections::{HashMap, VecDeque},
+    hash::{BuildHasher, RandomState},
+    pin::Pin,
+    sync::{Arc, LazyLock},
+    task::{Context, Poll, Waker},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures::Stream;
+use parking_lot::Mutex;
+use terrace_proto::{
+    internal::{Bid, Mode, Operation, operation::Kind},
+    limits::BATCH_CALLS,
+    v1::{
+        self, ErrorCode, LockMode, LockRequest,
+        lock_event::{self, Event, Held},
+        lock_request::{Acquire, Request},
+    },
+};
+use tokio::sync::Notify;
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::{Status, Streaming};
+
+use crate::{
+    Cluster, Error,
+    call::{Call, milliseconds},
+    cluster::{Holder, Stripe},
+    session::LockEvent,
+};
+
+const SHORTEST_LEASE_MS: u64 = 1000;
+
+/// Keyed, so that nobody can find two owners with one number.
+static OWNERS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+
+#[derive(Default)]
+struct State {
+    /// By the app's id: the stripe, and once it is known the session's id.
+    claims: HashMap<u64, (Arc<Stripe>, Option<u64>)>,
+    events: VecDeque<v1::LockEvent>,
+    /// Set once no more requests will come. The stream ends with it when no claim is left.
+    end: Option<Result<(), Status>>,
+    waker: Option<Waker>,
+}
+
+/// Its state is locked from inside a stripe's, so it must not be held around a call to one.
+struct Locker {
+    cluster: Cluster,
+    state: Mutex<State>,
+    room: Notify,
+}
+
+pub fn start(cluster: Cluster, requests: Streaming<LockRequest>) -> Events {
+    let locker = Arc::new(Locker { cluster, state: Mutex::default(), room: Notify::new() });
+    let dropped = CancellationToken::new();
+    let events = Events { locker: locker.clone(), _reading: dropped.clone().drop_guard() };
+    tokio::spawn(async move {
+        let end = dropped.run_until_cancelled(locker.read(requests)).await;
+        let ids: Vec<_> = locker.state.lock().claims.keys().copied().collect();
+        ids.into_iter().for_each(|id| locker.release(id));
+        locker.change(|state| state.end = end);
+    });
+    events
+}
+
+impl Locker {
+    async fn read(self: &Arc<Self>, mut requests: Streaming<LockRequest>) -> Result<(), Status> {
+        while let Some(LockRequest { id, request }) = requests.message().await? {
+            match request {
+                // An error event would look like the end of the lock that has the id.
+                Some(Request::Acquire(_)) if self.state.lock().claims.contains_key(&id) => {
+                    return Err(Error::invalid(format!("the id {id} is still in use on this stream")).into());
+                }
+                Some(Request::Acquire(acquire)) => {
+                    if let Err(error) = self.acquire(id, acquire).await {
+                        self.deliver(id, Duration::ZERO, Err(error));
+                    }
+                }
+                // One for a claim that has ended may have crossed its last event.
+                Some(Request::KeepAlive(_)) => {
+                    if let Some((stripe, claim)) = self.find(id) {
+                        stripe.with(|state, now| state.session.keep_alive(now, claim));
+                    }
+                }
+                Some(Request::Release(_)) => self.release(id),
+                None => return Err(Error::invalid("the message has no request that this sidecar knows").into()),
+            }
+            while self.state.lock().events.len() >= BATCH_CALLS {
+                self.room.notified().await;
+            }
+        }
+        Ok(())
+    }
+
+    async fn acquire(self: &Arc<Self>, id: u64, acquire: Acquire) -> Result<(), Error> {
+        let mode = match LockMode::try_from(acquire.mode) {
+            Ok(LockMode::Read) => Mode::Read,
+            Ok(LockMode::Write | LockMode::Unspecified) => Mode::Write,
+            Err(_) => return Err(Error::invalid("the lock's mode is none that this sidecar knows")),
+        };
+        let wait = milliseconds("wait", acquire.wait)?.map_or(Duration::MAX, Duration::from_millis);
+        let view = self.cluster.view(None).await?;
+        let longest = view.topology.durations().lock_lease_ms;
+        let lease_ms = milliseconds("lease", acquire.lease)?.unwrap_or(longest);
+        if !(SHORTEST_LEASE_MS..=longest).contains(&lease_ms) {
+            let longest = humantime::format_duration(Duration::from_millis(longest));
+            let message = format!("a lock's lease must be from 1s to the cluster's lockLease, which is {longest}");
+            return Err(Error::new(ErrorCode::LimitExceeded, message));
+        }
+        let owner = if acquire.owner.is_empty() { 0 } else { OWNERS.hash_one(&acquire.owner) | 1 };
+        let bid = Some(Box::new(Bid { mode: mode.into(), owner, lease_ms, ..Bid::default() }));
+        let operation = Operation { key: Bytes::copy_from_slice(&acquire.key), bid, ..Operation::new(Kind::Lock, 0) };
+        let Call { operation, route } = Call::route(&view.topology, &acquire.cache, operation)?;
+
+        let stripe = &view.stripes[route.stripe.unwrap_or(0) as usize];
+        self.state.lock().claims.insert(id, (stripe.clone(), None));
+        let claim = stripe.acquire(operation, wait, self.clone(), id);
+        self.state.lock().claims.entry(id).and_modify(|(_, known)| *known = Some(claim));
+        Ok(())
+    }
+
+    fn find(&self, id: u64) -> Option<(Arc<Stripe>, u64)> {
+        self.state.lock().claims.get(&id).and_then(|(stripe, claim)| Some((stripe.clone(), (*claim)?)))
+    }
+
+    fn release(&self, id: u64) {
+        if let Some((stripe, claim)) = self.find(id) {
+            stripe.with(|state, now| state.session.release(now, claim));
+        }
+    }
+
+    fn change(&self, change: impl FnOnce(&mut State)) {
+        let mut state = self.state.lock();
+        change(&mut state);
+        state.waker.take().into_iter().for_each(Waker::wake);
+    }
+}
+
+impl Holder for Locker {
+    fn deliver(&self, id: u64, now: Duration, event: Result<LockEvent, Error>) {
+        let held = |fencing_token, until: Duration| Held {
+            fencing_token,
+            valid_for: until.saturating_sub(now).try_into().ok(),
+        };
+        let event = match event {
+            Ok(LockEvent::Acquired { token, until }) => Event::Acquired(held(token, until)),
+            Ok(LockEvent::Renewed { token, until }) => Event::Renewed(held(token, until)),
+            Ok(LockEvent::Released) => Event::Released(lock_event::Released {}),
+            Ok(LockEvent::Lost) => Event::Lost(lock_event::Lost {}),
+            Ok(_) => Event::NotAcquired(lock_event::NotAcquired {}),
+            Err(error) => {
+                self.cluster.metrics().failed(&error);
+                Event::Error(error.into())
+            }
+        };
+        self.change(|state| {
+            if !matches!(event, Event::Acquired(_) | Event::Renewed(_)) {
+                state.claims.remove(&id);
+            }
+            state.events.push_back(v1::LockEvent { id, event: Some(event) });
+        });
+    }
+}
+
+pub struct Events {
+    locker: Arc<Locker>,
+    _reading: DropGuard,
+}
+
+impl Stream for Events {
+    type Item = Result<v1::LockEvent, Status>;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let mut state = self.locker.state.lock();
+        if let Some(event) = state.events.pop_front() {
+            self.locker.room.notify_one();
+            return Poll::Ready(Some(Ok(event)));
+        }
+        if state.claims.is_empty()
+            && let Some(end) = &mut state.end
+        {
+            return Poll::Ready(std::mem::replace(end, Ok(())).err().map(Err));
+        }
+        state.waker = Some(cx.waker().clone());
+        Poll::Pending
+    }
+}

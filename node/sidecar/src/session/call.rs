@@ -1,0 +1,103 @@
+//! One operation on its way to a stripe.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use terrace_proto::internal::{Operation, Target, Verdict, operation::Kind, terms::Condition};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Failure {
+    /// A read, or a write that was not applied and never will be.
+    NotApplied,
+    /// The same, because another sidecar did not confirm that it has dropped its copy.
+    Recalling,
+    /// The same, because another owner has the key's lock.
+    Locked,
+    OutcomeUnknown,
+}
+
+/// Who waits for an outcome.
+pub enum Caller<T> {
+    App(T),
+    Lease,
+    Claim(u64),
+    Release(u64),
+    /// The session itself, which only needs it to arrive.
+    Errand,
+    /// The call has timed out, and only keeps the place of its outcome.
+    Nobody,
+    /// The same, but it was behind a write that was turned away, and its outcome says nothing new.
+    Pulled,
+}
+
+pub struct Call<T> {
+    pub operation: Operation,
+    pub caller: Caller<T>,
+    pub kind: Kind,
+    pub target: Target,
+    pub keeps_order: bool,
+    /// Rises along the queue.
+    pub sequence: u64,
+    /// No later than it was first sent. Leases count from here.
+    pub submitted: Duration,
+    pub deadline: Duration,
+    /// It also fails once the stripe has been silent for this long.
+    pub patience: Duration,
+    /// What it has come to, if it fails now.
+    pub failure: Failure,
+}
+
+impl<T> Call<T> {
+    /// One that never times out.
+    pub fn new(now: Duration, operation: Operation, caller: Caller<T>) -> Self {
+        Self {
+            kind: operation.kind(),
+            target: operation.target(),
+            keeps_order: operation.keeps_order(),
+            operation,
+            caller,
+            sequence: 0,
+            submitted: now,
+            deadline: Duration::MAX,
+            patience: Duration::MAX,
+            failure: Failure::NotApplied,
+        }
+    }
+
+    pub fn is_live(&self) -> bool {
+        !matches!(self.caller, Caller::Nobody | Caller::Pulled)
+    }
+
+    /// Whether later calls on its key stay behind it.
+    pub fn leads(&self) -> bool {
+        self.keeps_order && self.kind.is_write()
+    }
+
+    pub fn weight(&self) -> usize {
+        size_of::<Self>() - size_of::<Operation>() + self.operation.weight()
+    }
+
+    pub fn due(&self, silent_since: Option<Duration>) -> Duration {
+        self.deadline.min(silent_since.map_or(Duration::MAX, |since| since.saturating_add(self.patience)))
+    }
+
+    /// Leaves a shell in its place.
+    pub fn take(&mut self, shell: Caller<T>) -> Self {
+        let (operation, caller) = (std::mem::take(&mut self.operation), std::mem::replace(&mut self.caller, shell));
+        Self { operation, caller, ..*self }
+    }
+
+    pub fn turn_away(&mut self, verdict: Verdict) {
+        self.failure = if verdict == Verdict::Locked { Failure::Locked } else { Failure::Recalling };
+    }
+
+    /// Its bytes are slices that would keep their whole batch in memory, uncounted, for as long as it waits.
+    pub fn own_bytes(&mut self) {
+        let Operation { key, value, terms, .. } = &mut self.operation;
+        let expected = match terms.as_mut().and_then(|terms| terms.condition.as_mut()) {
+            Some(Condition::Value(expected)) => Some(expected),
+            _ => None,
+        };
+        [key, value].into_iter().chain(expected).for_each(|bytes| *bytes = Bytes::copy_from_slice(bytes));
+    }
+}

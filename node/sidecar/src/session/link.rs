@@ -1,0 +1,173 @@
+//! The session's side of the stream to the active.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use terrace_proto::internal::{
+    Attach, Attached, FromSidecar, Operations, Outcome, Outcomes, Target, Verdict, from_sidecar, notice::News,
+    operation::Kind,
+};
+
+use super::{
+    LockEvent, Session,
+    call::{Call, Caller, Failure},
+    trusted,
+};
+
+#[derive(Debug, thiserror::Error)]
+#[error("the stripe sent a message out of turn")]
+pub struct OutOfTurn;
+
+/// Down → (a stream is opened) Opened → (Attach is sent) Greeted → (Attached has come) Up. Any of them → Down.
+pub enum Link {
+    Down,
+    Opened(Attach),
+    Greeted,
+    Up {
+        /// The serial of the latest recall.
+        recalled: u64,
+        /// The stripe should hear from this sidecar even if there is nothing to ask.
+        report_due: bool,
+    },
+}
+
+impl<T> Session<T> {
+    pub fn on_opened(&mut self, now: Duration, attach: Attach) {
+        self.on_closed(now);
+        self.attempts += 1;
+        self.link = Link::Opened(Attach { attempt: self.attempts, ..attach });
+    }
+
+    pub fn on_closed(&mut self, now: Duration) {
+        self.note_time(now);
+        (self.link, self.next_deadline) = (Link::Down, now);
+        for call in self.queue.rewind(|call| matches!(call.kind, Kind::Lease | Kind::Evict | Kind::EvictAll)) {
+            if call.kind != Kind::Lease {
+                self.dropped.add(&call);
+            }
+        }
+    }
+
+    /// The next message to send, with as many waiting calls as fit.
+    pub fn poll(&mut self) -> Option<FromSidecar> {
+        let message = match &mut self.link {
+            Link::Down | Link::Greeted => return None,
+            Link::Opened(attach) => {
+                let message = from_sidecar::Message::Attach(attach.clone());
+                (self.link, self.near.lease_until) = (Link::Greeted, Duration::ZERO);
+                message
+            }
+            Link::Up { recalled, report_due } => {
+                // First, so that this sidecar never reads what it has dropped a write of.
+                for operation in std::iter::from_fn(|| self.dropped.next_clean_up()).take(self.queue.window()) {
+                    self.queue.push_next(Call::new(self.awake_at, operation, Caller::Errand));
+                }
+                let (floor, operations) = (self.queue.floor(), self.queue.next_batch());
+                (std::mem::take(report_due) || !operations.is_empty()).then_some(from_sidecar::Message::Operations(
+                    Operations { floor, operations, recalled: *recalled },
+                ))?
+            }
+        };
+        Some(FromSidecar { message: Some(message) })
+    }
+
+    /// Whether [`Self::poll`] may have something.
+    pub fn may_send(&self) -> bool {
+        match self.link {
+            Link::Down | Link::Greeted => false,
+            Link::Opened(_) => true,
+            Link::Up { report_due, .. } => report_due || !self.dropped.is_empty() || self.queue.has_unsent(),
+        }
+    }
+
+    pub fn on_attached(&mut self, now: Duration, attached: &Attached) -> Result<(), OutOfTurn> {
+        let Link::Greeted = self.link else { return Err(OutOfTurn) };
+        self.note_time(now);
+        (self.link, self.heard) = (Link::Up { recalled: 0, report_due: false }, now);
+        // The stripe no longer knows who holds what.
+        self.near.forget(Target::ALL);
+        self.near.renew_at = Some(now);
+
+        let before = self.opened.replace((attached.generation, attached.opened));
+        let new_generation = before.is_some_and(|(generation, _)| generation != attached.generation);
+        // A new generation has no trace of the earlier attempt, so a retry there is the only one.
+        if !new_generation && before.is_some_and(|(_, opened)| opened != attached.opened) {
+            let doubtful =
+                self.queue.extract(|call| (call.failure == Failure::OutcomeUnknown).then_some(Caller::Nobody));
+            doubtful.into_iter().for_each(|call| self.fail(now, call));
+        }
+        self.resume(now, Target::ALL);
+        self.review_claims(now, new_generation);
+        self.pass_clears(now);
+        Ok(())
+    }
+
+    pub fn on_outcomes(&mut self, now: Duration, batch: Outcomes) -> Result<(), OutOfTurn> {
+        self.note_time(now);
+        self.heard = now;
+        let mut turned_away = BTreeMap::new();
+        let in_turn = batch.outcomes.into_iter().try_for_each(|outcome| {
+            let call = self.queue.pop_sent().ok_or(OutOfTurn)?;
+            if call.leads() && outcome.verdict().turns_away() && !matches!(call.caller, Caller::Pulled) {
+                turned_away.insert(call.target, outcome.verdict());
+            }
+            self.on_outcome(now, call, outcome);
+            Ok(())
+        });
+        // The stripe turns away every call on those keys that was sent before now. Taking them back at once keeps
+        // them ahead of the calls that come later.
+        if !turned_away.is_empty() {
+            let is_behind = |call: &Call<T>| call.keeps_order && turned_away.contains_key(&call.target);
+            for mut call in self.queue.extract(|call| is_behind(call).then_some(Caller::Pulled)) {
+                call.turn_away(turned_away[&call.target]);
+                self.waiting.park(call);
+            }
+        }
+        for news in batch.notices.into_iter().filter_map(|notice| notice.news) {
+            match news {
+                News::Recall(recall) => {
+                    self.near.forget(recall.target.unwrap_or_default());
+                    self.counters.recalls += 1;
+                    if let Link::Up { recalled, report_due } = &mut self.link {
+                        (*recalled, *report_due) = (recall.serial, true);
+                    }
+                }
+                News::Retry(target) => self.resume(now, target),
+                News::Granted(id) => self.on_granted(now, id),
+            }
+        }
+        self.pass_clears(now);
+        in_turn
+    }
+
+    fn on_outcome(&mut self, now: Duration, mut call: Call<T>, outcome: Outcome) {
+        match (&call.caller, outcome.verdict()) {
+            (Caller::App(_), verdict) if verdict.turns_away() => {
+                call.turn_away(verdict);
+                return self.waiting.park(call);
+            }
+            (Caller::App(_), Verdict::Forgotten) => return self.fail(now, call),
+            (Caller::App(_), _) if call.kind == Kind::Get => self.near.fill(&call, &outcome),
+            // The stripe keeps a result's value until it hears that it has arrived.
+            (Caller::App(_), _) if outcome.previous != 0 => self.report(),
+            (Caller::Lease, verdict) if !self.leaving => {
+                if verdict != Verdict::Done {
+                    self.near.forget(Target::ALL);
+                }
+                self.near.lease_until = call.submitted + trusted(outcome.number);
+                self.near.renew_at = Some(call.submitted + Duration::from_millis(outcome.number) / 4);
+            }
+            (&Caller::Claim(id), _) => self.on_bid_outcome(now, id, call.submitted, &outcome),
+            (&Caller::Release(id), _) => self.lock_events.push((id, LockEvent::Released)),
+            _ => {}
+        }
+        if let Caller::App(caller) = call.caller {
+            self.answers.push((caller, Ok(outcome)));
+        }
+    }
+
+    pub(super) fn report(&mut self) {
+        if let Link::Up { report_due, .. } = &mut self.link {
+            *report_due = true;
+        }
+    }
+}

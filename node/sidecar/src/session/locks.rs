@@ -1,0 +1,220 @@
+//! The locks that a sidecar holds or waits for on one stripe.
+//!
+//! One operation makes a claim, renews it and tells how it stands, so it can be repeated on any link.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use terrace_proto::internal::{Bid, Operation, Outcome, Verdict, operation::Kind};
+
+use super::{
+    Session,
+    call::{Call, Caller},
+    trusted,
+};
+
+const MOST_CLAIMS: usize = 16_384;
+
+/// Every event but the first two is a claim's last.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LockEvent {
+    Acquired { token: u64, until: Duration },
+    Renewed { token: u64, until: Duration },
+    NotAcquired,
+    Released,
+    Lost,
+    Refused(Verdict),
+    Unavailable,
+}
+
+/// Waiting → Held. A claim in either stage is forgotten as soon as its release is queued.
+#[derive(Clone, Copy)]
+enum Stage {
+    Waiting {
+        /// The end of the wait for other owners.
+        limit: Duration,
+        /// The end of the wait for a lock that is free, while copies are recalled.
+        last_limit: Duration,
+        contended: bool,
+        renew_at: Duration,
+    },
+    Held {
+        until: Duration,
+    },
+}
+
+struct Claim {
+    operation: Operation,
+    stage: Stage,
+    asking: bool,
+}
+
+impl Claim {
+    /// When it is given up, and when it is renewed.
+    fn times(&self) -> (Duration, Duration) {
+        match self.stage {
+            Stage::Held { until } => (until, Duration::MAX),
+            // Without an answer, it is the operation that times out.
+            Stage::Waiting { contended: false, .. } if self.asking => (Duration::MAX, Duration::MAX),
+            Stage::Waiting { limit, last_limit, contended, renew_at } => {
+                (if contended { limit } else { last_limit }, if self.asking { Duration::MAX } else { renew_at })
+            }
+        }
+    }
+}
+
+pub struct Locks {
+    claims: BTreeMap<u64, Claim>,
+    last_id: u64,
+    /// No claim needs attention earlier.
+    pub due: Duration,
+}
+
+impl Locks {
+    pub fn new() -> Self {
+        Self { claims: BTreeMap::new(), last_id: 0, due: Duration::MAX }
+    }
+}
+
+impl<T> Session<T> {
+    /// `operation` has the key and a bid without an id. Returns the id of the claim's events.
+    pub fn acquire(&mut self, now: Duration, mut operation: Operation, wait: Duration) -> u64 {
+        self.note_time(now);
+        self.locks.last_id += 1;
+        let (id, timeout) = (self.locks.last_id, self.timeout(&operation));
+        if self.locks.claims.len() >= MOST_CLAIMS {
+            self.lock_events.push((id, LockEvent::Refused(Verdict::TooManyLocks)));
+        } else if self.silence(now) >= timeout {
+            self.lock_events.push((id, LockEvent::Unavailable));
+        } else {
+            operation.bid.get_or_insert_default().id = id;
+            let (limit, last_limit) = (now.saturating_add(wait), now.saturating_add(wait.max(timeout)));
+            let stage = Stage::Waiting { limit, last_limit, contended: false, renew_at: now };
+            self.locks.claims.insert(id, Claim { operation, stage, asking: false });
+            self.bid(now, id);
+        }
+        id
+    }
+
+    pub fn keep_alive(&mut self, now: Duration, id: u64) {
+        self.note_time(now);
+        if self.locks.claims.get(&id).is_some_and(|claim| matches!(claim.stage, Stage::Held { .. })) {
+            self.bid(now, id);
+        }
+    }
+
+    pub fn release(&mut self, now: Duration, id: u64) {
+        self.note_time(now);
+        if let Some(claim) = self.locks.claims.remove(&id) {
+            let patience = self.timeout(&claim.operation);
+            let call = Call::new(now, unlock(id), Caller::Release(id));
+            self.enqueue(now, Call { deadline: now + patience, patience, ..call });
+        }
+    }
+
+    pub(super) fn bid(&mut self, now: Duration, id: u64) {
+        let Some(claim) = self.locks.claims.get_mut(&id).filter(|claim| !claim.asking) else { return };
+        claim.asking = true;
+        let (stage, mut call) = (claim.stage, Call::new(now, claim.operation.clone(), Caller::Claim(id)));
+        match stage {
+            Stage::Held { until } => {
+                call.operation.bid.get_or_insert_default().held = true;
+                call.deadline = until;
+            }
+            Stage::Waiting { .. } => {
+                call.patience = self.timeout(&call.operation);
+                call.deadline = now + call.patience;
+            }
+        }
+        self.enqueue(now, call);
+    }
+
+    /// Ends a claim without the app's asking.
+    fn give_up(&mut self, now: Duration, id: u64, event: LockEvent) {
+        if self.locks.claims.remove(&id).is_some() {
+            self.lock_events.push((id, event));
+            self.enqueue(now, Call::new(now, unlock(id), Caller::Errand));
+        }
+    }
+
+    /// `asked` is when the bid was made.
+    pub(super) fn on_bid_outcome(&mut self, now: Duration, id: u64, asked: Duration, outcome: &Outcome) {
+        let Some(claim) = self.locks.claims.get_mut(&id) else { return };
+        claim.asking = false;
+        let (lease, token) = (trusted(outcome.keep_ms.into()), outcome.number);
+        match (&mut claim.stage, outcome.verdict()) {
+            (Stage::Held { until }, Verdict::Done) if now < *until => {
+                *until = (asked + lease).max(*until);
+                self.lock_events.push((id, LockEvent::Renewed { token, until: *until }));
+            }
+            (Stage::Held { .. }, _) => return self.give_up(now, id, LockEvent::Lost),
+            (Stage::Waiting { .. }, Verdict::Done) if now < asked + lease / 2 => {
+                claim.stage = Stage::Held { until: asked + lease };
+                self.lock_events.push((id, LockEvent::Acquired { token, until: asked + lease }));
+            }
+            // A lock whose answer took so long is renewed before the app hears of it.
+            (
+                Stage::Waiting { contended, renew_at, .. },
+                verdict @ (Verdict::Done | Verdict::Locked | Verdict::Recalling),
+            ) => {
+                (*contended, *renew_at) = (verdict == Verdict::Locked, asked + lease / 3);
+            }
+            (_, verdict) => return self.give_up(now, id, LockEvent::Refused(verdict)),
+        }
+        self.tend_claim(now, id);
+    }
+
+    pub(super) fn on_bid_failed(&mut self, now: Duration, id: u64) {
+        let is_held = self.locks.claims.get(&id).is_some_and(|claim| matches!(claim.stage, Stage::Held { .. }));
+        self.give_up(now, id, if is_held { LockEvent::Lost } else { LockEvent::Unavailable });
+    }
+
+    /// The app need not wait any longer, but the stripe should still hear of it.
+    pub(super) fn on_release_failed(&mut self, now: Duration, id: u64, operation: Operation) {
+        self.lock_events.push((id, LockEvent::Released));
+        self.enqueue(now, Call::new(now, operation, Caller::Errand));
+    }
+
+    pub(super) fn on_granted(&mut self, now: Duration, id: u64) {
+        if let Some(Claim { stage: Stage::Waiting { contended, .. }, .. }) = self.locks.claims.get_mut(&id) {
+            *contended = false;
+            self.bid(now, id);
+        }
+    }
+
+    /// Notices may have been lost with the last link, and locks with the last generation.
+    pub(super) fn review_claims(&mut self, now: Duration, new_generation: bool) {
+        let stages: Vec<_> = self.locks.claims.iter().map(|(&id, claim)| (id, claim.stage)).collect();
+        for (id, stage) in stages {
+            match stage {
+                Stage::Waiting { .. } => self.bid(now, id),
+                Stage::Held { .. } if new_generation => self.give_up(now, id, LockEvent::Lost),
+                Stage::Held { .. } => {}
+            }
+        }
+    }
+
+    pub(super) fn tend_claims(&mut self, now: Duration) {
+        if now >= self.locks.due {
+            self.locks.due = Duration::MAX;
+            let ids: Vec<_> = self.locks.claims.keys().copied().collect();
+            ids.into_iter().for_each(|id| self.tend_claim(now, id));
+        }
+    }
+
+    fn tend_claim(&mut self, now: Duration, id: u64) {
+        let Some(claim) = self.locks.claims.get(&id) else { return };
+        let (end, renew_at) = claim.times();
+        if now >= end {
+            let is_held = matches!(claim.stage, Stage::Held { .. });
+            return self.give_up(now, id, if is_held { LockEvent::Lost } else { LockEvent::NotAcquired });
+        }
+        if now >= renew_at {
+            self.bid(now, id);
+        }
+        self.locks.due = self.locks.due.min(end).min(if now < renew_at { renew_at } else { Duration::MAX });
+    }
+}
+
+fn unlock(id: u64) -> Operation {
+    Operation { bid: Some(Box::new(Bid { id, ..Bid::default() })), ..Operation::new(Kind::Unlock, 0) }
+}

@@ -1,0 +1,342 @@
+//! All that a sidecar does with one stripe, as a state machine without I/O or a clock.
+
+mod call;
+mod link;
+mod locks;
+mod near;
+mod nonstop;
+mod queue;
+#[cfg(test)]
+mod tests;
+mod waiting;
+
+use std::{collections::BTreeMap, time::Duration};
+
+use terrace_proto::internal::{CacheSettings, Operation, Outcome, Target, operation::Kind};
+
+pub use self::{call::Failure, link::OutOfTurn, locks::LockEvent, near::NearUsage};
+use self::{
+    call::{Call, Caller},
+    link::Link,
+    locks::Locks,
+    near::Near,
+    nonstop::Dropped,
+    queue::Queue,
+    waiting::Waiting,
+};
+
+/// How often the session wants a tick while the stripe owes it an answer.
+const WATCH: Duration = Duration::from_millis(100);
+/// A longer gap between ticks means that this process did not run, and says nothing about the stripe.
+const OWN_PAUSE: Duration = Duration::from_millis(500);
+const BACKING_UP: Duration = Duration::from_millis(20);
+/// How long a stopping sidecar tries to give its leases back.
+const FAREWELL: Duration = Duration::from_secs(1);
+
+/// The part of a time, measured on the stripe's clock, that has certainly not passed there. The rest is for drift.
+fn trusted(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds.min(u32::MAX.into())) * 9 / 10
+}
+
+/// The queue has no room. Here is the call back.
+pub struct Full<T>(pub Box<Operation>, pub T);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counters {
+    pub near_hits: u64,
+    pub near_misses: u64,
+    pub recalls: u64,
+}
+
+/// `T` stands for a caller. Times count from the session's start.
+pub struct Session<T> {
+    /// For the owner to take, after any call of a method.
+    pub answers: Vec<(T, Result<Outcome, Failure>)>,
+    pub lock_events: Vec<(u64, LockEvent)>,
+    pub counters: Counters,
+    link: Link,
+    queue: Queue<T>,
+    waiting: Waiting<T>,
+    near: Near,
+    locks: Locks,
+    dropped: Dropped,
+    /// The caches in bulk-load mode, and when to tell the stripe so again.
+    loading: BTreeMap<u64, Duration>,
+    caches: Vec<CacheSettings>,
+    lease: Duration,
+    capacity: usize,
+    secret: u64,
+    attempts: u64,
+    /// The generation, and the version at which it opened this session.
+    opened: Option<(u64, u64)>,
+    /// No call is due earlier.
+    next_deadline: Duration,
+    /// When the stripe last showed life, or last had nothing to answer.
+    heard: Duration,
+    awake_at: Duration,
+    leaving: bool,
+}
+
+impl<T> Session<T> {
+    /// `capacity` is the memory for waiting calls. `secret` seeds hash tables.
+    pub fn new(capacity: usize, secret: u64) -> Self {
+        Self {
+            answers: Vec::new(),
+            lock_events: Vec::new(),
+            counters: Counters::default(),
+            link: Link::Down,
+            queue: Queue::new(),
+            waiting: Waiting::new(),
+            near: Near::default(),
+            locks: Locks::new(),
+            dropped: Dropped::default(),
+            loading: BTreeMap::new(),
+            caches: Vec::new(),
+            lease: Duration::ZERO,
+            capacity,
+            secret,
+            attempts: 0,
+            opened: None,
+            next_deadline: Duration::MAX,
+            heard: Duration::ZERO,
+            awake_at: Duration::ZERO,
+            leaving: false,
+        }
+    }
+
+    /// Each cache's `near_bytes` is this stripe's share.
+    pub fn configure(&mut self, caches: Vec<CacheSettings>, lease: Duration) {
+        self.near.configure(&caches, self.secret);
+        self.loading.retain(|&id, _| caches.iter().any(|cache| cache.id == id));
+        (self.caches, self.lease) = (caches, lease);
+    }
+
+    fn cache(&self, id: u64) -> Option<&CacheSettings> {
+        self.caches.iter().find(|cache| cache.id == id)
+    }
+
+    fn timeout(&self, operation: &Operation) -> Duration {
+        self.cache(operation.cache).map_or(Duration::from_secs(5), |cache| cache.timeout(operation.kind()))
+    }
+
+    pub fn is_attached(&self) -> bool {
+        matches!(self.link, Link::Up { .. })
+    }
+
+    /// Whether nothing is under way that a stopping sidecar should wait for.
+    pub fn is_idle(&self) -> bool {
+        let matters = |call: &Call<T>| match call.caller {
+            Caller::App(_) | Caller::Release(_) => true,
+            Caller::Errand => self.is_attached() && call.kind != Kind::Touch,
+            _ => false,
+        };
+        !self.queue.iter().chain(self.waiting.iter()).any(matters) && (self.dropped.is_empty() || !self.is_attached())
+    }
+
+    pub fn is_loading(&self, cache: u64) -> bool {
+        self.loading.contains_key(&cache)
+    }
+
+    pub fn near_usage(&self, cache: u64) -> NearUsage {
+        self.near.usage(cache)
+    }
+
+    fn silent_since(&self) -> Option<Duration> {
+        (!self.is_attached() || !self.queue.is_empty()).then_some(self.heard)
+    }
+
+    /// For how long the stripe has been unreachable, or has left calls unanswered.
+    pub fn silence(&self, now: Duration) -> Duration {
+        self.silent_since().map_or(Duration::ZERO, |since| now.saturating_sub(since))
+    }
+
+    fn note_time(&mut self, now: Duration) {
+        let gap = now.saturating_sub(self.awake_at);
+        self.awake_at += gap;
+        if self.silent_since().is_none() {
+            self.heard = self.awake_at;
+        } else if gap > OWN_PAUSE {
+            self.heard = now.min(self.heard + gap);
+        }
+    }
+
+    /// `limit` shortens the cache's timeout.
+    pub fn submit(&mut self, now: Duration, operation: Operation, limit: Duration, caller: T) -> Result<(), Full<T>> {
+        self.note_time(now);
+        let patience = self.timeout(&operation);
+        let call = Call::new(now, operation, Caller::App(caller));
+        let mut call = Call { deadline: now + patience.min(limit), patience, ..call };
+        let is_held_back = self.waiting.holds_back(&call);
+        if let Some(copy) = (!is_held_back).then(|| self.read_near(now, &call)).flatten() {
+            if let Caller::App(caller) = call.caller {
+                self.answers.push((caller, Ok(copy)));
+            }
+            return Ok(());
+        }
+        if call.kind == Kind::EndLoad {
+            self.loading.remove(&call.target.cache);
+        }
+        if self.silence(now) >= patience {
+            // The earlier calls first, so that none of their writes lands after the clean-up for this one.
+            self.expire(now);
+            self.fail(now, call);
+            return Ok(());
+        }
+        let bytes = self.queue.bytes() + self.waiting.bytes();
+        if bytes + call.weight() > self.capacity
+            && bytes > self.capacity / 8
+            && let Caller::App(caller) = call.caller
+        {
+            return Err(Full(Box::new(call.operation), caller));
+        }
+
+        match call.kind {
+            Kind::Get if !self.leaving => {
+                call.operation.keep_below = self.near.keep_below(call.target.cache);
+                if call.operation.keep_below > 0 {
+                    self.counters.near_misses += 1;
+                    self.renew_lease(now);
+                }
+            }
+            Kind::StartLoad => _ = self.loading.insert(call.target.cache, now + self.lease / 4),
+            _ => {}
+        }
+        if is_held_back {
+            self.next_deadline = self.next_deadline.min(call.due(Some(self.heard)));
+            let is_clear = call.kind == Kind::Clear;
+            self.waiting.hold_back(call);
+            if is_clear {
+                self.pass_clears(now);
+            }
+        } else {
+            if self.silence(now) >= BACKING_UP {
+                call.own_bytes();
+            }
+            self.enqueue(now, call);
+        }
+        Ok(())
+    }
+
+    fn read_near(&mut self, now: Duration, call: &Call<T>) -> Option<Outcome> {
+        let Call { kind, target, operation, .. } = call;
+        // A token is checked on the stripe.
+        if !matches!(kind, Kind::Get | Kind::Contains) || operation.token() != 0 || now >= self.near.lease_until {
+            return None;
+        }
+        let (copy, report) =
+            self.near.read(now, *target, &operation.key, operation.quiet || *kind == Kind::Contains)?;
+        self.counters.near_hits += u64::from(*kind == Kind::Get);
+        if report && self.queue.bytes() < self.capacity / 2 {
+            let touch = Operation { key: operation.key.clone(), ..Operation::new(Kind::Touch, target.cache) };
+            let mut touch = Call { deadline: call.deadline, ..Call::new(now, touch, Caller::Errand) };
+            touch.own_bytes();
+            self.enqueue(now, touch);
+        }
+        Some(copy)
+    }
+
+    fn enqueue(&mut self, now: Duration, call: Call<T>) {
+        if self.silent_since().is_none() {
+            self.heard = self.heard.max(now);
+        }
+        if call.kind.is_write() {
+            self.near.overwrite(call.target, self.queue.last_sequence());
+        }
+        self.next_deadline = self.next_deadline.min(call.due(Some(self.heard)));
+        self.queue.push(call);
+    }
+
+    fn resume(&mut self, now: Duration, target: Target) {
+        for call in self.waiting.resume(target) {
+            // One that is about to time out would do so on the way, and leave its outcome in doubt.
+            let is_late = call.kind.is_write()
+                && call.deadline.saturating_sub(now) < call.deadline.saturating_sub(call.submitted) / 20;
+            if is_late { self.fail(now, call) } else { self.enqueue(now, call) }
+        }
+    }
+
+    fn pass_clears(&mut self, now: Duration) {
+        let is_writing = |cache| self.queue.iter().any(|it| it.target.cache == cache && it.leads() && it.is_live());
+        self.waiting.pass_clears(is_writing).into_iter().for_each(|call| self.enqueue(now, call));
+    }
+
+    /// The lease is renewed only for a get or for copies, so a sidecar that only writes holds up nobody when it dies.
+    fn renew_at(&self) -> Option<Duration> {
+        self.near.renew_at.filter(|_| self.is_attached() && !self.leaving)
+    }
+
+    fn renew_lease(&mut self, now: Duration) {
+        if self.renew_at().is_some_and(|at| now >= at) {
+            self.near.renew_at = None;
+            self.enqueue(now, Call::new(now, Operation::new(Kind::Lease, 0), Caller::Lease));
+        }
+    }
+
+    /// When [`Self::tick`] is next due.
+    pub fn next_tick(&self) -> Duration {
+        let watch = self.silent_since().map(|_| self.awake_at + WATCH);
+        let renewal = self.renew_at().filter(|_| !self.near.is_empty());
+        let timers = watch.into_iter().chain(renewal).chain(self.loading.values().copied());
+        timers.fold(self.next_deadline.min(self.locks.due), Duration::min)
+    }
+
+    pub fn tick(&mut self, now: Duration) {
+        self.note_time(now);
+        self.expire(now);
+        self.tend_claims(now);
+        if !self.near.is_empty() {
+            self.renew_lease(now);
+        }
+        let due: Vec<_> = self.loading.iter().filter(|&(_, &at)| now >= at).map(|(&cache, _)| cache).collect();
+        for cache in due {
+            self.loading.insert(cache, now + self.lease / 4);
+            if self.silence(now) < self.lease {
+                self.run_errand(now, Operation::new(Kind::StartLoad, cache), self.lease);
+            }
+        }
+    }
+
+    fn run_errand(&mut self, now: Duration, operation: Operation, timeout: Duration) {
+        self.enqueue(now, Call { deadline: now + timeout, ..Call::new(now, operation, Caller::Errand) });
+    }
+
+    /// Fails the calls that are due. They are never sent again.
+    fn expire(&mut self, now: Duration) {
+        if now < self.next_deadline {
+            return;
+        }
+        let since = self.silent_since();
+        let is_due = |call: &Call<T>| call.is_live() && call.due(since) <= now;
+        let mut due = self.queue.extract(|call| is_due(call).then_some(Caller::Nobody));
+        due.extend(self.waiting.extract(is_due));
+        due.into_iter().for_each(|call| self.fail(now, call));
+        self.pass_clears(now);
+        // The stripe keeps results until a later batch shows that they have arrived. An idle session says so itself.
+        if self.queue.is_empty() {
+            self.report();
+        }
+        let calls = self.queue.iter().chain(self.waiting.iter()).filter(|call| call.is_live());
+        self.next_deadline = calls.map(|call| call.due(self.silent_since())).min().unwrap_or(Duration::MAX);
+    }
+
+    /// Gives back the lease and leaves bulk-load mode, so that nobody waits for this sidecar once it has stopped.
+    /// Locks stay: their holders may still be at work.
+    pub fn leave(&mut self, now: Duration) {
+        self.note_time(now);
+        (self.leaving, self.near.lease_until) = (true, Duration::ZERO);
+        for cache in std::mem::take(&mut self.loading).into_keys() {
+            self.run_errand(now, Operation::new(Kind::EndLoad, cache), FAREWELL);
+        }
+        self.run_errand(now, Operation::new(Kind::EndLease, 0), FAREWELL);
+    }
+
+    /// Fails all calls and ends all locks. The cluster is gone.
+    pub fn retire(&mut self, now: Duration) {
+        self.on_closed(now);
+        self.near.lease_until = Duration::ZERO;
+        self.review_claims(now, true);
+        let mut calls = self.queue.extract(|_| Some(Caller::Nobody));
+        calls.extend(self.waiting.extract(|_| true));
+        calls.into_iter().for_each(|call| self.fail(now, call));
+    }
+}

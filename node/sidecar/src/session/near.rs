@@ -1,0 +1,151 @@
+//! The copies of one stripe's entries, and the lease under which they may be shown.
+
+use std::{cell::Cell, time::Duration};
+
+use bytes::Bytes;
+use foldhash::fast::FixedState;
+use quick_cache::{
+    Weighter,
+    unsync::{Cache, DefaultLifecycle},
+};
+use terrace_proto::internal::{CacheSettings, Outcome, Target, Verdict};
+
+use super::{call::Call, trusted};
+
+/// What a copy takes beside its key and value: its place, its share of the eviction's history, and allocations.
+const OVERHEAD: usize = 208;
+const WRITE_BUCKETS: usize = 1024;
+
+struct Copy {
+    /// The key, then the value.
+    bytes: Bytes,
+    key_len: u32,
+    touch_ms: u32,
+    version: u64,
+    expires_us: u64,
+    /// A hit from then on is reported.
+    touch_at_us: Cell<u64>,
+}
+
+#[derive(Clone)]
+struct Weight;
+
+impl Weighter<u64, Copy> for Weight {
+    fn weight(&self, _: &u64, copy: &Copy) -> u64 {
+        (OVERHEAD + copy.bytes.len()) as u64
+    }
+}
+
+/// By the key's hash, which is how recalls name it.
+type Copies = Cache<u64, Copy, Weight, FixedState>;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NearUsage {
+    pub entries: u64,
+    pub bytes: u64,
+}
+
+#[derive(Default)]
+pub struct Near {
+    caches: Vec<(u64, Copies)>,
+    pub lease_until: Duration,
+    /// None while a request is under way.
+    pub renew_at: Option<Duration>,
+    /// The sequence of the latest write to a key in each bucket, and of the latest clear. The stripe does not recall
+    /// a writer's own copy, so a read from before the write must not leave one.
+    written: Vec<u64>,
+    cleared: u64,
+}
+
+fn micros(time: Duration) -> u64 {
+    time.as_micros() as u64
+}
+
+fn bucket(hash: u64) -> usize {
+    (hash >> 32) as usize % WRITE_BUCKETS
+}
+
+impl Near {
+    pub fn configure(&mut self, caches: &[CacheSettings], secret: u64) {
+        self.caches.retain(|(id, copies)| caches.iter().any(|it| it.id == *id && it.near_bytes == copies.capacity()));
+        for cache in caches.iter().filter(|cache| cache.near_bytes > 0) {
+            if self.copies(cache.id).is_none() {
+                let hasher = FixedState::with_seed(secret);
+                self.caches
+                    .push((cache.id, Cache::with(cache.near_bytes, Weight, hasher, DefaultLifecycle::default())));
+            }
+        }
+    }
+
+    fn copies(&self, cache: u64) -> Option<&Copies> {
+        self.caches.iter().find(|(id, _)| *id == cache).map(|(_, copies)| copies)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.caches.iter().all(|(_, copies)| copies.is_empty())
+    }
+
+    pub fn usage(&self, cache: u64) -> NearUsage {
+        self.copies(cache)
+            .map_or_else(NearUsage::default, |it| NearUsage { entries: it.len() as u64, bytes: it.weight() })
+    }
+
+    /// The length from which a value is not kept.
+    pub fn keep_below(&self, cache: u64) -> u32 {
+        self.copies(cache).map_or(0, |copies| (copies.capacity() / 4).try_into().unwrap_or(u32::MAX))
+    }
+
+    /// Pays no heed to the lease. Also returns whether the stripe is to be told of the hit.
+    pub fn read(&self, now: Duration, target: Target, key: &[u8], quiet: bool) -> Option<(Outcome, bool)> {
+        let (copies, now) = (self.copies(target.cache)?, micros(now));
+        let copy = if quiet { copies.peek(&target.hash?) } else { copies.get(&target.hash?) };
+        let copy = copy.filter(|copy| now < copy.expires_us && copy.bytes[..copy.key_len as usize] == *key)?;
+        let report = !quiet && copy.touch_ms > 0 && now >= copy.touch_at_us.get();
+        if report {
+            copy.touch_at_us.set(now + micros(trusted(copy.touch_ms.into())));
+        }
+        let value = copy.bytes.slice(copy.key_len as usize..);
+        Some((Outcome { value, ..Outcome::new(Verdict::Done, copy.version) }, report))
+    }
+
+    /// Takes in the outcome of a get.
+    pub fn fill<T>(&mut self, get: &Call<T>, outcome: &Outcome) {
+        let Some((_, copies)) = self.caches.iter_mut().find(|(id, _)| *id == get.target.cache) else { return };
+        let hash = get.target.hash();
+        let written = self.written.get(bucket(hash)).copied().unwrap_or(0).max(self.cleared);
+        copies.remove(&hash);
+        if outcome.keep_ms > 0 && written < get.sequence {
+            let copy = Copy {
+                bytes: [&get.operation.key[..], &outcome.value].concat().into(),
+                key_len: get.operation.key.len() as u32,
+                touch_ms: outcome.touch_ms,
+                version: outcome.number,
+                expires_us: micros(get.submitted + trusted(outcome.keep_ms.into())),
+                touch_at_us: Cell::new(0),
+            };
+            copies.insert(hash, copy);
+        }
+    }
+
+    /// Drops copies, and cancels the fills of the gets up to `sequence`.
+    pub fn overwrite(&mut self, target: Target, sequence: u64) {
+        match target.hash {
+            Some(hash) => {
+                self.written.resize(WRITE_BUCKETS, 0);
+                self.written[bucket(hash)] = sequence;
+            }
+            None => self.cleared = sequence,
+        }
+        self.forget(target);
+    }
+
+    pub fn forget(&mut self, target: Target) {
+        for (_, copies) in self.caches.iter_mut().filter(|(id, _)| *id == target.cache || target == Target::ALL) {
+            match target.hash {
+                _ if copies.is_empty() => {}
+                Some(hash) => _ = copies.remove(&hash),
+                None => copies.clear(),
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! What calls come to when the stripe does not answer, and the clean-up after dropped writes.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{Behavior, Operation, Outcome, Verdict, operation::Kind},
+    limits::MIB,
+};
+
+use super::{
+    Session,
+    call::{Call, Caller, Failure},
+};
+
+/// What the keys of dropped writes may take, for one stripe. Past that their whole cache is evicted.
+const DROPPED_BYTES: usize = MIB;
+const KEY_OVERHEAD: usize = 80;
+
+#[derive(Default)]
+pub struct Dropped {
+    /// None for a whole cache.
+    caches: BTreeMap<u64, Option<BTreeSet<Bytes>>>,
+    bytes: usize,
+}
+
+impl Dropped {
+    pub fn is_empty(&self) -> bool {
+        self.caches.is_empty()
+    }
+
+    /// Takes a write, or a clean-up that was not answered.
+    pub fn add<T>(&mut self, call: &Call<T>) {
+        let keys = self.caches.entry(call.target.cache).or_insert_with(|| Some(BTreeSet::new()));
+        let key = &call.operation.key;
+        if call.target.hash.is_none() || self.bytes >= DROPPED_BYTES {
+            self.bytes -= keys.take().iter().flatten().map(|key| KEY_OVERHEAD + key.len()).sum::<usize>();
+        } else if keys.as_mut().is_some_and(|keys| keys.insert(Bytes::copy_from_slice(key))) {
+            self.bytes += KEY_OVERHEAD + key.len();
+        }
+    }
+
+    pub fn next_clean_up(&mut self) -> Option<Operation> {
+        let mut first = self.caches.first_entry()?;
+        let cache = *first.key();
+        let key = first.get_mut().as_mut().and_then(BTreeSet::pop_first);
+        if first.get().as_ref().is_none_or(BTreeSet::is_empty) {
+            first.remove();
+        }
+        let Some(key) = key else { return Some(Operation::new(Kind::EvictAll, cache)) };
+        self.bytes -= KEY_OVERHEAD + key.len();
+        Some(Operation { key, ..Operation::new(Kind::Evict, cache) })
+    }
+}
+
+impl<T> Session<T> {
+    pub(super) fn fail(&mut self, now: Duration, call: Call<T>) {
+        let degraded = self.degrade(now, &call).map(|outcome| Outcome { degraded: true, ..outcome });
+        match call.caller {
+            Caller::App(caller) => self.answers.push((caller, degraded.ok_or(call.failure))),
+            Caller::Claim(id) => self.on_bid_failed(now, id),
+            Caller::Release(id) => self.on_release_failed(now, id, call.operation),
+            Caller::Lease | Caller::Errand | Caller::Nobody | Caller::Pulled => {}
+        }
+    }
+
+    /// Only plain calls: a condition, a counter or a token is never pretended to hold.
+    fn degrade(&mut self, now: Duration, call: &Call<T>) -> Option<Outcome> {
+        let is_plain = call.operation.terms.is_none() && call.failure != Failure::Locked;
+        let behavior = self.cache(call.target.cache).filter(|_| is_plain)?.behavior();
+        let miss = Outcome::new(Verdict::Miss, 0);
+        match (call.kind, behavior) {
+            (_, Behavior::Exception) => None,
+            (Kind::Get | Kind::Contains, Behavior::Noop) | (Kind::Size | Kind::Scan, _) => Some(miss),
+            (Kind::Get | Kind::Contains, _) => {
+                Some(self.near.read(now, call.target, &call.operation.key, true).map_or(miss, |(copy, _)| copy))
+            }
+            (Kind::Put | Kind::Remove | Kind::Clear, Behavior::Noop | Behavior::LocalReads) => {
+                self.near.overwrite(call.target, self.queue.last_sequence());
+                self.dropped.add(call);
+                Some(miss)
+            }
+            _ => None,
+        }
+    }
+}

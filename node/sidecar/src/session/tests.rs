@@ -1,0 +1,179 @@
+use terrace_proto::internal::{Attach, Attached, Behavior, Notice, Outcomes, Verdict, from_sidecar, notice::News};
+
+use super::*;
+
+const SECOND: Duration = Duration::from_secs(1);
+const START: Duration = Duration::ZERO;
+
+struct Fixture(Session<&'static str>);
+
+impl Fixture {
+    fn new(behavior: Behavior) -> Self {
+        let mut session = Session::new(1 << 30, 1);
+        let (read_timeout_ms, write_timeout_ms, behavior) = (9000, 9000, behavior.into());
+        let cache = CacheSettings {
+            id: 1,
+            near_bytes: 1 << 20,
+            read_timeout_ms,
+            write_timeout_ms,
+            behavior,
+            ..Default::default()
+        };
+        session.configure(vec![cache], 2 * SECOND);
+        Self(session)
+    }
+
+    fn attached() -> Self {
+        let mut fixture = Self::new(Behavior::Exception);
+        fixture.attach(1, 1);
+        fixture
+    }
+
+    /// The caller is the key, a space and a name.
+    fn submit(&mut self, now: Duration, caller: &'static str, kind: Kind, seconds: u32) {
+        let operation = Operation { key: caller.split(' ').next().unwrap().into(), ..Operation::new(kind, 1) };
+        assert!(self.0.submit(now, operation, SECOND * seconds, caller).is_ok());
+    }
+
+    fn attach(&mut self, generation: u64, opened: u64) {
+        let now = self.0.awake_at;
+        self.0.on_opened(now, Attach::default());
+        self.0.poll().unwrap();
+        self.0.on_attached(now, &Attached { generation, opened, topology: None }).unwrap();
+    }
+
+    fn sent(&mut self) -> Vec<Operation> {
+        match self.0.poll().and_then(|message| message.message) {
+            Some(from_sidecar::Message::Operations(batch)) => batch.operations,
+            _ => Vec::new(),
+        }
+    }
+
+    fn sent_kinds(&mut self) -> Vec<Kind> {
+        self.sent().iter().map(Operation::kind).collect()
+    }
+
+    fn answer(&mut self, verdicts: &[Verdict], news: Option<News>) {
+        let outcomes = verdicts.iter().map(|&verdict| Outcome { keep_ms: 60_000, ..Outcome::new(verdict, 2000) });
+        let notices = news.into_iter().map(|news| Notice { news: Some(news) }).collect();
+        self.0.on_outcomes(self.0.awake_at, Outcomes { outcomes: outcomes.collect(), notices }).unwrap();
+    }
+
+    fn answers(&mut self) -> Vec<(&'static str, Option<Failure>)> {
+        self.0.answers.drain(..).map(|(caller, result)| (caller, result.err())).collect()
+    }
+
+    fn run_until(&mut self, end: Duration) {
+        while self.0.awake_at < end {
+            self.0.tick(self.0.awake_at + WATCH);
+        }
+    }
+}
+
+#[test]
+fn a_timeout_says_whether_the_write_may_have_been_applied() {
+    let mut it = Fixture::attached();
+    it.submit(START, "sent put", Kind::Put, 1);
+    it.submit(START, "sent contains", Kind::Contains, 1);
+    it.submit(START, "patient put", Kind::Put, 9);
+    it.sent();
+    it.submit(START, "unsent put", Kind::Put, 1);
+    it.run_until(SECOND);
+    let (unknown, not_applied) = (Some(Failure::OutcomeUnknown), Some(Failure::NotApplied));
+    assert_eq!(it.answers(), [("sent put", unknown), ("sent contains", not_applied), ("unsent put", not_applied)]);
+    assert_eq!(it.sent(), []);
+
+    it.answer(&[Verdict::Done; 3], None);
+    assert_eq!((it.answers(), it.0.queue.bytes()), (vec![("patient put", None)], 0));
+}
+
+#[test]
+fn a_write_is_retried_unless_the_stripe_has_forgotten_the_session() {
+    let mut it = Fixture::new(Behavior::Exception);
+    it.submit(START, "put", Kind::Put, 9);
+    it.submit(START, "contains", Kind::Contains, 9);
+    let mut attach = |generation, opened| {
+        it.attach(generation, opened);
+        (it.answers().len(), it.sent().iter().map(|operation| operation.sequence).collect::<Vec<_>>())
+    };
+    assert_eq!(attach(1, 10), (0, vec![1, 0]));
+    assert_eq!(attach(1, 10), (0, vec![1, 0]));
+    assert_eq!(attach(2, 20), (0, vec![1, 0]));
+    assert_eq!(attach(2, 30), (1, vec![0]));
+}
+
+#[test]
+fn outcomes_that_nobody_asked_for_are_refused() {
+    let mut it = Fixture::attached();
+    it.submit(START, "get", Kind::Get, 9);
+    assert!(it.0.on_outcomes(SECOND, Outcomes { outcomes: vec![Outcome::default()], notices: vec![] }).is_err());
+}
+
+#[test]
+fn a_copy_is_shown_only_under_the_lease_and_never_from_before_an_own_write() {
+    let mut it = Fixture::attached();
+    it.submit(START, "kept", Kind::Get, 9);
+    it.submit(START, "overwritten", Kind::Get, 9);
+    it.submit(START, "overwritten", Kind::Put, 9);
+    assert_eq!(it.sent_kinds(), [Kind::Lease, Kind::Get, Kind::Get, Kind::Put]);
+    it.answer(&[Verdict::Miss, Verdict::Done, Verdict::Done], None);
+    it.answers();
+
+    it.submit(SECOND, "kept in time", Kind::Get, 9);
+    it.submit(SECOND, "overwritten again", Kind::Get, 9);
+    it.submit(SECOND * 19 / 10, "kept too late", Kind::Get, 9);
+    assert_eq!(it.answers(), [("kept in time", None)]);
+}
+
+#[test]
+fn a_write_that_is_turned_away_keeps_its_place_among_those_of_its_key_only() {
+    let mut it = Fixture::attached();
+    it.submit(START, "a first", Kind::Put, 9);
+    it.submit(START, "a second", Kind::Remove, 9);
+    it.sent();
+    it.answer(&[Verdict::Recalling], None);
+    it.submit(START, "a third", Kind::Contains, 9);
+    it.submit(START, "b other", Kind::Put, 9);
+    assert_eq!(it.sent_kinds(), [Kind::Put]);
+
+    it.answer(&[], Some(News::Retry(Target::key(1, b"a"))));
+    assert_eq!(it.sent_kinds(), [Kind::Put, Kind::Remove, Kind::Contains]);
+    it.answer(&[Verdict::Recalling, Verdict::Done, Verdict::Done, Verdict::Done, Verdict::Miss], None);
+    assert_eq!(it.answers(), ["b other", "a first", "a second", "a third"].map(|caller| (caller, None)));
+}
+
+#[test]
+fn an_offline_stripe_answers_at_once_and_dropped_keys_are_evicted_before_any_read() {
+    let mut it = Fixture::new(Behavior::Noop);
+    it.run_until(9 * SECOND);
+    it.submit(9 * SECOND, "a put", Kind::Put, 9);
+    it.submit(9 * SECOND, "a get", Kind::Get, 9);
+    assert!(it.0.answers.len() == 2 && it.0.answers.iter().all(|(_, result)| result.as_ref().unwrap().degraded));
+
+    // The clean-up outlives a link that breaks before it is answered.
+    it.attach(1, 1);
+    it.submit(9 * SECOND, "a contains", Kind::Contains, 9);
+    assert_eq!(it.sent_kinds(), [Kind::Evict, Kind::Contains]);
+    it.attach(1, 1);
+    assert_eq!(it.sent_kinds(), [Kind::Evict, Kind::Contains]);
+}
+
+#[test]
+fn too_many_dropped_keys_become_an_eviction_of_the_whole_cache() {
+    let mut it = Fixture::new(Behavior::LocalReads);
+    it.run_until(9 * SECOND);
+    for key in 0..20_000 {
+        let put = Operation { key: key.to_string().into(), ..Operation::new(Kind::Put, 1) };
+        assert!(it.0.submit(9 * SECOND, put, SECOND, "put").is_ok());
+    }
+    it.attach(1, 1);
+    assert_eq!(it.sent_kinds(), [Kind::EvictAll]);
+}
+
+#[test]
+fn its_own_pause_does_not_make_the_stripe_offline() {
+    let mut it = Fixture::attached();
+    it.submit(START, "before", Kind::Put, 9);
+    it.submit(60 * SECOND, "after", Kind::Put, 9);
+    assert_eq!(it.answers(), []);
+}

@@ -1,0 +1,103 @@
+//! The calls that the stripe has turned away, and those that must stay behind them.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use terrace_proto::internal::{Target, operation::Kind};
+
+use super::call::{Call, Failure};
+
+pub struct Waiting<T> {
+    /// A key with a write here has none of its later calls in the queue.
+    parked: BTreeMap<Target, VecDeque<Call<T>>>,
+    /// A clear that is turned away would be passed by every key. So it goes alone, once the cache's earlier writes
+    /// are answered, and the cache's later calls stay here until it is.
+    behind_clear: BTreeMap<u64, VecDeque<Call<T>>>,
+    bytes: usize,
+}
+
+impl<T> Waiting<T> {
+    pub fn new() -> Self {
+        Self { parked: BTreeMap::new(), behind_clear: BTreeMap::new(), bytes: 0 }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Call<T>> {
+        self.parked.values().chain(self.behind_clear.values()).flatten()
+    }
+
+    /// Whether a new call has to wait here.
+    pub fn holds_back(&self, call: &Call<T>) -> bool {
+        self.is_behind_clear(call) || self.leader(call).is_some()
+    }
+
+    fn is_behind_clear(&self, call: &Call<T>) -> bool {
+        let is_ordered = call.keeps_order || matches!(call.kind, Kind::Size | Kind::Scan);
+        call.kind == Kind::Clear || (is_ordered && self.behind_clear.contains_key(&call.target.cache))
+    }
+
+    fn leader(&self, call: &Call<T>) -> Option<&Call<T>> {
+        self.parked.get(&call.target).filter(|_| call.keeps_order)?.iter().find(|parked| parked.leads())
+    }
+
+    pub fn hold_back(&mut self, mut call: Call<T>) {
+        if self.is_behind_clear(&call) {
+            call.own_bytes();
+            self.bytes += call.weight();
+            self.behind_clear.entry(call.target.cache).or_default().push_back(call);
+        } else {
+            call.failure = self.leader(&call).map_or(Failure::NotApplied, |leader| leader.failure);
+            self.park(call);
+        }
+    }
+
+    pub fn park(&mut self, mut call: Call<T>) {
+        if !std::mem::replace(&mut call.operation.resumed, true) {
+            call.own_bytes();
+        }
+        self.bytes += call.weight();
+        self.parked.entry(call.target).or_default().push_back(call);
+    }
+
+    /// The calls that a notice is about. One for a cache is about its clear.
+    pub fn resume(&mut self, target: Target) -> Vec<Call<T>> {
+        let span = if target == Target::ALL { target.span() } else { target..=target };
+        let calls: Vec<_> = self.parked.extract_if(span, |_, _| true).flat_map(|(_, calls)| calls).collect();
+        self.leave(calls)
+    }
+
+    /// The calls that may go on from behind a clear. `is_writing` tells whether the queue has a write of a cache.
+    pub fn pass_clears(&mut self, is_writing: impl Fn(u64) -> bool) -> Vec<Call<T>> {
+        let mut passed = Vec::new();
+        self.behind_clear.retain(|&cache, calls| {
+            let mut parked = self.parked.range(Target::cache(cache).span()).flat_map(|(_, calls)| calls);
+            if is_writing(cache) || parked.any(Call::leads) {
+                return true;
+            }
+            let before_clear = calls.iter().position(|call| call.kind == Kind::Clear);
+            passed.extend(calls.drain(..before_clear.map_or(calls.len(), |count| count.max(1))));
+            before_clear.is_some()
+        });
+        self.leave(passed)
+    }
+
+    pub fn extract(&mut self, choose: impl Fn(&Call<T>) -> bool) -> Vec<Call<T>> {
+        let mut taken = Vec::new();
+        for calls in self.parked.values_mut().chain(self.behind_clear.values_mut()) {
+            if calls.iter().any(&choose) {
+                let (chosen, rest): (VecDeque<_>, _) = calls.drain(..).partition(&choose);
+                *calls = rest;
+                taken.extend(chosen);
+            }
+        }
+        self.parked.retain(|_, calls| !calls.is_empty());
+        self.leave(taken)
+    }
+
+    fn leave(&mut self, calls: Vec<Call<T>>) -> Vec<Call<T>> {
+        self.bytes -= calls.iter().map(Call::weight).sum::<usize>();
+        calls
+    }
+}

@@ -1,0 +1,182 @@
+//! The rules for locks, and for bulk-load mode, which is a leased claim as they are.
+
+use terrace_proto::internal::{Claim, ClaimId, Mode, Outcome, Target, Verdict, notice::News, record::Effect};
+
+use super::{Executor, Request};
+use crate::{Timing, replica::CLAIM_BYTES};
+
+/// Claims need no room, so that locks work on a full stripe. They may take this part of `memory`.
+const CLAIMS_SHARE: usize = 16;
+
+fn conflict(one: &Claim, other: &Claim) -> bool {
+    one.mode() == Mode::Write || other.mode() == Mode::Write
+}
+
+fn same_owner(one: &Claim, other: &Claim) -> bool {
+    one.owner != 0 && (one.session, one.owner) == (other.session, other.owner)
+}
+
+/// An operation without a bid means the session's claim for bulk-load mode. Bids count up from 1.
+fn claim_id(request: &Request) -> ClaimId {
+    let bid = request.operation.bid.as_ref().map_or(!request.target.cache, |bid| bid.id);
+    ClaimId { session: request.session, bid }
+}
+
+impl Executor<'_> {
+    /// Whether the locks on its key, or for a clear on any key, let the request through.
+    pub(super) fn check_locks(&self, request: &Request) -> Result<(), Verdict> {
+        let (strong, token, is_write) = (request.strong()?, request.operation.token(), request.kind.is_write());
+        let held = || self.replica.claims.held(request.target);
+        if token != 0 {
+            let valid = held().any(|claim| claim.token == token && (claim.mode() == Mode::Write || !is_write));
+            return valid.then_some(()).ok_or(Verdict::LockLost);
+        }
+        let locked = strong && !request.operation.unlocked && held().any(|it| is_write || it.mode() == Mode::Write);
+        if locked { Err(Verdict::Locked) } else { Ok(()) }
+    }
+
+    pub(super) fn lock(&mut self, request: &Request) -> Result<Outcome, Verdict> {
+        let (strong, target, id) = (request.strong()?, request.target, claim_id(request));
+        let bid = request.operation.bid.as_ref().filter(|bid| bid.mode() != Mode::Load).ok_or(Verdict::Invalid)?;
+        if self.replica.claims.get(id).is_none() {
+            if bid.held {
+                return Err(Verdict::LockLost);
+            }
+            let lease_ms = bid.lease_ms.min(self.durations.lock_lease_ms);
+            let claim = self.new_claim(request, bid.mode(), bid.owner, lease_ms)?;
+            // Two readers that both did this would wait for each other.
+            let own = || self.replica.claims.held(target).filter(|held| same_owner(held, &claim));
+            if claim.mode() == Mode::Write && own().next().is_some() && own().all(|held| held.mode() == Mode::Read) {
+                return Err(Verdict::Upgrade);
+            }
+            self.replica.record_effect(Effect::SetClaim(claim));
+            if strong && claim.mode() == Mode::Write {
+                self.guards.leases.recall(target, None);
+            }
+            self.grant(target);
+        }
+
+        let claim = self.replica.claims.get(id).ok_or(Verdict::Invalid)?;
+        self.guards.locks.renew(self.now, claim);
+        let is_ahead = |other: &Claim| other.token != 0 || other.ticket < claim.ticket;
+        let verdict = if claim.token != 0 {
+            Verdict::Done
+        } else if self.is_new_generation()
+            || self.replica.claims.on(target).any(|it| is_ahead(it) && conflict(it, claim))
+        {
+            Verdict::Locked
+        } else {
+            Verdict::Recalling
+        };
+        Ok(Outcome { keep_ms: claim.lease_ms as u32, ..Outcome::new(verdict, claim.token) })
+    }
+
+    fn new_claim(&mut self, request: &Request, mode: Mode, owner: u64, lease_ms: u64) -> Result<Claim, Verdict> {
+        if self.replica.claims.bytes() + CLAIM_BYTES > self.memory / CLAIMS_SHARE {
+            return Err(Verdict::TooManyLocks);
+        }
+        let (ClaimId { session, bid }, target, ticket) =
+            (claim_id(request), Some(request.target), self.versions.draw());
+        Ok(Claim { session, bid, target, ticket, mode: mode.into(), owner, lease_ms, token: 0 })
+    }
+
+    fn is_new_generation(&self) -> bool {
+        self.time < self.replica.fences.locks_from
+    }
+
+    /// Gives a lock to those whose turn it is.
+    pub(super) fn grant(&mut self, target: Target) {
+        let (mut held, waiting): (Vec<Claim>, Vec<_>) = self.replica.claims.on(target).partition(|it| it.token != 0);
+        let strong = self.replica.cache(target.cache).is_some_and(|settings| settings.strong);
+        let mut at_front = true;
+        for mut claim in waiting {
+            let own = || held.iter().filter(|held| same_owner(held, &claim));
+            if !own().any(|held| held.mode() == Mode::Write || claim.mode() == Mode::Read) {
+                at_front = at_front && !held.iter().any(|held| conflict(held, &claim));
+                let has_copies = strong && claim.mode() == Mode::Write && self.guards.leases.is_recalling(target);
+                if at_front && (has_copies || self.is_new_generation() || self.guards.waits.has_turn(self.now, target))
+                {
+                    self.guards.locks.delayed.insert(target);
+                    at_front = false;
+                }
+                if !at_front {
+                    continue;
+                }
+            }
+            claim.token =
+                own().find(|held| held.mode == claim.mode).map_or_else(|| self.versions.draw(), |it| it.token);
+            self.replica.record_effect(Effect::SetClaim(claim));
+            self.guards.locks.notices.push((claim.session, News::Granted(claim.bid)));
+            self.counters.locks_granted += 1;
+            held.push(claim);
+        }
+    }
+
+    pub(super) fn unlock(&mut self, request: &Request) {
+        self.drop_claim(claim_id(request));
+    }
+
+    fn drop_claim(&mut self, id: ClaimId) -> Option<Claim> {
+        let claim = *self.replica.claims.get(id)?;
+        let target = claim.target?;
+        self.replica.record_effect(Effect::DropClaim(id));
+        self.guards.locks.forget(id);
+        if claim.mode() == Mode::Load {
+            self.recall_loaded(target);
+            return None;
+        }
+        let claims = &self.replica.claims;
+        let lets_readers_in = claim.mode() == Mode::Write && claims.held(target).all(|it| it.mode() == Mode::Read);
+        let is_free = |waited| (waited == target && lets_readers_in) || claims.held(waited).next().is_none();
+        if claim.token != 0 {
+            self.guards.waits.call(self.now, target, is_free);
+        }
+        self.guards.locks.changed.insert(target);
+        Some(claim)
+    }
+
+    pub(super) fn expire_claims(&mut self) {
+        for id in self.guards.locks.take_ended(self.now) {
+            self.counters.locks_expired += u64::from(self.drop_claim(id).is_some_and(|claim| claim.token != 0));
+        }
+        self.guards.locks.review(Target::ALL);
+        if self.now >= self.guards.locks.next_load_recall {
+            self.guards.locks.next_load_recall = self.now + Timing::LOAD_RECALL;
+            let caches = self.replica.caches.iter().map(|cache| cache.id).filter(|&cache| self.loaders(cache) > 0);
+            caches.collect::<Vec<_>>().into_iter().for_each(|cache| self.recall_loaded(Target::cache(cache)));
+        }
+    }
+
+    pub(super) fn start_load(&mut self, request: &Request) -> Result<(), Verdict> {
+        let strong = request.strong()?;
+        let claim = match self.replica.claims.get(claim_id(request)) {
+            Some(claim) => *claim,
+            None => self.new_claim(request, Mode::Load, 0, 0)?,
+        };
+        let renewed = Claim { lease_ms: self.durations.lease_ms, token: claim.ticket, ..claim };
+        if renewed != claim {
+            self.replica.record_effect(Effect::SetClaim(renewed));
+        }
+        if strong && claim.token == 0 {
+            self.guards.leases.recall(request.target, None);
+        }
+        self.guards.locks.renew(self.now, &renewed);
+        Ok(())
+    }
+
+    /// Whether the request's sidecar has its cache in bulk-load mode.
+    pub(super) fn is_loading(&self, request: &Request) -> bool {
+        self.replica.claims.get(claim_id(request)).is_some_and(|claim| claim.mode() == Mode::Load)
+    }
+
+    pub(super) fn loaders(&self, cache: u64) -> u64 {
+        self.replica.claims.on(Target::cache(cache)).count() as u64
+    }
+
+    /// Of a Strong cache there are no copies during a load.
+    fn recall_loaded(&mut self, cache: Target) {
+        if self.replica.cache(cache.cache).is_some_and(|settings| !settings.strong) {
+            self.guards.leases.recall(cache, None);
+        }
+    }
+}

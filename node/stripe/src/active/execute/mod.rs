@@ -1,0 +1,181 @@
+//! Carries out operations on the active's state.
+//!
+//! A write is applied at once, so that later decisions build on it. Nothing shows before it is committed, because
+//! every outcome is held back until the log is committed as far as the state that it saw.
+
+mod copies;
+mod locks;
+mod read;
+mod room;
+mod write;
+
+use std::collections::BTreeMap;
+
+use terrace_proto::{
+    internal::{Durations, Operation, Outcome, Target, Verdict, notice::News, operation::Kind},
+    limits::KIB,
+};
+use terrace_store::CacheId;
+
+use super::guards::Guards;
+use crate::{Counters, Instant, replica::Replica, version::Versions};
+
+pub struct Executor<'a> {
+    pub replica: &'a mut Replica,
+    pub versions: &'a mut Versions,
+    pub guards: &'a mut Guards,
+    pub counters: &'a mut Counters,
+    pub now: Instant,
+    /// Stripe time.
+    pub time: u64,
+    pub memory: usize,
+    pub durations: Durations,
+    /// Every version up to this one is committed.
+    pub committed_version: u64,
+}
+
+/// Where operations come from.
+#[derive(Default)]
+pub struct Sender {
+    pub session: u64,
+    floor: u64,
+    /// The writes that were turned away, each with its sequence, unless the sidecar knew of that when it sent the
+    /// current batch.
+    turned_away: BTreeMap<Target, (u64, Verdict)>,
+}
+
+impl Sender {
+    pub fn new(session: u64) -> Self {
+        Self { session, ..Self::default() }
+    }
+
+    pub fn floor(&self) -> u64 {
+        self.floor
+    }
+
+    pub fn set_floor(&mut self, floor: u64) {
+        self.floor = floor;
+        self.turned_away.retain(|_, &mut (sequence, _)| sequence >= floor);
+    }
+}
+
+/// An operation, with what every step asks about it.
+struct Request {
+    session: u64,
+    kind: Kind,
+    target: Target,
+    /// None if the cache does not exist.
+    strong: Option<bool>,
+    operation: Operation,
+}
+
+impl Request {
+    fn cache(&self) -> CacheId {
+        CacheId(self.target.cache)
+    }
+
+    fn strong(&self) -> Result<bool, Verdict> {
+        self.strong.ok_or(Verdict::UnknownCache)
+    }
+}
+
+impl Executor<'_> {
+    /// Whether the operation may have a large outcome.
+    pub fn is_bulky(&self, operation: &Operation) -> bool {
+        let entry = || self.replica.store.peek(CacheId(operation.cache), &operation.key);
+        let has_value = operation.kind() == Kind::Get || operation.terms.as_ref().is_some_and(|it| it.return_previous);
+        operation.kind() == Kind::Scan || (has_value && entry().is_some_and(|entry| entry.value_len() > 16 * KIB))
+    }
+
+    /// Also returns the position up to which the log must be committed before the outcome is sent.
+    pub fn execute(&mut self, sender: &mut Sender, operation: Operation) -> (u64, Outcome) {
+        let (session, kind, target) = (sender.session, operation.kind(), operation.target());
+        let (sequence, resumed) = (operation.sequence, operation.resumed);
+        let behind = sender.turned_away.get(&target).filter(|_| operation.keeps_order()).map(|&(_, verdict)| verdict);
+        let strong = self.replica.cache(target.cache).map(|settings| settings.strong);
+        let request = Request { session, kind, target, strong, operation };
+
+        let replayed = kind.is_write().then(|| self.replica.sessions.replay(session, sequence)).flatten();
+        let (is_replay, mut settled) = (replayed.is_some(), false);
+        let outcome = match (replayed, behind) {
+            (Some(outcome), _) => outcome,
+            (None, _) if kind.is_write() => self.write(request, sender.floor, behind),
+            (None, Some(verdict)) => Outcome::new(verdict, 0),
+            (None, None) => self.repeatable(&request, &mut settled).unwrap_or_else(|verdict| Outcome::new(verdict, 0)),
+        };
+        self.counters.retries += u64::from(is_replay);
+
+        let turned_away = outcome.verdict().turns_away() && kind != Kind::Lock;
+        if turned_away && behind.is_none() {
+            if kind.is_write() {
+                sender.turned_away.insert(target, (sequence, outcome.verdict()));
+            }
+            if is_replay {
+                self.guards.waits.notices.push((session, News::Retry(target)));
+            } else {
+                self.guards.waits.add(self.now, target, session);
+                self.counters.waits_for_recall += u64::from(outcome.verdict() == Verdict::Recalling);
+                self.counters.waits_for_lock += u64::from(outcome.verdict() == Verdict::Locked);
+            }
+        }
+        if resumed {
+            self.guards.waits.on_retry(target, session);
+            self.guards.locks.review(target);
+        }
+        (if settled || turned_away { 0 } else { self.replica.log.head() }, outcome)
+    }
+
+    /// Sets `settled` if the outcome shows nothing that is yet to be committed.
+    fn repeatable(&mut self, request: &Request, settled: &mut bool) -> Result<Outcome, Verdict> {
+        let done = |number| Outcome::new(Verdict::Done, number);
+        match request.kind {
+            Kind::Get => self.get(request, settled),
+            Kind::Contains => self.contains(request),
+            Kind::Size => request.strong().map(|_| done(self.replica.store.usage(request.cache()).entries as u64)),
+            Kind::Scan => {
+                let page = request.strong().and(request.operation.page.as_ref().ok_or(Verdict::Invalid))?;
+                Ok(self.scan(request.cache(), &request.operation.key, page))
+            }
+            Kind::Lease => Ok(self.renew_lease(request.session)),
+            Kind::Lock => self.lock(request),
+            Kind::StartLoad => self.start_load(request).map(|()| done(0)),
+            Kind::Loaders => request.strong().map(|_| done(self.loaders(request.target.cache))),
+            Kind::LoadTraces => {
+                let recalling = self.guards.leases.is_recalling_whole(request.target.cache);
+                request.strong().map(|_| done(self.loaders(request.target.cache) + u64::from(recalling)))
+            }
+            _ => {
+                match request.kind {
+                    Kind::EndLease => self.end_lease(request.session),
+                    Kind::Touch => self.touch(request),
+                    Kind::Evict | Kind::EvictAll => self.clean_up(request),
+                    Kind::Unlock | Kind::EndLoad => self.unlock(request),
+                    _ => return Err(Verdict::Invalid),
+                }
+                Ok(done(0))
+            }
+        }
+    }
+
+    /// Does what the passing of time calls for.
+    pub fn tick(&mut self) {
+        self.expire_leases();
+        self.expire_claims();
+        self.sweep();
+        self.shrink();
+    }
+
+    /// Lets go on whatever waited for a recall or a release that has now happened.
+    pub fn settle(&mut self) {
+        let Guards { leases, waits, locks } = &mut *self.guards;
+        while let Some(target) = leases.next_settled() {
+            waits.call(self.now, target, |target| !leases.is_recalling(target));
+            locks.review(target);
+        }
+        while !self.versions.are_spent()
+            && let Some(target) = self.guards.locks.changed.pop_first()
+        {
+            self.grant(target);
+        }
+    }
+}

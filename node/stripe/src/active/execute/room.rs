@@ -1,0 +1,91 @@
+//! Expiry and eviction.
+
+use bytes::Bytes;
+use terrace_proto::internal::{RemoveEntry, Target, Verdict, operation::Kind, record::Effect};
+use terrace_store::{CacheId, Store};
+
+use super::{Executor, Request};
+use crate::context::budget;
+
+/// The pages that one call searches for expired entries, at most.
+const SWEEP_PAGES: usize = 32;
+const EVICTIONS_PER_TICK: usize = 8192;
+
+impl Executor<'_> {
+    /// An entry that anyone has seen as expired is removed through the log. The next active's clock may be a
+    /// little behind, and would bring it back.
+    pub(super) fn expire(&mut self, cache: CacheId, key: Bytes) {
+        self.counters.expirations += 1;
+        self.replica.record_effect(Effect::Remove(RemoveEntry { cache: cache.0, key }));
+    }
+
+    /// Removes a bounded number of expired entries.
+    pub(super) fn sweep(&mut self) {
+        let mut due = Vec::new();
+        for _ in 0..SWEEP_PAGES {
+            let more =
+                self.replica.store.expired(self.time, |cache, key| due.push((cache, Bytes::copy_from_slice(key))));
+            due.drain(..).for_each(|(cache, key)| self.expire(cache, key));
+            if !more {
+                break;
+            }
+        }
+    }
+
+    /// Evicts a bounded number of entries, if `memory` was lowered.
+    pub(super) fn shrink(&mut self) {
+        for _ in 0..EVICTIONS_PER_TICK {
+            if self.has_room(0) || !self.evict() {
+                break;
+            }
+        }
+    }
+
+    /// Frees some memory. False if there is none to free.
+    fn evict(&mut self) -> bool {
+        if self.replica.store.reclaim(16) {
+            return true;
+        }
+        let Some((cache, victim)) = self.replica.store.victim() else { return false };
+        let key = Bytes::copy_from_slice(victim.key());
+        self.counters.evictions += 1;
+        self.recall_evicted(Target::key(cache.0, &key));
+        self.replica.record_effect(Effect::Remove(RemoveEntry { cache: cache.0, key }));
+        true
+    }
+
+    /// Evicts what a sidecar has dropped writes of.
+    pub(super) fn clean_up(&mut self, request: &Request) {
+        let Request { kind, target, operation, .. } = request;
+        let is_there = *kind == Kind::EvictAll || self.replica.store.peek(request.cache(), &operation.key).is_some();
+        if is_there && self.replica.cache(target.cache).is_some_and(|settings| settings.evictable) {
+            self.recall_evicted(*target);
+            self.replica.record_effect(match kind {
+                Kind::EvictAll => Effect::ClearCache(target.cache),
+                _ => Effect::Remove(RemoveEntry { cache: target.cache, key: operation.key.clone() }),
+            });
+        }
+    }
+
+    pub(super) fn has_room(&self, bytes: usize) -> bool {
+        self.replica.used() + bytes <= budget(self.memory)
+    }
+
+    pub(super) fn make_room(&mut self, cost: impl Fn(&Store) -> usize) -> Result<(), Verdict> {
+        let budget = budget(self.memory);
+        // After `memory` is lowered, the excess goes tick by tick. A put only has to make room for itself.
+        let limit = budget.max(self.replica.used());
+        let cost = |this: &Self| cost(&this.replica.store);
+        // Checked first, so that a put that cannot fit does not empty the other caches.
+        let can_fit = |this: &Self| cost(this) == 0 || this.replica.pinned() + cost(this) <= budget;
+        if !can_fit(self) {
+            self.sweep();
+        }
+        let mut fits = can_fit(self);
+        while fits && self.replica.used() + cost(self) > limit {
+            fits = self.evict();
+        }
+        self.counters.full += u64::from(!fits);
+        fits.then_some(()).ok_or(Verdict::Full)
+    }
+}

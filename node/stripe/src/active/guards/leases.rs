@@ -1,0 +1,188 @@
+//! The sidecars that may answer from near copies, and the recalls that they have yet to confirm.
+
+use std::{
+    collections::{BTreeMap, VecDeque, btree_map::Entry},
+    time::Duration,
+};
+
+use terrace_proto::internal::{Recall, Target, notice::News};
+
+use super::{Notices, holders::Holders};
+use crate::{Instant, replica::Sessions};
+
+/// A sidecar that is this far behind is told to drop everything.
+const MOST_UNCONFIRMED: usize = 4096;
+
+struct Unconfirmed {
+    serial: u64,
+    target: Target,
+    /// The end of the lease at the time. Any later one reaches the sidecar after the recall.
+    until: Instant,
+}
+
+#[derive(Default)]
+struct Lessee {
+    /// Stands for it in the table of holders. With more than 64 sidecars, some get recalls that are meant for others.
+    bit: u64,
+    until: Instant,
+    unconfirmed: VecDeque<Unconfirmed>,
+}
+
+impl Lessee {
+    fn is_dropping_all(&self) -> bool {
+        self.unconfirmed.back().is_some_and(|recall| recall.target == Target::ALL)
+    }
+}
+
+#[derive(Default)]
+struct Recalls {
+    /// How many sidecars have yet to confirm each target.
+    open: BTreeMap<Target, u32>,
+    serial: u64,
+    /// By then all are over, confirmed or not.
+    over_at: Instant,
+    settled: Vec<Target>,
+    notices: Notices,
+}
+
+impl Recalls {
+    fn send(&mut self, session: u64, lessee: &mut Lessee, target: Target) {
+        if lessee.is_dropping_all() {
+            return;
+        }
+        let target = if lessee.unconfirmed.len() < MOST_UNCONFIRMED { target } else { Target::ALL };
+        self.serial += 1;
+        self.over_at = self.over_at.max(lessee.until);
+        *self.open.entry(target).or_default() += 1;
+        lessee.unconfirmed.push_back(Unconfirmed { serial: self.serial, target, until: lessee.until });
+        self.notices.push((session, News::Recall(Recall { target: Some(target), serial: self.serial })));
+    }
+
+    fn close(&mut self, lessee: &mut Lessee, is_over: impl Fn(&Unconfirmed) -> bool) {
+        while let Some(recall) = lessee.unconfirmed.pop_front_if(|recall| is_over(recall)) {
+            let Entry::Occupied(mut open) = self.open.entry(recall.target) else { continue };
+            *open.get_mut() -= 1;
+            if *open.get() == 0 {
+                self.settled.push(open.remove_entry().0);
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Leases {
+    lessees: BTreeMap<u64, Lessee>,
+    holders: Holders,
+    recalls: Recalls,
+}
+
+impl Leases {
+    /// A sidecar with a lease from an earlier active may hold any key, until it attaches here or the lease is over.
+    pub fn inherit(sessions: &Sessions, fenced_until: Instant) -> Self {
+        let mut leases = Self::default();
+        for attachment in sessions.ids().map(|id| sessions.attachment(id)).filter(|it| it.lease_ms > 0) {
+            let until = fenced_until + Duration::from_millis(attachment.lease_ms);
+            leases.lessees.insert(attachment.session, Lessee { until, ..Lessee::default() });
+        }
+        leases.recall(Target::ALL, None);
+        leases.recalls.notices.clear();
+        leases
+    }
+
+    pub fn len(&self) -> usize {
+        self.lessees.len()
+    }
+
+    pub fn notices(&self) -> &Notices {
+        &self.recalls.notices
+    }
+
+    pub fn take_notices(&mut self) -> impl Iterator<Item = (u64, News)> {
+        self.recalls.notices.drain(..)
+    }
+
+    /// A target whose last open recall has closed.
+    pub fn next_settled(&mut self) -> Option<Target> {
+        self.recalls.settled.pop()
+    }
+
+    /// Returns when the previous lease ends, if there is one.
+    pub fn renew(&mut self, session: u64, until: Instant) -> Option<Instant> {
+        if let Some(lessee) = self.lessees.get_mut(&session) {
+            let previous = lessee.until;
+            lessee.until = previous.max(until);
+            return Some(previous);
+        }
+        let mut sharing = [0_usize; 65];
+        self.lessees.values().for_each(|lessee| sharing[lessee.bit.trailing_zeros() as usize] += 1);
+        let bit = 1 << (0..64).min_by_key(|&bit| sharing[bit]).unwrap_or(0);
+        self.lessees.insert(session, Lessee { bit, until, unconfirmed: VecDeque::new() });
+        None
+    }
+
+    /// The sidecar no longer answers from any copy.
+    pub fn end(&mut self, session: u64) {
+        if let Some(mut lessee) = self.lessees.remove(&session) {
+            self.recalls.close(&mut lessee, |_| true);
+        }
+    }
+
+    pub fn confirm(&mut self, session: u64, serial: u64) {
+        if let Some(lessee) = self.lessees.get_mut(&session) {
+            self.recalls.close(lessee, |recall| recall.serial <= serial);
+        }
+    }
+
+    /// Returns the sessions whose lease has run out.
+    pub fn expire(&mut self, now: Instant) -> Vec<u64> {
+        self.lessees.values_mut().for_each(|lessee| self.recalls.close(lessee, |recall| recall.until <= now));
+        self.lessees.extract_if(.., |_, lessee| lessee.until <= now).map(|(session, _)| session).collect()
+    }
+
+    pub fn resize(&mut self, bytes: usize) {
+        if self.holders.has_other_size(bytes) {
+            self.holders = Holders::default();
+            self.recall(Target::ALL, None);
+        }
+    }
+
+    /// Notes that a sidecar keeps a key, if it may. `bytes` is the size of the table.
+    pub fn lend(&mut self, session: u64, key: Target, bytes: usize) -> bool {
+        let Some(lessee) = self.lessees.get(&session).filter(|lessee| !lessee.is_dropping_all()) else { return false };
+        if let Some((displaced, holders)) = self.holders.note(key, lessee.bit, bytes) {
+            self.send(displaced, holders, None);
+        }
+        true
+    }
+
+    /// `except` is a writer, which has dropped its own copies before it sent the write.
+    pub fn recall(&mut self, target: Target, except: Option<u64>) {
+        let holders = if target.hash.is_some() { self.holders.take(target) } else { u64::MAX };
+        if holders != 0 {
+            self.send(target, holders, except);
+        }
+    }
+
+    fn send(&mut self, target: Target, holders: u64, except: Option<u64>) {
+        for (&session, lessee) in &mut self.lessees {
+            if (target.hash.is_none() || lessee.bit & holders != 0) && Some(session) != except {
+                self.recalls.send(session, lessee, target);
+            }
+        }
+    }
+
+    /// Whether some sidecar may still answer from a recalled copy of this key, or of any in this cache.
+    pub fn is_recalling(&self, target: Target) -> bool {
+        let open = &self.recalls.open;
+        !open.is_empty() && (self.is_recalling_whole(target.cache) || open.range(target.span()).next().is_some())
+    }
+
+    pub fn is_recalling_whole(&self, cache: u64) -> bool {
+        [Target::ALL, Target::cache(cache)].iter().any(|target| self.recalls.open.contains_key(target))
+    }
+
+    /// When every recall so far is over at the latest.
+    pub fn recalls_over_at(&self) -> Instant {
+        self.recalls.over_at
+    }
+}

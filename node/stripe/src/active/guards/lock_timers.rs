@@ -1,0 +1,63 @@
+//! When each claim runs out, and which locks may have a next holder.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
+
+use terrace_proto::internal::{Claim, ClaimId, Target};
+
+use super::Notices;
+use crate::{
+    Instant,
+    replica::{Claims, id_of},
+};
+
+#[derive(Default)]
+pub struct LockTimers {
+    ends: BTreeMap<ClaimId, Instant>,
+    /// No claim ends earlier.
+    first_end: Instant,
+    /// Locks to look at now.
+    pub changed: BTreeSet<Target>,
+    /// Free locks whose next holder waits for a recall or for some time to pass.
+    pub delayed: BTreeSet<Target>,
+    pub next_load_recall: Instant,
+    pub notices: Notices,
+}
+
+impl LockTimers {
+    /// Every lease starts again.
+    pub fn inherit(claims: &Claims, fenced_until: Instant) -> Self {
+        let mut timers = Self::default();
+        for claim in claims.within(Target::ALL) {
+            timers.renew(fenced_until, claim);
+            timers.changed.extend(claim.target.filter(|_| claim.token == 0));
+        }
+        timers
+    }
+
+    pub fn renew(&mut self, now: Instant, claim: &Claim) {
+        let end = now + Duration::from_millis(claim.lease_ms);
+        self.ends.insert(id_of(claim), end);
+        self.first_end = self.first_end.min(end);
+    }
+
+    pub fn forget(&mut self, id: ClaimId) {
+        self.ends.remove(&id);
+    }
+
+    pub fn take_ended(&mut self, now: Instant) -> Vec<ClaimId> {
+        if now < self.first_end {
+            return Vec::new();
+        }
+        let ended = self.ends.extract_if(.., |_, end| *end <= now).map(|(id, _)| id).collect();
+        self.first_end = self.ends.values().copied().min().unwrap_or(Instant(u64::MAX));
+        ended
+    }
+
+    /// Has the delayed locks within `target` looked at again.
+    pub fn review(&mut self, target: Target) {
+        self.changed.extend(self.delayed.extract_if(target.span(), |_| true));
+    }
+}
