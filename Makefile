@@ -4,11 +4,15 @@ PULL_SECRET ?=
 KIND_CLUSTER ?= terrace
 # Passed to `terrace dev`, the tests or the benchmark.
 ARGS ?=
+# For `make sim`: the first seed, how many, and when to stop sooner.
+FIRST ?= 0
+SEEDS ?= 10000
+FOR_SECONDS ?=
 
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .NOTPARALLEL:
-.PHONY: run test lint soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
+.PHONY: run test lint sim partitions soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
 
 ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
 TARGET := $(ARCH)-unknown-linux-gnu
@@ -16,6 +20,9 @@ BUILD := $(or $(CARGO_TARGET_DIR),target)
 RELEASE := $(BUILD)/$(TARGET)/release
 STATIC_BUILD := RUSTFLAGS='-C target-feature=+crt-static' cargo build --locked --release --workspace --target $(TARGET)
 PLATFORM := linux/$(subst x86_64,amd64,$(subst aarch64,arm64,$(ARCH)))
+SIM_ARGS = --first $(FIRST) --seeds $(SEEDS) $(if $(FOR_SECONDS),--seconds $(FOR_SECONDS))
+ISOLATE := unshare --user --map-root-user --net
+PARTITIONS := cargo test --locked --workspace --features terrace-e2e/partitions --test usage --test partitions
 KUBECTL ?= kubectl
 KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
 
@@ -35,9 +42,26 @@ lint:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 
+# On Linux it shares the build of the image and the benchmark.
+sim:
+ifeq ($(shell uname -sm),Linux $(ARCH))
+	$(STATIC_BUILD) --bin terrace-sim
+	$(RELEASE)/terrace-sim $(SIM_ARGS)
+else
+	cargo run --locked --release --bin terrace-sim -- $(SIM_ARGS)
+endif
+
+# In namespaces of its own, so it needs no root and cannot touch the machine's network.
+partitions:
+	$(call need,unshare nsenter ip)
+	@$(ISOLATE) true || { echo "make $@ needs Linux with user namespaces allowed" >&2; exit 1; }
+	$(PARTITIONS) --no-run
+	$(ISOLATE) $(PARTITIONS) --offline $(ARGS)
+
 # The long variants of the simulation and the fault tests.
 soak:
-	TERRACE_SOAK=1 cargo test --locked --workspace --test simulation --test processes $(ARGS)
+	TERRACE_SOAK=1 cargo test --locked --workspace --test usage --test simulation --test processes $(ARGS)
+	TERRACE_SOAK=1 $(MAKE) partitions
 
 bench:
 	$(call need,redis-server)

@@ -68,6 +68,15 @@ impl Topology {
         self.durations.unwrap_or_default()
     }
 
+    /// The longest leases that anyone may have at this time.
+    pub fn longest_durations(&self, unix_ms: u64) -> Durations {
+        let former = self.former_durations.filter(|_| unix_ms < self.former_until_unix_ms).unwrap_or_default();
+        let current = self.durations();
+        let (lease_ms, lock_lease_ms) =
+            (current.lease_ms.max(former.lease_ms), current.lock_lease_ms.max(former.lock_lease_ms));
+        Durations { lease_ms, lock_lease_ms, ..current }
+    }
+
     pub fn stripe(&self, index: u32) -> Option<&Stripe> {
         self.stripes.get(index as usize)
     }

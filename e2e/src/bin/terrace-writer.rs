@@ -2,9 +2,10 @@
 
 use std::{env, time::Duration};
 
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use terrace_e2e::{Client, Writer};
+use terrace_proto::v1::condition::Test;
 use tokio::{
     io::{AsyncWriteExt, copy, stdout},
     net::{TcpListener, TcpStream},
@@ -21,6 +22,8 @@ enum Command {
     Run { cache: String },
     /// Write a little over the Unix socket, and end
     Job { cache: String },
+    /// Add to the key "counter" until there is a key "stop", and print how much
+    Count { cache: String },
     /// Print the report of the `run` in this pod
     Report,
 }
@@ -30,6 +33,10 @@ async fn main() -> Result<()> {
     let writer = match Command::parse() {
         Command::Report => {
             copy(&mut TcpStream::connect(REPORTS).await?, &mut stdout()).await?;
+            return Ok(());
+        }
+        Command::Count { cache } => {
+            println!("{}", count(&Client::connect(&env::var("TERRACE_ADDR")?, &cache).await?).await?);
             return Ok(());
         }
         Command::Job { cache } => {
@@ -48,6 +55,20 @@ async fn main() -> Result<()> {
     writer.report().await.assert_flawless();
     println!("flawless");
     Ok(())
+}
+
+/// By turns with an increment, and with a swap of what the near cache has.
+async fn count(client: &Client) -> Result<u64> {
+    let mut added = 0;
+    while client.get("stop").await?.is_none() {
+        let own = client.increment("counter", 1).await?;
+        client.get("counter").await?;
+        let seen = client.get("counter").await?.context("the counter is gone")?;
+        let count: i64 = str::from_utf8(&seen)?.parse()?;
+        ensure!(count >= own, "the counter went back from {own} to {count}");
+        added += 1 + u64::from(client.put_if("counter", (count + 1).to_string(), Test::Value(seen)).await?.applied);
+    }
+    Ok(added)
 }
 
 async fn serve_reports(writer: &Writer) -> Result<()> {

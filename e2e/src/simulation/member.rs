@@ -171,9 +171,9 @@ impl Member {
                     let Some(link) = self.links.remove(&link) else { continue };
                     let farewell = refusal.map(|refusal| match link.peer {
                         Peer::Sidecar => {
-                            Message::ToSidecar(ToSidecar { message: Some(to_sidecar::Message::Refusal(refusal)) })
+                            Message::ToSidecar(ToSidecar { message: Some(to_sidecar::Message::Refusal(*refusal)) })
                         }
-                        _ => Message::ToMirror(ToMirror { message: Some(to_mirror::Message::Refusal(refusal)) }),
+                        _ => Message::ToMirror(ToMirror { message: Some(to_mirror::Message::Refusal(*refusal)) }),
                     });
                     farewell.into_iter().for_each(|farewell| network.send(rng, link.end, farewell));
                     network.close(rng, link.end);

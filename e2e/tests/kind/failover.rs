@@ -4,7 +4,7 @@ use terrace_stripe::arbiter::replace_active;
 
 use crate::{
     kube::{Kubectl, Undo, docker, leader, operator_pods, stop_operator, text, until},
-    namespace::Namespace,
+    namespace::{Namespace, app},
 };
 
 async fn whole(namespace: &Namespace) -> (Stripe, Member) {
@@ -73,6 +73,35 @@ async fn an_app_loses_nothing_however_the_active_goes() {
     assert!(Kubectl::system().metric(&leader().await, &series) >= Some(4.0));
     assert!(namespace.metric("app", "terrace_sidecar_attachments_total") >= Some(6.0));
     assert_eq!(namespace.metric(&active.name, "terrace_node_in_sync"), Some(1.0));
+}
+
+#[tokio::test]
+async fn two_apps_share_a_strong_counter_through_a_promotion_and_it_ends_exact() {
+    let spec = json!({"memory": "32Mi", "caches": [{"name": "default", "consistency": "Strong"}]});
+    let namespace = Namespace::with_cluster("counter", spec).await;
+    let pods = ["first", "second"];
+    for pod in pods {
+        namespace.create_pod(&app(pod, "count")).await;
+    }
+    namespace.start_app().await;
+    let both_count = async || {
+        for pod in pods {
+            let hits = || namespace.metric(pod, "terrace_sidecar_near_reads_total{result=\"hit\"}");
+            let before = until("the sidecar answers", hits).await;
+            until("the app has near hits", || hits().filter(|&hits| hits > before + 20.0)).await;
+        }
+    };
+
+    both_count().await;
+    let (before, active) = whole(&namespace).await;
+    namespace.signal(&active.name, "KILL");
+    recovered(&namespace, &before).await;
+    both_count().await;
+
+    namespace.terrace("put default stop now").unwrap();
+    namespace.run("wait --for jsonpath={.status.phase}=Succeeded pod/first pod/second --timeout 2m");
+    let added = pods.map(|pod| namespace.run(&format!("logs {pod} -c app")).trim().parse::<u64>().unwrap());
+    assert_eq!(namespace.terrace("get default counter").unwrap(), (added[0] + added[1]).to_string());
 }
 
 #[tokio::test]

@@ -121,3 +121,22 @@ async fn the_webhook_renews_its_certificate_without_a_failed_call() {
     assert!(certificates().iter().all(|issued| issued["certificate"] != first));
     (0..10).for_each(|_| inject());
 }
+
+#[tokio::test]
+async fn an_app_starts_and_gets_degraded_answers_while_its_cluster_is_down() {
+    let cache = json!({"name": "default", "nonstop": {"behavior": "Noop", "readTimeout": "1s"}});
+    let spec = json!({"memory": "16Mi", "mirrors": 0, "connectTimeout": "None", "caches": [cache]});
+    let namespace = Namespace::with_cluster("down", spec).await;
+    namespace.signal("shop-0-0", "STOP");
+    let mut pod = app("app", "run");
+    pod["spec"]["containers"][0]["command"] = json!(["terrace-writer", "count", "default"]);
+    pod["spec"]["restartPolicy"] = "Always".into();
+    namespace.create_pod(&pod).await;
+    namespace.run("wait --for condition=Initialized pod/app --timeout 2m");
+    assert!(namespace.terrace("get default key").unwrap_err().contains("nonstop behaviour"));
+    namespace.signal("shop-0-0", "KILL");
+    until("the sidecar has reconnected", || {
+        namespace.terrace("put default key value").and(namespace.terrace("get default key")).ok()
+    })
+    .await;
+}

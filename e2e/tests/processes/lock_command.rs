@@ -62,11 +62,17 @@ async fn the_lock_is_kept_through_a_promotion_and_for_longer_than_its_lease() {
 }
 
 #[tokio::test]
-async fn the_command_is_stopped_when_the_lock_is_lost_or_its_holder_is_killed() {
+async fn the_command_is_stopped_when_the_lock_is_lost_or_its_holder_is_killed_or_frozen() {
     let dev = Dev::start(SPEC, 1).await;
     let (mut holder, sleeper) = start_lasting(&dev, "true").await;
     holder.kill().and_then(|()| holder.wait()).unwrap();
     eventually("the command is killed", async || (!is_running(sleeper)).then_some(())).await;
+
+    let (mut holder, sleeper) = start_lasting(&dev, "true").await;
+    signal(holder.id(), Signal::SIGSTOP);
+    eventually("the command is killed", async || (!is_running(sleeper)).then_some(())).await;
+    signal(holder.id(), Signal::SIGCONT);
+    assert_eq!(holder.wait().unwrap().code(), Some(76));
 
     let (holder, sleeper) = start_lasting(&dev, "trap '' TERM").await;
     dev.signal("sidecar-0", Signal::SIGSTOP);

@@ -1,6 +1,6 @@
 use std::time::{Duration, Instant};
 
-use terrace_e2e::{Client, Dev, Lock, process::Signal};
+use terrace_e2e::{Client, Dev, Lock, load::Load, process::Signal};
 use terrace_proto::v1::{GetRequest, LockMode, PutRequest, lock_event::Event, lock_request::Acquire};
 use tonic::{Code, Status};
 
@@ -154,7 +154,7 @@ async fn a_holder_that_is_silent_or_cut_off_loses_its_lock_is_told_and_is_fenced
             dev.signal("sidecar-0", Signal::SIGSTOP);
         }
         let new = second.lock(second.acquire_request("key")).await.unwrap();
-        assert!(new.token > old.token && asked.elapsed() >= Duration::from_secs(2));
+        assert!(new.token > old.token && asked.elapsed() >= old.valid_for);
         dev.signal("sidecar-0", Signal::SIGCONT);
         assert!(matches!(old.keep_alive().await.unwrap(), Event::Lost(_)));
         assert_error(put_as(&first, &old, "late").await, Code::FailedPrecondition, "LOCK_LOST", "fencing token");
@@ -166,6 +166,22 @@ async fn a_holder_that_is_silent_or_cut_off_loses_its_lock_is_told_and_is_fenced
     dev.signal("sidecar-0", Signal::SIGKILL);
     second.lock(second.acquire_request("key")).await.unwrap();
     assert!(asked.elapsed() >= Duration::from_secs(2));
+}
+
+#[tokio::test]
+async fn a_lock_runs_out_while_the_log_stays_full() {
+    let dev =
+        Dev::start("{memory: 16Mi, lockLease: 2s, caches: [{name: default, nonstop: {writeTimeout: 60s}}]}", 3).await;
+    let clients = [dev.client(0, "default").await, dev.client(1, "default").await, dev.client(2, "default").await];
+    let _orphan = clients[0].lock(clients[0].acquire_request("key")).await.unwrap();
+    dev.signal("sidecar-0", Signal::SIGKILL);
+    let (load, active) =
+        (Load { streams: 4, batch: 2, keys: 4, value_len: 1 << 20, time_to_live: None }, dev.active(0).await.0);
+    let more = |_| true;
+    tokio::select! {
+        () = dev.metric_is(&active, "terrace_node_locks_expired_total", 1) => {}
+        ended = async { tokio::try_join!(load.run(&clients[1], more), load.run(&clients[2], more)) } => panic!("{ended:?}"),
+    }
 }
 
 #[tokio::test]

@@ -131,6 +131,19 @@ mod resident {
     }
 
     #[tokio::test]
+    async fn many_large_near_hits_at_once_do_not_fill_the_sidecar() {
+        let dev = Dev::start("{mirrors: 0}", 1).await;
+        let client = dev.client(0, "default").await;
+        client.put("large", vec![1; 3 << 20]).await.unwrap();
+        dev.warm(0, &client, "large").await;
+        let gets = (0..150).map(|_| async { client.get("large").await.map(|value| value.unwrap().len()) });
+        for result in futures::future::join_all(gets).await {
+            assert!(result.map_or_else(|status| status.code() == Code::ResourceExhausted, |len| len == 3 << 20));
+        }
+        assert!(memory(dev.pid("sidecar-0"), "VmHWM") < 200 << 20);
+    }
+
+    #[tokio::test]
     async fn an_app_that_reads_no_replies_cannot_fill_the_sidecar_or_the_active() {
         let dev =
             Dev::start("{memory: 16Mi, mirrors: 0, caches: [{name: default, nonstop: {readTimeout: 60s}}]}", 1).await;

@@ -154,3 +154,19 @@ impl Allowance {
         self.free.clone().acquire_many_owned(bytes.min(self.bytes) as u32).await.expect("never closed")
     }
 }
+
+/// Bytes that hold a share for as long as any slice of them is in use.
+pub fn counted(bytes: Bytes, share: Arc<Share>) -> Bytes {
+    struct Counted {
+        bytes: Bytes,
+        _share: Arc<Share>,
+    }
+
+    impl AsRef<[u8]> for Counted {
+        fn as_ref(&self) -> &[u8] {
+            &self.bytes
+        }
+    }
+
+    Bytes::from_owner(Counted { bytes, _share: share })
+}

@@ -69,7 +69,7 @@ impl Error {
             Failure::OutcomeUnknown => {
                 return Self::new(ErrorCode::OutcomeUnknown, unavailable + "; the write may or may not be applied");
             }
-            Failure::Locked => (ErrorCode::Locked, "another owner held a lock until the call timed out".into()),
+            Failure::Locked => (ErrorCode::Locked, "another owner holds a lock that keeps this call out".into()),
             Failure::Recalling if trouble.is_none() => {
                 (ErrorCode::Unavailable, "another sidecar did not give up its near copy in time".into())
             }

@@ -1,6 +1,6 @@
 //! What both roles of a node know and can do.
 
-use std::{collections::VecDeque, time::Duration};
+use std::collections::VecDeque;
 
 use terrace_proto::{
     internal::{
@@ -30,7 +30,7 @@ pub enum Action {
     /// Forget the link, after sending the refusal if there is one.
     Close {
         link: LinkId,
-        refusal: Option<Refusal>,
+        refusal: Option<Box<Refusal>>,
     },
     /// Call [`crate::Node::on_unreachable`] if the member's address refuses connections or another answers there.
     Probe(Member),
@@ -110,12 +110,12 @@ impl Context {
     /// Ends a link, and tells the peer where to go instead.
     pub fn refuse(&mut self, link: LinkId, reason: impl Into<String>) {
         let refusal = Refusal { reason: reason.into(), topology: self.topology.clone(), stranger: false };
-        self.act(Action::Close { link, refusal: Some(refusal) });
+        self.act(Action::Close { link, refusal: Some(Box::new(refusal)) });
     }
 
     pub fn refuse_stranger(&mut self, link: LinkId, reason: String) {
         tracing::warn!(reason, "refused a connection");
-        self.act(Action::Close { link, refusal: Some(Refusal { reason, topology: None, stranger: true }) });
+        self.act(Action::Close { link, refusal: Some(Box::new(Refusal { reason, topology: None, stranger: true })) });
     }
 
     /// What is wrong with a handshake, if anything is.
@@ -137,11 +137,6 @@ impl Context {
 
     pub fn durations(&self) -> Durations {
         self.topology.as_ref().map(Topology::durations).unwrap_or_default()
-    }
-
-    /// The length of a sidecar's lease.
-    pub fn lease(&self) -> Duration {
-        Duration::from_millis(self.durations().lease_ms)
     }
 
     /// A mirror takes whatever the active logs, so the smallest member sets the size for all.

@@ -1,5 +1,7 @@
 //! One member of a stripe: takes the role that the record gives it, and routes events to that role.
 
+use std::time::Duration;
+
 use terrace_proto::internal::{
     Attach, Change, Fences, Follow, FromMirror, FromSidecar, Member, Mode, PROTOCOL, ReportRequest, ReportResponse,
     Target, ToMirror, ToSidecar, Topology, change::Kind, from_mirror, from_sidecar, record::Effect,
@@ -360,8 +362,9 @@ impl Node {
             if cx.stripe.generation > 1 {
                 // An active from before the last one may still hold a lease from a member that is now gone.
                 // Sidecars may then have leases from it, and apps locks.
-                fenced_until = cx.now + Timing::LEASE + cx.lease();
-                let locks_from = replica.time(cx.now + Timing::LEASE) + cx.durations().lock_lease_ms;
+                let longest = cx.topology.as_ref()?.longest_durations(replica.time(cx.now));
+                fenced_until = cx.now + Timing::LEASE + Duration::from_millis(longest.lease_ms);
+                let locks_from = replica.time(cx.now + Timing::LEASE) + longest.lock_lease_ms;
                 replica.record_effect(Effect::SetFences(Fences { locks_from, ..Fences::default() }));
             }
         }

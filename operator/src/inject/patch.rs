@@ -16,7 +16,7 @@ const SOCKET: &str = "/run/terrace/sidecar.sock";
 const RECORD_VOLUME: &str = "terrace-topology";
 const RECORD_DIR: &str = "/etc/terrace";
 /// For the program and its buffers.
-const BASE_MEBIBYTES: u64 = 352;
+const BASE_MEBIBYTES: u64 = 416;
 /// Leaves room for a cluster or caches that are created after the pod.
 const LEAST_NEAR_MEBIBYTES: u64 = 128;
 
@@ -123,7 +123,7 @@ mod tests {
     fn the_memory_limit_has_room_for_the_near_caches() {
         let target = Target { namespace: "retail".into(), name: "shop".into(), is_local: true };
         let sidecar = sidecar(&Installation::example(), &target, Some(1 << 30));
-        assert_eq!(sidecar["resources"]["limits"]["memory"], "1632Mi");
+        assert_eq!(sidecar["resources"]["limits"]["memory"], "1696Mi");
         assert!(sidecar["args"].as_array().unwrap().contains(&json!("--near-memory=1073741824")));
     }
 

@@ -1,5 +1,6 @@
 //! Terrace beside Redis, in one run on one machine. `docs/performance.md` has the method.
 
+mod near;
 mod pauses;
 mod redis;
 
@@ -49,6 +50,15 @@ async fn main() -> Result<()> {
     let ratio = median(&terrace) / median(&redis);
     report("Mirrored puts a second", [spread(&terrace), spread(&redis)], ratio, ("ratio at least 0.5", ratio >= 0.5));
 
+    let [terrace, redis] = near::hits_per_second(&size).await?;
+    let ratio = format!("{:.2}", median(&terrace) / median(&redis));
+    row(["Near hits, or reads, a second", &spread(&terrace), &spread(&redis), &ratio, ""]);
+
+    let windows = near::staleness(1000 * size.rounds).await?;
+    let [middle, high] = [50, 99].map(|percent| windows[windows.len() * percent / 100].as_secs_f64() * 1000.0);
+    let figures = format!("{high:.2} ms (median {middle:.2})");
+    row(["Eventual staleness, p99", &figures, "", "", &verdict(("at most 5 ms", high <= 5.0))]);
+
     let [terrace, redis] = bytes_per_entry(size.entries).await?;
     let figures = [terrace, redis].map(|bytes| format!("{bytes:.0}"));
     report("Bytes per entry", figures, terrace / redis, ("at most 180", terrace <= 180.0));
@@ -69,17 +79,30 @@ async fn main() -> Result<()> {
 async fn puts_per_second(size: &Size) -> Result<[Vec<f64>; 2]> {
     let (dev, redis) = (Dev::start("{}", 1).await, Pair::start().await?);
     let (client, load) = (dev.client(0, "default").await, Load::SMALL);
+    let rates =
+        alternate(size, async |more| load.run(&client, more).await, async |more| redis.primary.load(&load, more).await);
+    let rates = rates.await?;
+    ensure!(dev.record().stripes[0].is_whole() && dev.record().stripes[0].promotions == 0, "the mirror dropped out");
+    Ok(rates)
+}
+
+type More<'a> = &'a dyn Fn(u64) -> bool;
+
+/// Gives each side its rounds in turn, after one to warm up. Returns their calls a second, sorted.
+async fn alternate(
+    size: &Size,
+    terrace: impl AsyncFn(More) -> Result<u64>,
+    redis: impl AsyncFn(More) -> Result<u64>,
+) -> Result<[Vec<f64>; 2]> {
     let mut rates = [Vec::new(), Vec::new()];
-    // The first round of each is a warm-up.
     for round in 0..=size.rounds {
         for (side, rates) in rates.iter_mut().enumerate() {
             let started = Instant::now();
             let more = |_| started.elapsed() < size.round;
-            let puts = if side == 0 { load.run(&client, more).await? } else { redis.primary.load(&load, more).await? };
-            rates.extend((round > 0).then(|| puts as f64 / started.elapsed().as_secs_f64()));
+            let calls = if side == 0 { terrace(&more).await? } else { redis(&more).await? };
+            rates.extend((round > 0).then(|| calls as f64 / started.elapsed().as_secs_f64()));
         }
     }
-    ensure!(dev.record().stripes[0].is_whole() && dev.record().stripes[0].promotions == 0, "the mirror dropped out");
     rates.iter_mut().for_each(|rates| rates.sort_by(f64::total_cmp));
     Ok(rates)
 }

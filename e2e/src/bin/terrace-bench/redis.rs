@@ -2,7 +2,6 @@
 
 use std::{
     fs,
-    io::Write,
     process::{Child, Command, Stdio},
 };
 
@@ -53,6 +52,14 @@ impl Connection {
     }
 }
 
+/// A batch: what comes before and after each key, what comes last, and the replies to it all.
+struct Script<'a> {
+    start: &'a str,
+    rest: &'a str,
+    last: &'a str,
+    expected: String,
+}
+
 pub struct Server {
     process: Child,
     pub port: u16,
@@ -80,25 +87,36 @@ impl Server {
 
     /// As [`Load::run`], with `WAIT 1` after each batch.
     pub async fn load(&self, load: &Load, more: impl Fn(u64) -> bool) -> Result<u64> {
-        let streams = (0..load.streams).map(|stream| self.stream(load, stream, &more));
-        Ok(try_join_all(streams).await?.iter().sum())
-    }
-
-    async fn stream(&self, load: &Load, stream: u64, more: impl Fn(u64) -> bool) -> Result<u64> {
-        let Connection(mut connection) = Connection::open(self.port).await?;
-        let mut rest = format!("\r\n${}\r\n{}\r\n", load.value_len, "v".repeat(load.value_len)).into_bytes();
+        let mut rest = format!("\r\n${}\r\n{}\r\n", load.value_len, "v".repeat(load.value_len));
         if let Some(seconds) = load.time_to_live.map(|ttl| ttl.as_secs().to_string()) {
-            write!(rest, "$2\r\nEX\r\n${}\r\n{seconds}\r\n", seconds.len())?;
+            rest += &format!("$2\r\nEX\r\n${}\r\n{seconds}\r\n", seconds.len());
         }
         let start = format!("*{}\r\n$3\r\nSET\r\n$16\r\n", if load.time_to_live.is_some() { 5 } else { 3 });
         let expected = "+OK\r\n".repeat(load.batch as usize) + ":1\r\n";
+        let script =
+            Script { start: &start, rest: &rest, last: "*3\r\n$4\r\nWAIT\r\n$1\r\n1\r\n$1\r\n0\r\n", expected };
+        Ok(try_join_all((0..load.streams).map(|stream| self.stream(load, stream, &script, &more))).await?.iter().sum())
+    }
+
+    /// As [`Load::read`].
+    pub async fn read(&self, load: &Load, more: impl Fn(u64) -> bool) -> Result<u64> {
+        let expected = format!("${}\r\n{}\r\n", load.value_len, "v".repeat(load.value_len)).repeat(load.batch as usize);
+        let script = Script { start: "*2\r\n$3\r\nGET\r\n$16\r\n", rest: "\r\n", last: "", expected };
+        Ok(try_join_all((0..load.streams).map(|stream| self.stream(load, stream, &script, &more))).await?.iter().sum())
+    }
+
+    async fn stream(&self, load: &Load, stream: u64, script: &Script<'_>, more: impl Fn(u64) -> bool) -> Result<u64> {
+        let Script { start, rest, last, expected } = script;
+        let Connection(mut connection) = Connection::open(self.port).await?;
         let (mut batch, mut replies, mut acknowledged) = (Vec::new(), vec![0; expected.len()], 0);
         for first in load.batches(stream).take_while(|&first| more(first)) {
             batch.clear();
             for number in first..first + load.batch {
-                [start.as_bytes(), &load.key(number), &rest].iter().for_each(|part| batch.extend_from_slice(part));
+                [start.as_bytes(), &load.key(number), rest.as_bytes()]
+                    .iter()
+                    .for_each(|part| batch.extend_from_slice(part));
             }
-            batch.extend_from_slice(b"*3\r\n$4\r\nWAIT\r\n$1\r\n1\r\n$1\r\n0\r\n");
+            batch.extend_from_slice(last.as_bytes());
             connection.write_all(&batch).await?;
             connection.read_exact(&mut replies).await?;
             ensure!(replies == expected.as_bytes(), "Redis answered {}", String::from_utf8_lossy(&replies));

@@ -6,6 +6,8 @@ use std::{
     io::{self, IsTerminal},
     os::unix::process::ExitStatusExt,
     process::Stdio,
+    sync::mpsc,
+    thread,
     time::Duration,
 };
 
@@ -60,12 +62,21 @@ impl Job {
         }
     }
 
+    /// Has the guard kill the command after this long, unless it hears again.
+    pub async fn allow(&mut self, time: Duration) {
+        self.tell_guard(&time.as_millis().to_string()).await;
+    }
+
+    async fn tell_guard(&mut self, line: &str) {
+        if let Some(stdin) = &mut self.guard.stdin {
+            let _ = stdin.write_all(format!("{line}\n").as_bytes()).await;
+        }
+    }
+
     /// Returns the exit code, as a shell would report it.
     pub async fn wait(&mut self) -> io::Result<u8> {
         let status = self.child.wait().await?;
-        if let Some(stdin) = &mut self.guard.stdin {
-            let _ = stdin.write_all(b"\n").await;
-        }
+        self.tell_guard("ended").await;
         Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8)
     }
 
@@ -79,10 +90,17 @@ impl Job {
     }
 }
 
-/// Runs beside the command, and kills it if `terrace lock` dies first, which releases the lock.
+/// Runs beside the command, and kills it if `terrace lock` dies or freezes first.
 pub fn guard(target: i32) {
+    let (sender, lines) = mpsc::sync_channel(1);
+    thread::spawn(move || io::stdin().lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    let mut patience = Duration::MAX;
+    while let Ok(line) = lines.recv_timeout(patience) {
+        let Ok(milliseconds) = line.parse() else { return };
+        patience = Duration::from_millis(milliseconds);
+    }
     // 0 and -1 mean whole sets of processes to `kill`.
-    if target.unsigned_abs() > 1 && io::stdin().read_line(&mut String::new()).is_ok_and(|read| read == 0) {
+    if target.unsigned_abs() > 1 {
         let _ = kill(Pid::from_raw(target), Signal::SIGKILL);
     }
 }

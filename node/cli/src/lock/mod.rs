@@ -103,10 +103,20 @@ async fn hold(
     events: &mut Streaming<LockEvent>,
 ) -> Result<u8> {
     let validity = |held: Held| held.valid_for.and_then(|it| Duration::try_from(it).ok()).unwrap_or_default();
-    let (mut asked_at, mut valid_for, mut asking) = (Instant::now(), validity(held), false);
+    let keep_alive = LockRequest { id: 0, request: Some(Request::KeepAlive(KeepAlive {})) };
+    // The grant may have lain unread for long, if this process was stopped while it waited.
+    let (mut asked_at, mut asking) = (Instant::now(), false);
+    requests.send(keep_alive.clone()).await?;
+    let first = timeout(validity(held), events.message()).await.ok().and_then(|message| message.ok()??.event);
+    let mut valid_for = match first {
+        Some(Event::Renewed(held)) if asked_at.elapsed() < validity(held) / 2 => validity(held),
+        _ => {
+            eprintln!("the lock was lost before the command could start");
+            return Ok(LOST);
+        }
+    };
     let (mut end, grace) = (asked_at + valid_for, LONGEST_GRACE.min(valid_for / 5));
-    let mut terminate = signal(SignalKind::terminate())?;
-    let (mut interrupt, mut hangup) = (signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?);
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let mut job = match Job::start(command, variables) {
         Ok(job) => job,
         Err(error) => {
@@ -115,6 +125,7 @@ async fn hold(
         }
     };
     let cause = loop {
+        job.allow(end.saturating_duration_since(Instant::now())).await;
         tokio::select! {
             biased;
             // Early, so that the command has ended before the lock does.
@@ -130,10 +141,9 @@ async fn hold(
             code = job.wait() => return code.map_err(|error| anyhow!("cannot wait for the command: {error}")),
             () = sleep_until(asked_at + valid_for / 3), if !asking => {
                 (asked_at, asking) = (Instant::now(), true);
-                let _ = requests.try_send(LockRequest { id: 0, request: Some(Request::KeepAlive(KeepAlive {})) });
+                let _ = requests.try_send(keep_alive.clone());
             }
             _ = terminate.recv() => job.signal(Signal::SIGTERM),
-            _ = hangup.recv() => job.signal(Signal::SIGHUP),
             _ = interrupt.recv() => job.interrupt(),
         }
     };

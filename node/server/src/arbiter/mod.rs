@@ -181,7 +181,7 @@ impl<S: RecordStore> Arbiter<S> {
         let record = self.update(|record| {
             kept = (plan.memory < record.memory).then(|| self.check_memory(record, plan.memory).err()).flatten();
             let memory = if kept.is_some() { record.memory } else { plan.memory };
-            rules::apply_plan(record, &Plan { memory, ..plan.clone() })
+            rules::apply_plan(record, &Plan { memory, ..plan.clone() }, unix_ms())
         });
         Ok(record.await?.map(|record| (record, kept)))
     }

@@ -92,7 +92,7 @@ impl Driver {
             Action::Resume(link) => state.links.get(&link).into_iter().for_each(|it| it.signals.resume.notify_one()),
             Action::Close { link, refusal } => {
                 if let Some(link) = state.links.get_mut(&link) {
-                    link.close(refusal);
+                    link.close(refusal.map(|refusal| *refusal));
                 }
             }
             Action::Dial { link, address } => {

@@ -73,11 +73,7 @@ impl Cluster {
         let started = Instant::now();
         if !enabled {
             self.ask_all(cache, Kind::EndLoad, limit).await?;
-            // While another sidecar loads, its writes leave stale copies anyway.
-            let is_coherent = async || {
-                Ok(self.ask_all(cache, Kind::LoadTraces, limit).await? == 0
-                    || self.ask_all(cache, Kind::Loaders, limit).await? > 0)
-            };
+            let is_coherent = async || Ok(self.ask_all(cache, Kind::Recalling, limit).await? == 0);
             if !self.poll(started, limit.unwrap_or(Duration::MAX), is_coherent).await? {
                 let message = "bulk-load mode is off here, but another sidecar has yet to drop its copies";
                 return Err(Error::new(ErrorCode::Unavailable, message));
@@ -99,7 +95,10 @@ impl Cluster {
         let anywhere = if wait.is_zero() {
             self.ask_all(cache, Kind::Loaders, limit).await? > 0
         } else {
-            let is_over = async || Ok(self.ask_all(cache, Kind::LoadTraces, limit).await? == 0);
+            let is_over = async || {
+                Ok(self.ask_all(cache, Kind::Loaders, limit).await? == 0
+                    && self.ask_all(cache, Kind::Recalling, limit).await? == 0)
+            };
             !self.poll(Instant::now(), wait.min(limit.unwrap_or(Duration::MAX)), is_over).await?
         };
         let view = self.view(limit).await?;

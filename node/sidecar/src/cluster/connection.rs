@@ -18,7 +18,7 @@ use terrace_proto::{
 };
 use terrace_runtime::{
     net::{self, Unreachable},
-    wire::{self, Incoming, Outgoing, Share},
+    wire::{self, Incoming, Outgoing},
 };
 use tokio::time::{sleep, timeout};
 use tonic::Streaming;
@@ -153,18 +153,6 @@ fn outbound(stripe: Arc<Stripe>, attach: Attach) -> impl FnMut(&mut Context) -> 
     }
 }
 
-/// A message that holds its share for as long as any value in it is in use.
-struct Counted {
-    message: Bytes,
-    _share: Share,
-}
-
-impl AsRef<[u8]> for Counted {
-    fn as_ref(&self) -> &[u8] {
-        &self.message
-    }
-}
-
 /// Also returns whether there is memory to keep the message's values.
 async fn receive(shared: &Shared, frames: &mut Streaming<Frame>) -> Result<(ToSidecar, bool), Unreachable> {
     let incoming = Incoming::start(frames).await?;
@@ -174,7 +162,7 @@ async fn receive(shared: &Shared, frames: &mut Streaming<Frame>) -> Result<(ToSi
     let share = timeout(OUTCOME_PATIENCE, shared.outcomes.take(incoming.size())).await;
     let message = incoming.finish(frames).await?;
     match share {
-        Ok(_share) => Ok((wire::decode(Bytes::from_owner(Counted { message, _share }))?, true)),
+        Ok(share) => Ok((wire::decode(wire::counted(message, Arc::new(share)))?, true)),
         Err(_) => Ok((wire::decode(message)?, false)),
     }
 }

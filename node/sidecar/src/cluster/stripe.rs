@@ -111,7 +111,7 @@ impl Stripe {
         let share = (near_limit as f64 / wanted as f64).min(1.0) / topology.stripes.len() as f64;
         let mut caches = topology.caches.clone();
         caches.iter_mut().for_each(|cache| cache.near_bytes = (cache.near_bytes as f64 * share) as u64);
-        self.state.lock().session.configure(caches, Duration::from_millis(topology.durations().lease_ms));
+        self.with(|state, _| state.session.configure(caches, Duration::from_millis(topology.durations().lease_ms)));
     }
 
     /// Fails all calls, now and later. The cluster that this stripe belonged to is gone.

@@ -1,4 +1,5 @@
 //! Bounds the memory of large requests. Each takes its share when its size is announced, before it is read.
+//! A large gRPC reply takes one before it is encoded, and keeps it until it has left.
 
 use std::{sync::Arc, time::Duration};
 
@@ -10,18 +11,20 @@ use axum::{
 };
 use bytes::Bytes;
 use futures::{StreamExt, stream::try_unfold};
+use http_body_util::BodyExt;
 use parking_lot::Mutex;
 use terrace_proto::{
     limits::{BATCH_BYTES, KIB, MESSAGE_BYTES, MIB, VALUE_BYTES},
     v1::ErrorCode,
 };
-use terrace_runtime::wire::{Allowance, Share};
+use terrace_runtime::wire::{Allowance, Share, counted};
 use tokio::time::timeout;
 use tonic::Status;
 
 use crate::Error;
 
 const REQUEST_BYTES: usize = 96 * MIB;
+const REPLY_BYTES: usize = 64 * MIB;
 const FREE_REQUEST: usize = 64 * KIB;
 const PATIENCE: Duration = Duration::from_secs(5);
 /// A flag and a length precede each gRPC message.
@@ -31,15 +34,19 @@ const PREFIX: usize = 5;
 pub struct Gate(Allowance);
 
 impl Gate {
-    pub fn new() -> Self {
+    pub fn for_requests() -> Self {
         Self(Allowance::new(REQUEST_BYTES))
+    }
+
+    pub fn for_replies() -> Self {
+        Self(Allowance::new(REPLY_BYTES))
     }
 
     pub async fn admit(&self, bytes: usize) -> Result<Option<Share>, Error> {
         if bytes <= FREE_REQUEST {
             return Ok(None);
         }
-        let full = |_| Error::new(ErrorCode::Overloaded, "the sidecar's memory for large requests stayed full");
+        let full = |_| Error::new(ErrorCode::Overloaded, "the sidecar's memory for large messages stayed full");
         timeout(PATIENCE, self.0.take(bytes)).await.map(Some).map_err(full)
     }
 }
@@ -55,7 +62,9 @@ pub async fn guard_grpc(State(gate): State<Gate>, request: Request, next: Next) 
         let watcher = Watcher { gate, body, streaming, is_batch, share: share.clone(), prefix: Vec::new(), unread: 0 };
         Body::from_stream(try_unfold(watcher, Watcher::next))
     });
-    next.run(request).await
+    let mut response = next.run(request).await;
+    let Some(share) = response.extensions_mut().remove::<Arc<Share>>() else { return response };
+    response.map(|body| Body::new(body.map_frame(move |frame| frame.map_data(|data| counted(data, share.clone())))))
 }
 
 /// Follows the boundaries of the messages in a request body.

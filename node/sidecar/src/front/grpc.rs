@@ -1,13 +1,13 @@
 //! The gRPC services of package `terrace.v1`, with health and reflection.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use axum::middleware;
 use bytes::Bytes;
 use terrace_proto::{
     limits::{BATCH_BYTES, KIB},
     v1::{
-        self, DEGRADED_HEADER,
+        self, DEGRADED_HEADER, ErrorCode,
         cache_server::{self, CacheServer},
         call::Request as Ask,
         cluster_server::{self, ClusterServer},
@@ -22,7 +22,7 @@ use super::{
     locks::{self, Events},
     pipeline::{self, Replies},
 };
-use crate::{Cluster, call::milliseconds};
+use crate::{Cluster, Error, call::milliseconds};
 
 const STREAMS: u32 = 512;
 const STREAM_WINDOW: u32 = 128 * KIB as u32;
@@ -44,24 +44,29 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
             .register_encoded_file_descriptor_set(v1::FILE_DESCRIPTOR_SET)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let cache = CacheServer::new(Service(cluster.clone())).max_decoding_message_size(BATCH_BYTES);
+    let service = Service { cluster, replies: Gate::for_replies() };
+    let cache = CacheServer::new(service.clone()).max_decoding_message_size(BATCH_BYTES);
     let guarded = Routes::new(cache).into_axum_router().layer(middleware::from_fn_with_state(gate, guard_grpc));
     Routes::from(guarded)
-        .add_service(ClusterServer::new(Service(cluster)))
+        .add_service(ClusterServer::new(service))
         .add_service(health)
         .add_service(reflection().build_v1().expect("the descriptors are built in"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are built in"))
 }
 
-struct Service(Cluster);
+#[derive(Clone)]
+struct Service {
+    cluster: Cluster,
+    replies: Gate,
+}
 
 macro_rules! unary {
     ($service:expr, $request:expr, $variant:ident) => {{
         let limit = deadline(&$request);
-        let answer = $service.0.call(Ask::$variant($request.into_inner()), limit).await?;
-        let degraded = is_degraded(&answer);
+        let answer = $service.cluster.call(Ask::$variant($request.into_inner()), limit).await?;
+        let (degraded, is_write) = (is_degraded(&answer), matches!(answer, Answer::Put(_) | Answer::Remove(_)));
         match answer {
-            Answer::$variant(response) => Ok(respond(response, degraded)),
+            Answer::$variant(response) => $service.respond(response, degraded, is_write).await,
             _ => Err(Status::internal("the response does not fit the request")),
         }
     }};
@@ -82,15 +87,20 @@ fn is_degraded(answer: &Answer) -> bool {
     }
 }
 
-fn respond<T>(message: T, degraded: bool) -> Response<T> {
-    let mut response = Response::new(message);
-    if degraded {
-        response.metadata_mut().insert(DEGRADED_HEADER, MetadataValue::from_static("true"));
-    }
-    response
-}
-
 impl Service {
+    async fn respond<T: prost::Message>(&self, message: T, degraded: bool, is_write: bool) -> Unary<T> {
+        let in_doubt = |error| if is_write { Error { code: ErrorCode::OutcomeUnknown, ..error } } else { error };
+        let share = self.replies.admit(message.encoded_len()).await.map_err(in_doubt)?;
+        let mut response = Response::new(message);
+        if let Some(share) = share {
+            response.extensions_mut().insert(Arc::new(share));
+        }
+        if degraded {
+            response.metadata_mut().insert(DEGRADED_HEADER, MetadataValue::from_static("true"));
+        }
+        Ok(response)
+    }
+
     async fn bulk<I>(
         &self,
         limit: Option<Duration>,
@@ -98,14 +108,16 @@ impl Service {
         items: Vec<I>,
         ask: impl Fn(String, I) -> (Bytes, Ask),
     ) -> Unary<v1::BulkResponse> {
-        let results = self.0.call_all(cache, items.into_iter().map(|item| ask(cache.into(), item)), limit).await?;
+        let results =
+            self.cluster.call_all(cache, items.into_iter().map(|item| ask(cache.into(), item)), limit).await?;
         let degraded = results.iter().any(|result| match &result.response {
             Some(key_result::Response::Get(get)) => get.degraded,
             Some(key_result::Response::Put(put)) => put.degraded,
             Some(key_result::Response::Remove(remove)) => remove.degraded,
             _ => false,
         });
-        Ok(respond(v1::BulkResponse { results }, degraded))
+        let is_write = !results.iter().any(|result| matches!(result.response, Some(key_result::Response::Get(_))));
+        self.respond(v1::BulkResponse { results }, degraded, is_write).await
     }
 }
 
@@ -147,7 +159,7 @@ impl cache_server::Cache for Service {
     }
 
     async fn pipeline(&self, request: Request<Streaming<v1::PipelineRequest>>) -> Unary<Replies> {
-        Ok(Response::new(pipeline::start(self.0.clone(), request.into_inner())))
+        Ok(Response::new(pipeline::start(self.cluster.clone(), request.into_inner())))
     }
 
     async fn get_all(&self, request: Request<v1::GetAllRequest>) -> Unary<v1::BulkResponse> {
@@ -174,24 +186,24 @@ impl cache_server::Cache for Service {
 
     async fn set_bulk_load(&self, request: Request<v1::SetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
         let v1::SetBulkLoadRequest { cache, enabled } = request.get_ref();
-        Ok(Response::new(self.0.set_bulk_load(cache, *enabled, deadline(&request)).await?))
+        Ok(Response::new(self.cluster.set_bulk_load(cache, *enabled, deadline(&request)).await?))
     }
 
     async fn get_bulk_load(&self, request: Request<v1::GetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
         let v1::GetBulkLoadRequest { cache, wait } = request.get_ref();
         let wait = Duration::from_millis(milliseconds("wait", *wait)?.unwrap_or(0));
-        Ok(Response::new(self.0.bulk_load(cache, wait, deadline(&request)).await?))
+        Ok(Response::new(self.cluster.bulk_load(cache, wait, deadline(&request)).await?))
     }
 
     async fn lock(&self, request: Request<Streaming<v1::LockRequest>>) -> Unary<Events> {
-        Ok(Response::new(locks::start(self.0.clone(), request.into_inner())))
+        Ok(Response::new(locks::start(self.cluster.clone(), request.into_inner())))
     }
 }
 
 #[tonic::async_trait]
 impl cluster_server::Cluster for Service {
     async fn status(&self, _: Request<v1::StatusRequest>) -> Unary<v1::StatusResponse> {
-        Ok(Response::new(self.0.status().await?))
+        Ok(Response::new(self.cluster.status().await?))
     }
 }
 

@@ -62,7 +62,7 @@ pub fn bind_socket(path: &Path) -> io::Result<UnixListener> {
 
 /// Serves until `stop` has ended and the calls under way are answered.
 pub async fn serve(cluster: Cluster, listeners: Listeners, stop: impl Future<Output = ()>) -> io::Result<()> {
-    let gate = Gate::new();
+    let gate = Gate::for_requests();
     let routes = grpc::routes(cluster.clone(), gate.clone()).await;
     let closing = CancellationToken::new();
     let servers = async {

@@ -96,7 +96,8 @@ impl<T> Session<T> {
             doubtful.into_iter().for_each(|call| self.fail(now, call));
         }
         self.resume(now, Target::ALL);
-        self.review_claims(now, new_generation);
+        self.end_claims(now, |_, is_held| is_held && new_generation);
+        self.bid_again(now);
         self.pass_clears(now);
         Ok(())
     }
@@ -143,7 +144,8 @@ impl<T> Session<T> {
         match (&call.caller, outcome.verdict()) {
             (Caller::App(_), verdict) if verdict.turns_away() => {
                 call.turn_away(verdict);
-                return self.waiting.park(call);
+                let gives_up = (call.kind, verdict) == (Kind::Clear, Verdict::Locked);
+                return if gives_up { self.fail(now, call) } else { self.waiting.park(call) };
             }
             (Caller::App(_), Verdict::Forgotten) => return self.fail(now, call),
             (Caller::App(_), _) if call.kind == Kind::Get => self.near.fill(&call, &outcome),

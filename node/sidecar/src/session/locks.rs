@@ -49,6 +49,10 @@ struct Claim {
 }
 
 impl Claim {
+    fn is_held(&self) -> bool {
+        matches!(self.stage, Stage::Held { .. })
+    }
+
     /// When it is given up, and when it is renewed.
     fn times(&self) -> (Duration, Duration) {
         match self.stage {
@@ -97,7 +101,7 @@ impl<T> Session<T> {
 
     pub fn keep_alive(&mut self, now: Duration, id: u64) {
         self.note_time(now);
-        if self.locks.claims.get(&id).is_some_and(|claim| matches!(claim.stage, Stage::Held { .. })) {
+        if self.locks.claims.get(&id).is_some_and(Claim::is_held) {
             self.bid(now, id);
         }
     }
@@ -119,13 +123,14 @@ impl<T> Session<T> {
             Stage::Held { until } => {
                 call.operation.bid.get_or_insert_default().held = true;
                 call.deadline = until;
+                self.enqueue_renewal(now, call);
             }
             Stage::Waiting { .. } => {
                 call.patience = self.timeout(&call.operation);
                 call.deadline = now + call.patience;
+                self.enqueue(now, call);
             }
         }
-        self.enqueue(now, call);
     }
 
     /// Ends a claim without the app's asking.
@@ -164,7 +169,7 @@ impl<T> Session<T> {
     }
 
     pub(super) fn on_bid_failed(&mut self, now: Duration, id: u64) {
-        let is_held = self.locks.claims.get(&id).is_some_and(|claim| matches!(claim.stage, Stage::Held { .. }));
+        let is_held = self.locks.claims.get(&id).is_some_and(Claim::is_held);
         self.give_up(now, id, if is_held { LockEvent::Lost } else { LockEvent::Unavailable });
     }
 
@@ -181,16 +186,17 @@ impl<T> Session<T> {
         }
     }
 
-    /// Notices may have been lost with the last link, and locks with the last generation.
-    pub(super) fn review_claims(&mut self, now: Duration, new_generation: bool) {
-        let stages: Vec<_> = self.locks.claims.iter().map(|(&id, claim)| (id, claim.stage)).collect();
-        for (id, stage) in stages {
-            match stage {
-                Stage::Waiting { .. } => self.bid(now, id),
-                Stage::Held { .. } if new_generation => self.give_up(now, id, LockEvent::Lost),
-                Stage::Held { .. } => {}
-            }
-        }
+    /// Notices may have been lost with the last link.
+    pub(super) fn bid_again(&mut self, now: Duration) {
+        let waiting = self.locks.claims.iter().filter(|(_, claim)| !claim.is_held()).map(|(&id, _)| id);
+        waiting.collect::<Vec<_>>().into_iter().for_each(|id| self.bid(now, id));
+    }
+
+    /// `ends` gets a claim's cache, and whether it is held.
+    pub(super) fn end_claims(&mut self, now: Duration, ends: impl Fn(u64, bool) -> bool) {
+        let ended =
+            self.locks.claims.iter().filter(|(_, it)| ends(it.operation.cache, it.is_held())).map(|(&id, _)| id);
+        ended.collect::<Vec<_>>().into_iter().for_each(|id| self.on_bid_failed(now, id));
     }
 
     pub(super) fn tend_claims(&mut self, now: Duration) {
@@ -205,8 +211,7 @@ impl<T> Session<T> {
         let Some(claim) = self.locks.claims.get(&id) else { return };
         let (end, renew_at) = claim.times();
         if now >= end {
-            let is_held = matches!(claim.stage, Stage::Held { .. });
-            return self.give_up(now, id, if is_held { LockEvent::Lost } else { LockEvent::NotAcquired });
+            return self.give_up(now, id, if claim.is_held() { LockEvent::Lost } else { LockEvent::NotAcquired });
         }
         if now >= renew_at {
             self.bid(now, id);

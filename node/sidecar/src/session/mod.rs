@@ -12,7 +12,10 @@ mod waiting;
 
 use std::{collections::BTreeMap, time::Duration};
 
-use terrace_proto::internal::{CacheSettings, Operation, Outcome, Target, operation::Kind};
+use terrace_proto::{
+    internal::{CacheSettings, Operation, Outcome, Target, operation::Kind},
+    limits::{KIB, MESSAGE_BYTES},
+};
 
 pub use self::{call::Failure, link::OutOfTurn, locks::LockEvent, near::NearUsage};
 use self::{
@@ -30,6 +33,7 @@ const WATCH: Duration = Duration::from_millis(100);
 /// A longer gap between ticks means that this process did not run, and says nothing about the stripe.
 const OWN_PAUSE: Duration = Duration::from_millis(500);
 const BACKING_UP: Duration = Duration::from_millis(20);
+const SMALL_CALL: usize = 16 * KIB;
 /// How long a stopping sidecar tries to give its leases back.
 const FAREWELL: Duration = Duration::from_secs(1);
 
@@ -108,6 +112,7 @@ impl<T> Session<T> {
     pub fn configure(&mut self, caches: Vec<CacheSettings>, lease: Duration) {
         self.near.configure(&caches, self.secret);
         self.loading.retain(|&id, _| caches.iter().any(|cache| cache.id == id));
+        self.end_claims(self.awake_at, |id, _| !caches.iter().any(|cache| cache.id == id));
         (self.caches, self.lease) = (caches, lease);
     }
 
@@ -182,7 +187,13 @@ impl<T> Session<T> {
             self.fail(now, call);
             return Ok(());
         }
-        let bytes = self.queue.bytes() + self.waiting.bytes();
+        // Calls that wait for a lock must not keep out its holder, nor one large call all the small ones.
+        let bytes = self.queue.bytes()
+            + match self.waiting.bytes() {
+                _ if !call.keeps_order => 0,
+                waiting if !is_held_back && call.weight() < SMALL_CALL => waiting.saturating_sub(MESSAGE_BYTES),
+                waiting => waiting,
+            };
         if bytes + call.weight() > self.capacity
             && bytes > self.capacity / 8
             && let Caller::App(caller) = call.caller
@@ -236,14 +247,24 @@ impl<T> Session<T> {
     }
 
     fn enqueue(&mut self, now: Duration, call: Call<T>) {
-        if self.silent_since().is_none() {
-            self.heard = self.heard.max(now);
-        }
         if call.kind.is_write() {
             self.near.overwrite(call.target, self.queue.last_sequence());
         }
-        self.next_deadline = self.next_deadline.min(call.due(Some(self.heard)));
+        self.watch(now, &call);
         self.queue.push(call);
+    }
+
+    /// A lease must not run out behind a backlog.
+    fn enqueue_renewal(&mut self, now: Duration, call: Call<T>) {
+        self.watch(now, &call);
+        self.queue.push_next(call);
+    }
+
+    fn watch(&mut self, now: Duration, call: &Call<T>) {
+        if self.silent_since().is_none() {
+            self.heard = self.heard.max(now);
+        }
+        self.next_deadline = self.next_deadline.min(call.due(Some(self.heard)));
     }
 
     fn resume(&mut self, now: Duration, target: Target) {
@@ -257,7 +278,13 @@ impl<T> Session<T> {
 
     fn pass_clears(&mut self, now: Duration) {
         let is_writing = |cache| self.queue.iter().any(|it| it.target.cache == cache && it.leads() && it.is_live());
-        self.waiting.pass_clears(is_writing).into_iter().for_each(|call| self.enqueue(now, call));
+        for call in self.waiting.pass_clears(is_writing) {
+            match call.failure {
+                Failure::Locked => self.fail(now, call),
+                _ if self.waiting.is_led(&call) => self.waiting.follow(call),
+                _ => self.enqueue(now, call),
+            }
+        }
     }
 
     /// The lease is renewed only for a get or for copies, so a sidecar that only writes holds up nobody when it dies.
@@ -268,7 +295,7 @@ impl<T> Session<T> {
     fn renew_lease(&mut self, now: Duration) {
         if self.renew_at().is_some_and(|at| now >= at) {
             self.near.renew_at = None;
-            self.enqueue(now, Call::new(now, Operation::new(Kind::Lease, 0), Caller::Lease));
+            self.enqueue_renewal(now, Call::new(now, Operation::new(Kind::Lease, 0), Caller::Lease));
         }
     }
 
@@ -291,13 +318,10 @@ impl<T> Session<T> {
         for cache in due {
             self.loading.insert(cache, now + self.lease / 4);
             if self.silence(now) < self.lease {
-                self.run_errand(now, Operation::new(Kind::StartLoad, cache), self.lease);
+                let renewal = Call::new(now, Operation::new(Kind::StartLoad, cache), Caller::Errand);
+                self.enqueue_renewal(now, Call { deadline: now + self.lease, ..renewal });
             }
         }
-    }
-
-    fn run_errand(&mut self, now: Duration, operation: Operation, timeout: Duration) {
-        self.enqueue(now, Call { deadline: now + timeout, ..Call::new(now, operation, Caller::Errand) });
     }
 
     /// Fails the calls that are due. They are never sent again.
@@ -320,21 +344,22 @@ impl<T> Session<T> {
     }
 
     /// Gives back the lease and leaves bulk-load mode, so that nobody waits for this sidecar once it has stopped.
-    /// Locks stay: their holders may still be at work.
+    /// Held locks stay: their holders may still be at work.
     pub fn leave(&mut self, now: Duration) {
         self.note_time(now);
         (self.leaving, self.near.lease_until) = (true, Duration::ZERO);
-        for cache in std::mem::take(&mut self.loading).into_keys() {
-            self.run_errand(now, Operation::new(Kind::EndLoad, cache), FAREWELL);
+        self.end_claims(now, |_, is_held| !is_held);
+        let loads = std::mem::take(&mut self.loading).into_keys().map(|cache| Operation::new(Kind::EndLoad, cache));
+        for operation in loads.chain([Operation::new(Kind::EndLease, 0)]) {
+            self.enqueue(now, Call { deadline: now + FAREWELL, ..Call::new(now, operation, Caller::Errand) });
         }
-        self.run_errand(now, Operation::new(Kind::EndLease, 0), FAREWELL);
     }
 
     /// Fails all calls and ends all locks. The cluster is gone.
     pub fn retire(&mut self, now: Duration) {
         self.on_closed(now);
         self.near.lease_until = Duration::ZERO;
-        self.review_claims(now, true);
+        self.end_claims(now, |_, _| true);
         let mut calls = self.queue.extract(|_| Some(Caller::Nobody));
         calls.extend(self.waiting.extract(|_| true));
         calls.into_iter().for_each(|call| self.fail(now, call));

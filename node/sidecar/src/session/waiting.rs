@@ -9,6 +9,8 @@ use super::call::{Call, Failure};
 pub struct Waiting<T> {
     /// A key with a write here has none of its later calls in the queue.
     parked: BTreeMap<Target, VecDeque<Call<T>>>,
+    /// Those keys, with what their write waits for.
+    led: BTreeMap<Target, Failure>,
     /// A clear that is turned away would be passed by every key. So it goes alone, once the cache's earlier writes
     /// are answered, and the cache's later calls stay here until it is.
     behind_clear: BTreeMap<u64, VecDeque<Call<T>>>,
@@ -17,7 +19,7 @@ pub struct Waiting<T> {
 
 impl<T> Waiting<T> {
     pub fn new() -> Self {
-        Self { parked: BTreeMap::new(), behind_clear: BTreeMap::new(), bytes: 0 }
+        Self { parked: BTreeMap::new(), led: BTreeMap::new(), behind_clear: BTreeMap::new(), bytes: 0 }
     }
 
     pub fn bytes(&self) -> usize {
@@ -30,7 +32,7 @@ impl<T> Waiting<T> {
 
     /// Whether a new call has to wait here.
     pub fn holds_back(&self, call: &Call<T>) -> bool {
-        self.is_behind_clear(call) || self.leader(call).is_some()
+        self.is_behind_clear(call) || self.is_led(call)
     }
 
     fn is_behind_clear(&self, call: &Call<T>) -> bool {
@@ -38,8 +40,8 @@ impl<T> Waiting<T> {
         call.kind == Kind::Clear || (is_ordered && self.behind_clear.contains_key(&call.target.cache))
     }
 
-    fn leader(&self, call: &Call<T>) -> Option<&Call<T>> {
-        self.parked.get(&call.target).filter(|_| call.keeps_order)?.iter().find(|parked| parked.leads())
+    fn leader(&self, call: &Call<T>) -> Option<Failure> {
+        self.led.get(&call.target).copied().filter(|_| call.keeps_order)
     }
 
     pub fn hold_back(&mut self, mut call: Call<T>) {
@@ -48,9 +50,18 @@ impl<T> Waiting<T> {
             self.bytes += call.weight();
             self.behind_clear.entry(call.target.cache).or_default().push_back(call);
         } else {
-            call.failure = self.leader(&call).map_or(Failure::NotApplied, |leader| leader.failure);
-            self.park(call);
+            self.follow(call);
         }
+    }
+
+    pub fn is_led(&self, call: &Call<T>) -> bool {
+        self.leader(call).is_some()
+    }
+
+    /// Parks a call behind the write that its key has here.
+    pub fn follow(&mut self, mut call: Call<T>) {
+        call.failure = self.leader(&call).unwrap_or(Failure::NotApplied);
+        self.park(call);
     }
 
     pub fn park(&mut self, mut call: Call<T>) {
@@ -58,22 +69,35 @@ impl<T> Waiting<T> {
             call.own_bytes();
         }
         self.bytes += call.weight();
+        if call.leads() {
+            self.led.insert(call.target, call.failure);
+        }
         self.parked.entry(call.target).or_default().push_back(call);
     }
 
     /// The calls that a notice is about. One for a cache is about its clear.
     pub fn resume(&mut self, target: Target) -> Vec<Call<T>> {
         let span = if target == Target::ALL { target.span() } else { target..=target };
+        self.led.extract_if(span.clone(), |_, _| true).for_each(drop);
         let calls: Vec<_> = self.parked.extract_if(span, |_, _| true).flat_map(|(_, calls)| calls).collect();
         self.leave(calls)
     }
 
     /// The calls that may go on from behind a clear. `is_writing` tells whether the queue has a write of a cache.
+    /// A clear that would meet a lock comes back as failed: waiting for that would hold up the whole cache.
     pub fn pass_clears(&mut self, is_writing: impl Fn(u64) -> bool) -> Vec<Call<T>> {
         let mut passed = Vec::new();
         self.behind_clear.retain(|&cache, calls| {
-            let mut parked = self.parked.range(Target::cache(cache).span()).flat_map(|(_, calls)| calls);
-            if is_writing(cache) || parked.any(Call::leads) {
+            let led = || self.led.range(Target::cache(cache).span());
+            if led().any(|(_, &failure)| failure == Failure::Locked) {
+                calls
+                    .iter_mut()
+                    .filter(|call| call.kind == Kind::Clear)
+                    .for_each(|call| call.failure = Failure::Locked);
+                passed.extend(calls.drain(..));
+                return false;
+            }
+            if led().next().is_some() || is_writing(cache) {
                 return true;
             }
             let before_clear = calls.iter().position(|call| call.kind == Kind::Clear);
@@ -93,6 +117,7 @@ impl<T> Waiting<T> {
             }
         }
         self.parked.retain(|_, calls| !calls.is_empty());
+        self.led.retain(|target, _| self.parked.get(target).is_some_and(|calls| calls.iter().any(Call::leads)));
         self.leave(taken)
     }
 

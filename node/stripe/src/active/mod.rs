@@ -96,7 +96,7 @@ impl Active {
 
     pub fn tick(&mut self, cx: &mut Context, replica: &mut Replica) {
         self.clients.cut_off_stalled(cx);
-        if !self.may_serve(cx) || replica.log.bytes() >= log_reserve(cx.memory()) {
+        if !self.may_serve(cx) {
             return;
         }
         let now = cx.now;

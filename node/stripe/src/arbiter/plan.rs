@@ -5,6 +5,9 @@ use terrace_proto::{
     internal::{CacheSettings, ClusterId, SlotRange, Stripe, Topology},
 };
 
+/// For a shorter lease to reach the members, and for their clocks to differ from the arbiter's.
+const SPREADING_MS: u64 = 300_000;
+
 /// The first record of a cluster that has never had a member.
 pub fn create(cluster: ClusterId, plan: &Plan, unix_ms: u64) -> Topology {
     let stripes = plan.members.len() as u32;
@@ -17,13 +20,19 @@ pub fn create(cluster: ClusterId, plan: &Plan, unix_ms: u64) -> Topology {
         stripes: (0..stripes).map(|_| Stripe { version: unix_ms, ..Stripe::default() }).collect(),
         ..Topology::default()
     };
-    apply_plan(&blank, plan).unwrap_or(blank)
+    apply_plan(&blank, plan, unix_ms).unwrap_or(blank)
 }
 
 /// The record with the plan's settings, or None if it has them.
-pub fn apply_plan(record: &Topology, plan: &Plan) -> Option<Topology> {
+pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topology> {
     let mut next =
         Topology { memory: plan.memory, durations: Some(plan.durations), caches: Vec::new(), ..record.clone() };
+    let (old, new) = (record.durations(), plan.durations);
+    if new.lease_ms < old.lease_ms || new.lock_lease_ms < old.lock_lease_ms {
+        let former = record.longest_durations(unix_ms);
+        next.former_durations = Some(former);
+        next.former_until_unix_ms = unix_ms + former.lease_ms.max(former.lock_lease_ms) + SPREADING_MS;
+    }
     for (stripe, members) in next.stripes.iter_mut().zip(&plan.members) {
         stripe.wanted.clone_from(members);
     }

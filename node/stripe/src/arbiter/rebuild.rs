@@ -85,5 +85,5 @@ pub fn rebuild(
     for (index, member) in gone {
         record = declare_gone(&record, index, &member, unix_ms).unwrap_or(record);
     }
-    Ok(apply_plan(&record, plan).unwrap_or(record))
+    Ok(apply_plan(&record, plan, unix_ms).unwrap_or(record))
 }

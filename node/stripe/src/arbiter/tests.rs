@@ -1,6 +1,6 @@
 use terrace_proto::{
     Plan, SLOTS,
-    internal::{CacheSettings, Change, ClusterId, Member, ReportRequest, Topology, change::Kind},
+    internal::{CacheSettings, Change, ClusterId, Durations, Member, ReportRequest, Topology, change::Kind},
 };
 
 use super::*;
@@ -90,10 +90,10 @@ fn a_new_generation_starts_only_when_the_last_member_is_gone() {
 #[test]
 fn a_cache_that_is_added_again_gets_a_new_id() {
     let (record, ..) = pair();
-    assert_eq!(apply_plan(&record, &plan(&["x"])), None);
-    let both = apply_plan(&record, &plan(&["y", "x"])).unwrap();
+    assert_eq!(apply_plan(&record, &plan(&["x"]), 0), None);
+    let both = apply_plan(&record, &plan(&["y", "x"]), 0).unwrap();
     assert_eq!(both.cache("x"), record.cache("x"));
-    let again = apply_plan(&apply_plan(&both, &plan(&["y"])).unwrap(), &plan(&["x"])).unwrap();
+    let again = apply_plan(&apply_plan(&both, &plan(&["y"]), 0).unwrap(), &plan(&["x"]), 0).unwrap();
     assert!(again.caches[0].id > both.cache("y").unwrap().id);
 }
 
@@ -142,4 +142,17 @@ fn epochs_keep_rising_when_no_member_remembers_anything() {
     let rebuilt = rebuild(&cluster(), &plan(&["x"]), &reports, |_| false, &floor, 0).unwrap();
     assert!(rebuilt.last_epoch > 9000);
     assert_eq!(rebuilt.stripes[0].generation, 4);
+}
+
+#[test]
+fn a_lease_that_was_lowered_counts_until_it_can_have_run_out() {
+    let with = |lease_ms, lock_lease_ms| Plan {
+        durations: Durations { lease_ms, lock_lease_ms, connect_timeout_ms: 0 },
+        ..plan(&[])
+    };
+    let record = apply_plan(&create(cluster(), &with(9000, 3_600_000), 1), &with(9000, 1000), 10).unwrap();
+    let record = apply_plan(&record, &with(500, 1000), 20).unwrap();
+    assert_eq!(record.longest_durations(3_600_020), with(9000, 3_600_000).durations);
+    assert_eq!(record.longest_durations(7_200_000), with(500, 1000).durations);
+    assert_eq!(apply_plan(&record, &with(500, 1000), 7_200_000), None);
 }

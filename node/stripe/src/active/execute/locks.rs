@@ -1,5 +1,7 @@
 //! The rules for locks, and for bulk-load mode, which is a leased claim as they are.
 
+use std::collections::BTreeMap;
+
 use terrace_proto::internal::{Claim, ClaimId, Mode, Outcome, Target, Verdict, notice::News, record::Effect};
 
 use super::{Executor, Request};
@@ -14,6 +16,28 @@ fn conflict(one: &Claim, other: &Claim) -> bool {
 
 fn same_owner(one: &Claim, other: &Claim) -> bool {
     one.owner != 0 && (one.session, one.owner) == (other.session, other.owner)
+}
+
+/// The holders of one lock.
+#[derive(Default)]
+struct Held {
+    writer: bool,
+    reader: bool,
+    /// By session, owner and mode, of those that can take it again.
+    tokens: BTreeMap<(u64, u64, Mode), u64>,
+}
+
+impl Held {
+    fn add(&mut self, claim: &Claim) {
+        *if claim.mode() == Mode::Write { &mut self.writer } else { &mut self.reader } = true;
+        if claim.owner != 0 {
+            self.tokens.insert((claim.session, claim.owner, claim.mode()), claim.token);
+        }
+    }
+
+    fn token(&self, owner: &Claim, mode: Mode) -> Option<u64> {
+        self.tokens.get(&(owner.session, owner.owner, mode)).copied()
+    }
 }
 
 /// An operation without a bid means the session's claim for bulk-load mode. Bids count up from 1.
@@ -45,8 +69,8 @@ impl Executor<'_> {
             let lease_ms = bid.lease_ms.min(self.durations.lock_lease_ms);
             let claim = self.new_claim(request, bid.mode(), bid.owner, lease_ms)?;
             // Two readers that both did this would wait for each other.
-            let own = || self.replica.claims.held(target).filter(|held| same_owner(held, &claim));
-            if claim.mode() == Mode::Write && own().next().is_some() && own().all(|held| held.mode() == Mode::Read) {
+            let own = || self.replica.claims.on(target).filter(|other| same_owner(other, &claim));
+            if claim.mode() == Mode::Write && own().next().is_some() && own().all(|other| other.mode() == Mode::Read) {
                 return Err(Verdict::Upgrade);
             }
             self.replica.record_effect(Effect::SetClaim(claim));
@@ -68,7 +92,11 @@ impl Executor<'_> {
         } else {
             Verdict::Recalling
         };
-        Ok(Outcome { keep_ms: claim.lease_ms as u32, ..Outcome::new(verdict, claim.token) })
+        // The setting may have been lowered, and a new generation waits by that.
+        Ok(Outcome {
+            keep_ms: claim.lease_ms.min(self.durations.lock_lease_ms) as u32,
+            ..Outcome::new(verdict, claim.token)
+        })
     }
 
     fn new_claim(&mut self, request: &Request, mode: Mode, owner: u64, lease_ms: u64) -> Result<Claim, Verdict> {
@@ -86,29 +114,34 @@ impl Executor<'_> {
 
     /// Gives a lock to those whose turn it is.
     pub(super) fn grant(&mut self, target: Target) {
-        let (mut held, waiting): (Vec<Claim>, Vec<_>) = self.replica.claims.on(target).partition(|it| it.token != 0);
-        let strong = self.replica.cache(target.cache).is_some_and(|settings| settings.strong);
-        let mut at_front = true;
-        for mut claim in waiting {
-            let own = || held.iter().filter(|held| same_owner(held, &claim));
-            if !own().any(|held| held.mode() == Mode::Write || claim.mode() == Mode::Read) {
-                at_front = at_front && !held.iter().any(|held| conflict(held, &claim));
-                let has_copies = strong && claim.mode() == Mode::Write && self.guards.leases.is_recalling(target);
-                if at_front && (has_copies || self.is_new_generation() || self.guards.waits.has_turn(self.now, target))
-                {
+        let mut held = Held::default();
+        self.replica.claims.held(target).for_each(|claim| held.add(claim));
+        let has_copies =
+            self.replica.cache(target.cache).is_some_and(|it| it.strong) && self.guards.leases.is_recalling(target);
+        let is_early = self.is_new_generation() || self.guards.waits.has_turn(self.now, target);
+        let (mut granted, mut at_front) = (Vec::new(), true);
+        for claim in self.replica.claims.on(target).filter(|claim| claim.token == 0) {
+            let mode = claim.mode();
+            if held.token(claim, Mode::Write).or(held.token(claim, mode)).is_none() {
+                at_front = at_front && !held.writer && !(held.reader && mode == Mode::Write);
+                if at_front && (is_early || (has_copies && mode == Mode::Write)) {
                     self.guards.locks.delayed.insert(target);
                     at_front = false;
                 }
-                if !at_front {
-                    continue;
+                match at_front {
+                    false if held.tokens.is_empty() => break,
+                    false => continue,
+                    true => {}
                 }
             }
-            claim.token =
-                own().find(|held| held.mode == claim.mode).map_or_else(|| self.versions.draw(), |it| it.token);
+            let claim = Claim { token: held.token(claim, mode).unwrap_or_else(|| self.versions.draw()), ..*claim };
+            held.add(&claim);
+            granted.push(claim);
+        }
+        for claim in granted {
             self.replica.record_effect(Effect::SetClaim(claim));
             self.guards.locks.notices.push((claim.session, News::Granted(claim.bid)));
             self.counters.locks_granted += 1;
-            held.push(claim);
         }
     }
 
@@ -121,6 +154,7 @@ impl Executor<'_> {
         let target = claim.target?;
         self.replica.record_effect(Effect::DropClaim(id));
         self.guards.locks.forget(id);
+        self.guards.locks.last_release = self.replica.log.head();
         if claim.mode() == Mode::Load {
             self.recall_loaded(target);
             return None;

@@ -18,7 +18,7 @@ use terrace_proto::{
 use terrace_store::CacheId;
 
 use super::guards::Guards;
-use crate::{Counters, Instant, replica::Replica, version::Versions};
+use crate::{Counters, Instant, context::log_reserve, replica::Replica, version::Versions};
 
 pub struct Executor<'a> {
     pub replica: &'a mut Replica,
@@ -96,12 +96,12 @@ impl Executor<'_> {
         let request = Request { session, kind, target, strong, operation };
 
         let replayed = kind.is_write().then(|| self.replica.sessions.replay(session, sequence)).flatten();
-        let (is_replay, mut settled) = (replayed.is_some(), false);
+        let (is_replay, mut barrier) = (replayed.is_some(), None);
         let outcome = match (replayed, behind) {
             (Some(outcome), _) => outcome,
             (None, _) if kind.is_write() => self.write(request, sender.floor, behind),
             (None, Some(verdict)) => Outcome::new(verdict, 0),
-            (None, None) => self.repeatable(&request, &mut settled).unwrap_or_else(|verdict| Outcome::new(verdict, 0)),
+            (None, None) => self.repeatable(&request, &mut barrier).unwrap_or_else(|verdict| Outcome::new(verdict, 0)),
         };
         self.counters.retries += u64::from(is_replay);
 
@@ -112,7 +112,7 @@ impl Executor<'_> {
             }
             if is_replay {
                 self.guards.waits.notices.push((session, News::Retry(target)));
-            } else {
+            } else if (kind, outcome.verdict()) != (Kind::Clear, Verdict::Locked) {
                 self.guards.waits.add(self.now, target, session);
                 self.counters.waits_for_recall += u64::from(outcome.verdict() == Verdict::Recalling);
                 self.counters.waits_for_lock += u64::from(outcome.verdict() == Verdict::Locked);
@@ -122,14 +122,14 @@ impl Executor<'_> {
             self.guards.waits.on_retry(target, session);
             self.guards.locks.review(target);
         }
-        (if settled || turned_away { 0 } else { self.replica.log.head() }, outcome)
+        (if turned_away { 0 } else { barrier.unwrap_or(self.replica.log.head()) }, outcome)
     }
 
-    /// Sets `settled` if the outcome shows nothing that is yet to be committed.
-    fn repeatable(&mut self, request: &Request, settled: &mut bool) -> Result<Outcome, Verdict> {
+    /// Sets `barrier` if the outcome need not wait for the whole log.
+    fn repeatable(&mut self, request: &Request, barrier: &mut Option<u64>) -> Result<Outcome, Verdict> {
         let done = |number| Outcome::new(Verdict::Done, number);
         match request.kind {
-            Kind::Get => self.get(request, settled),
+            Kind::Get => self.get(request, barrier),
             Kind::Contains => self.contains(request),
             Kind::Size => request.strong().map(|_| done(self.replica.store.usage(request.cache()).entries as u64)),
             Kind::Scan => {
@@ -140,10 +140,7 @@ impl Executor<'_> {
             Kind::Lock => self.lock(request),
             Kind::StartLoad => self.start_load(request).map(|()| done(0)),
             Kind::Loaders => request.strong().map(|_| done(self.loaders(request.target.cache))),
-            Kind::LoadTraces => {
-                let recalling = self.guards.leases.is_recalling_whole(request.target.cache);
-                request.strong().map(|_| done(self.loaders(request.target.cache) + u64::from(recalling)))
-            }
+            Kind::Recalling => Ok(done(self.guards.leases.is_recalling_whole(request.target.cache).into())),
             _ => {
                 match request.kind {
                     Kind::EndLease => self.end_lease(request.session),
@@ -161,8 +158,11 @@ impl Executor<'_> {
     pub fn tick(&mut self) {
         self.expire_leases();
         self.expire_claims();
-        self.sweep();
-        self.shrink();
+        // Those two log little, and must go on under a load that keeps the log full.
+        if self.replica.log.bytes() < log_reserve(self.memory) {
+            self.sweep();
+            self.shrink();
+        }
     }
 
     /// Lets go on whatever waited for a recall or a release that has now happened.

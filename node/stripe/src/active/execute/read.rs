@@ -12,7 +12,7 @@ use crate::replica::value_of;
 const TOUCH_INTERVAL_MS: u64 = 1000;
 
 impl Executor<'_> {
-    pub(super) fn get(&mut self, request: &Request, settled: &mut bool) -> Result<Outcome, Verdict> {
+    pub(super) fn get(&mut self, request: &Request, barrier: &mut Option<u64>) -> Result<Outcome, Verdict> {
         let (Request { operation, .. }, cache) = (request, request.cache());
         self.check_locks(request)?;
         let store = &mut self.replica.store;
@@ -41,7 +41,12 @@ impl Executor<'_> {
             outcome.touch_ms = if evictable || expiry.idle > 0 { touch_interval(expiry) as u32 } else { 0 };
         }
         // A hit on a committed entry need not wait for the writes of other keys.
-        *settled = outcome.number <= self.committed_version && (expiry.idle == 0 || outcome.keep_ms == 0);
+        // But a copy counts on the entry's prolonging, and on a lock staying released after a promotion.
+        *barrier = match outcome.keep_ms {
+            _ if outcome.number > self.committed_version => None,
+            0 => Some(0),
+            _ => (expiry.idle == 0).then_some(self.guards.locks.last_release),
+        };
         Ok(outcome)
     }
 

@@ -22,6 +22,8 @@ pub struct LockTimers {
     pub changed: BTreeSet<Target>,
     /// Free locks whose next holder waits for a recall or for some time to pass.
     pub delayed: BTreeSet<Target>,
+    /// The log position of the latest end of a claim.
+    pub last_release: u64,
     pub next_load_recall: Instant,
     pub notices: Notices,
 }
