@@ -35,6 +35,8 @@ pub struct Member {
     next_tick: Time,
     next_report: Time,
     pub paused_until: Time,
+    /// Until then the arbiter's answers do not reach it.
+    pub deaf_until: Time,
     pub leaving: bool,
     pub exited: bool,
 }
@@ -69,6 +71,7 @@ impl Member {
             next_tick: 0,
             next_report: 0,
             paused_until: 0,
+            deaf_until: 0,
             leaving: false,
             exited: false,
         }
@@ -136,7 +139,8 @@ impl Member {
             }
         }
         // Last, so that a member that wakes from a pause acts on its old record first.
-        for answer in arbiter.answers_for(network.now, self.me.incarnation) {
+        let answers = arbiter.answers_for(network.now, self.me.incarnation);
+        for answer in answers.into_iter().filter(|_| network.now >= self.deaf_until) {
             self.node.on_answer(now, answer);
         }
         self.act(rng, network, arbiter);

@@ -55,7 +55,8 @@ impl<'a> World<'a> {
 
     fn new(mut rng: Rng, coverage: &'a mut Coverage) -> Self {
         let count = rng.usize(2..=4);
-        let timeout_ms = rng.u64(1500..4000);
+        // Without near caches no write waits for a sidecar, which would hide a mistake in the members' own leases.
+        let (timeout_ms, near_bytes) = (rng.u64(1500..4000), if rng.u32(..5) == 0 { 0 } else { 64 << 10 });
         let cache = |cache: Cache| {
             let behaviors =
                 [Behavior::Exception, Behavior::LocalReadsAndExceptionOnWrite, Behavior::Noop, Behavior::LocalReads];
@@ -63,7 +64,7 @@ impl<'a> World<'a> {
                 name: format!("{cache:?}"),
                 strong: cache.is_strong(),
                 evictable: !cache.keeps_entries(),
-                near_bytes: 64 << 10,
+                near_bytes,
                 behavior: behaviors[rng.usize(..if cache.keeps_entries() { 2 } else { 4 })].into(),
                 read_timeout_ms: timeout_ms,
                 write_timeout_ms: timeout_ms,
@@ -194,6 +195,7 @@ impl<'a> World<'a> {
                 sidecar.hang_up(rng, network);
             }
             _ => {
+                member.deaf_until = until;
                 let Some((active, mirror)) = stripe.active.as_ref().zip(rng.choice(&stripe.mirrors)) else { return };
                 arbiter.edit(|record| replace_active(record, 0, active, mirror, 0).ok());
             }
