@@ -78,7 +78,7 @@ impl<'a> World<'a> {
             memory: rng.u64(64..256) << 10,
             durations: Durations {
                 lease_ms: rng.u64(500..2000),
-                lock_lease_ms: rng.u64(1000..3000),
+                lock_lease_ms: rng.u64(1000..6000),
                 connect_timeout_ms: 0,
             },
         };
@@ -155,7 +155,7 @@ impl<'a> World<'a> {
         let sidecar = &mut sidecars[place];
         // A rebuilt record cannot know what only a member that died meanwhile knew.
         let may_end = !arbiter.lost;
-        match rng.u32(..30) {
+        match rng.u32(..31) {
             0..3 if may_end => {
                 let silently = rng.bool();
                 end(rng, network, &mut pods[host], silently, coverage);
@@ -193,6 +193,11 @@ impl<'a> World<'a> {
                 sidecar.redial(rng, network);
                 sidecar.stream().into_iter().for_each(|end| network.delay(end, until));
                 sidecar.hang_up(rng, network);
+            }
+            // A sidecar sleeps through the loss of every copy.
+            27 if may_end => {
+                sidecar.paused_until = now + rng.u64(..5 * SECOND);
+                pods.iter_mut().for_each(|pod| end(rng, network, pod, false, coverage));
             }
             _ => {
                 member.deaf_until = until;
@@ -243,7 +248,7 @@ impl<'a> World<'a> {
 
     fn heal(&mut self) {
         self.network.calm = true;
-        self.run_for(3 * SECOND);
+        self.run_for(5 * SECOND);
         for (sidecar, cache) in (0..SIDECARS).flat_map(|sidecar| CACHES.map(|cache| (sidecar, cache))) {
             self.with_app(sidecar, |app, scene| app.switch_load(scene, cache, false));
         }
