@@ -131,6 +131,18 @@ mod resident {
     }
 
     #[tokio::test]
+    async fn small_copies_take_about_what_the_near_cache_counts() {
+        let dev = Dev::start("{mirrors: 0, caches: [{name: default, nearCache: {memory: 16Mi}}]}", 1).await;
+        let (client, load) = (dev.client(0, "default").await, Load { keys: 128_000, value_len: 20, ..Load::SMALL });
+        load.run(&client, |number| number < load.keys).await.unwrap();
+        let before = memory(dev.pid("sidecar-0"), "VmRSS");
+        load.read(&client, |number| number < 2 * load.keys).await.unwrap();
+        let growth = memory(dev.pid("sidecar-0"), "VmRSS") - before;
+        eprintln!("the sidecar grew by {} KiB", growth >> 10);
+        assert!(dev.near_hits(0).await > 0.0 && growth < 20 << 20);
+    }
+
+    #[tokio::test]
     async fn many_large_near_hits_at_once_do_not_fill_the_sidecar() {
         let dev = Dev::start("{mirrors: 0}", 1).await;
         let client = dev.client(0, "default").await;

@@ -1,18 +1,21 @@
 //! One stripe with its sidecars: faults, then healing, then a look at every copy.
 
+mod coverage;
+mod faults;
+
 use fastrand::Rng;
 use terrace_proto::{
     Plan,
-    internal::{Behavior, CacheSettings, Durations, Stripe, Verdict, operation::Kind},
+    internal::{Behavior, CacheSettings, Durations, Stripe, operation::Kind},
 };
-use terrace_stripe::arbiter::replace_active;
 
+use self::faults::end;
 use super::{
     Coverage,
     app::{App, KEYS, Scene},
     arbiter::Arbiter,
     check::check,
-    history::{Answer, Cache, History, NEVER},
+    history::{Cache, History},
     member::Member,
     network::{MS, Network, Time},
     sidecar::Sidecar,
@@ -141,72 +144,6 @@ impl<'a> World<'a> {
         }
     }
 
-    fn fault(&mut self) {
-        let stripe = self.stripe().clone();
-        let Self { rng, network, arbiter, pods, sidecars, coverage, .. } = self;
-        let (now, members, hosts) = (network.now, pods.len(), pods.len() + SIDECARS);
-        let until = now + if rng.bool() { rng.u64(..400 * MS) } else { rng.u64(..3 * SECOND) };
-        let all_run =
-            stripe.in_sync().all(|it| pods.iter().flatten().any(|member| member.me.is(it) && !member.leaving));
-        let active = pods.iter().position(|pod| pod.as_ref().is_ok_and(|member| stripe.has_active(&member.me)));
-        let host = active.filter(|_| rng.bool()).unwrap_or_else(|| rng.usize(..members));
-        let Ok(member) = &mut pods[host] else { return };
-        let place = rng.usize(..SIDECARS);
-        let sidecar = &mut sidecars[place];
-        // A rebuilt record cannot know what only a member that died meanwhile knew.
-        let may_end = !arbiter.lost;
-        match rng.u32(..31) {
-            0..3 if may_end => {
-                let silently = rng.bool();
-                end(rng, network, &mut pods[host], silently, coverage);
-            }
-            3..5 if may_end => {
-                member.leaving = true;
-                member.node.leave(member.clock(now));
-            }
-            5..8 => member.paused_until = until,
-            8..10 => _ = network.blocked.insert((host, rng.usize(..hosts)), until),
-            10..12 => _ = network.blocked.insert((rng.usize(..hosts), host), until),
-            12..14 => {
-                network.blocked.extend((0..members).flat_map(|other| [((host, other), until), ((other, host), until)]))
-            }
-            14..17 => member.any_stream(rng).into_iter().for_each(|end| network.reset(rng, end)),
-            17 => arbiter.away_until = until,
-            18 if all_run && !arbiter.lost && stripe.active.is_some() => arbiter.lose_record(),
-            19..21 => sidecar.paused_until = until,
-            21..24 => {
-                let own = members + place;
-                network.blocked.extend((0..members).flat_map(|other| [((own, other), until), ((other, own), until)]));
-            }
-            24 => {
-                if rng.bool() {
-                    sidecar.leave(now);
-                    sidecar.step(rng, network);
-                }
-                sidecar.hang_up(rng, network);
-                count_sidecar(sidecar, coverage);
-                *sidecar = Sidecar::start(rng, now, members + place, arbiter.record());
-            }
-            // It gives up on a stream whose messages arrive later, a new one's greeting among them.
-            25..27 => {
-                sidecar.hang_up(rng, network);
-                sidecar.redial(rng, network);
-                sidecar.stream().into_iter().for_each(|end| network.delay(end, until));
-                sidecar.hang_up(rng, network);
-            }
-            // A sidecar sleeps through the loss of every copy.
-            27 if may_end => {
-                sidecar.paused_until = now + rng.u64(..5 * SECOND);
-                pods.iter_mut().for_each(|pod| end(rng, network, pod, false, coverage));
-            }
-            _ => {
-                member.deaf_until = until;
-                let Some((active, mirror)) = stripe.active.as_ref().zip(rng.choice(&stripe.mirrors)) else { return };
-                arbiter.edit(|record| replace_active(record, 0, active, mirror, 0).ok());
-            }
-        }
-    }
-
     fn run_until(&mut self, what: &str, done: impl Fn(&Self) -> bool) {
         let deadline = self.network.now + 60 * SECOND;
         while !done(self) {
@@ -293,55 +230,35 @@ impl<'a> World<'a> {
             assert!(is_prompt && (call.verdict().is_some() || call.hurried), "a call stalled after healing: {call:?}");
         }
     }
+}
 
-    fn count(self) {
-        let Self { history, coverage, .. } = self;
-        self.pods.iter().flatten().for_each(|member| count_member(member, coverage));
-        self.sidecars.iter().for_each(|sidecar| count_sidecar(sidecar, coverage));
-        let calls = |holds: &dyn Fn(Answer) -> bool| {
-            history.calls.iter().filter(|it| it.ended != NEVER && holds(it.answer)).count()
-        };
-        let with = |wanted| calls(&|answer| matches!(answer, Answer::Given { verdict, .. } if verdict == wanted));
-        let counts = [
-            ("answers checked", calls(&|answer| matches!(answer, Answer::Given { .. }))),
-            ("degraded answers", calls(&|answer| answer == Answer::Degraded)),
-            ("failed calls", calls(&|answer| matches!(answer, Answer::Failed(_)))),
-            ("failed conditions", with(Verdict::ConditionFailed)),
-            ("refused tokens", with(Verdict::LockLost)),
-            ("locks acquired", history.holds.len()),
-            ("generations lost", history.losses.len()),
-            ("bulk loads", history.load.iter().count()),
-            ("promotions", self.arbiter.record().stripes[0].promotions as usize),
-        ];
-        add(coverage, counts.map(|(what, count)| (what, count as u64)));
+#[cfg(test)]
+mod tests {
+    use super::{super::history::Answer, *};
+
+    /// Repeats a call on one key of the Eventual cache until it is done, and returns the version.
+    fn call(world: &mut World, sidecar: usize, kind: Kind) -> u64 {
+        loop {
+            world.with_app(sidecar, |app, scene| app.call(scene, kind, Cache::Eventual, Some(3)));
+            world.run_for(SECOND / 4);
+            if let Some(Answer::Given { version: version @ 1.., .. }) = world.history.calls.last().map(|it| it.answer) {
+                return version;
+            }
+        }
     }
-}
 
-fn add<const N: usize>(coverage: &mut Coverage, counts: [(&'static str, u64); N]) {
-    counts.into_iter().for_each(|(what, count)| *coverage.entry(what).or_default() += count);
-}
-
-fn count_member(member: &Member, coverage: &mut Coverage) {
-    let counters = member.node.stats().counters;
-    let counts = [
-        ("retries answered from a result", counters.retries),
-        ("evictions", counters.evictions),
-        ("expirations", counters.expirations),
-        ("waits for a recall", counters.waits_for_recall),
-        ("waits for a lock", counters.waits_for_lock),
-        ("locks expired", counters.locks_expired),
-    ];
-    add(coverage, counts);
-}
-
-fn count_sidecar(sidecar: &Sidecar, coverage: &mut Coverage) {
-    let counters = sidecar.session.counters;
-    add(coverage, [("near hits", counters.near_hits), ("recalls", counters.recalls)]);
-}
-
-fn end(rng: &mut Rng, network: &mut Network, pod: &mut Result<Member, Time>, silently: bool, coverage: &mut Coverage) {
-    if let Ok(member) = std::mem::replace(pod, Err(network.now + rng.u64(..2 * SECOND))) {
-        count_member(&member, coverage);
-        member.die(rng, network, silently);
+    #[test]
+    fn a_copy_lasts_minutes_into_a_bulk_load_but_not_five() {
+        let mut coverage = Coverage::new();
+        let mut world = World::new(Rng::with_seed(1), &mut coverage);
+        world.heal();
+        world.with_app(0, |app, scene| app.switch_load(scene, Cache::Eventual, true));
+        for _ in 0..2 {
+            let old = call(&mut world, 0, Kind::Put);
+            while call(&mut world, 1, Kind::Get) < old {}
+            let (new, written) = (call(&mut world, 0, Kind::Put), world.network.now);
+            while call(&mut world, 1, Kind::Get) < new && world.network.now - written < 300 * SECOND {}
+            assert!((60 * SECOND..300 * SECOND).contains(&(world.network.now - written)));
+        }
     }
 }

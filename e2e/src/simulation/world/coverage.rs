@@ -1,0 +1,55 @@
+use terrace_proto::internal::Verdict;
+
+use super::World;
+use crate::simulation::{
+    Coverage,
+    history::{Answer, NEVER},
+    member::Member,
+    sidecar::Sidecar,
+};
+
+impl World<'_> {
+    pub(super) fn count(self) {
+        let Self { history, coverage, .. } = self;
+        self.pods.iter().flatten().for_each(|member| count_member(member, coverage));
+        self.sidecars.iter().for_each(|sidecar| count_sidecar(sidecar, coverage));
+        let calls = |holds: &dyn Fn(Answer) -> bool| {
+            history.calls.iter().filter(|it| it.ended != NEVER && holds(it.answer)).count()
+        };
+        let with = |wanted| calls(&|answer| matches!(answer, Answer::Given { verdict, .. } if verdict == wanted));
+        let counts = [
+            ("answers checked", calls(&|answer| matches!(answer, Answer::Given { .. }))),
+            ("degraded answers", calls(&|answer| answer == Answer::Degraded)),
+            ("failed calls", calls(&|answer| matches!(answer, Answer::Failed(_)))),
+            ("failed conditions", with(Verdict::ConditionFailed)),
+            ("refused tokens", with(Verdict::LockLost)),
+            ("locks acquired", history.holds.len()),
+            ("generations lost", history.losses.len()),
+            ("bulk loads", history.load.iter().count()),
+            ("promotions", self.arbiter.record().stripes[0].promotions as usize),
+        ];
+        add(coverage, counts.map(|(what, count)| (what, count as u64)));
+    }
+}
+
+fn add<const N: usize>(coverage: &mut Coverage, counts: [(&'static str, u64); N]) {
+    counts.into_iter().for_each(|(what, count)| *coverage.entry(what).or_default() += count);
+}
+
+pub fn count_member(member: &Member, coverage: &mut Coverage) {
+    let counters = member.node.stats().counters;
+    let counts = [
+        ("retries answered from a result", counters.retries),
+        ("evictions", counters.evictions),
+        ("expirations", counters.expirations),
+        ("waits for a recall", counters.waits_for_recall),
+        ("waits for a lock", counters.waits_for_lock),
+        ("locks expired", counters.locks_expired),
+    ];
+    add(coverage, counts);
+}
+
+pub fn count_sidecar(sidecar: &Sidecar, coverage: &mut Coverage) {
+    let counters = sidecar.session.counters;
+    add(coverage, [("near hits", counters.near_hits), ("recalls", counters.recalls)]);
+}

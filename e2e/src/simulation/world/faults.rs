@@ -1,0 +1,94 @@
+use fastrand::Rng;
+use terrace_stripe::arbiter::replace_active;
+
+use super::{
+    SECOND, SIDECARS, World,
+    coverage::{count_member, count_sidecar},
+};
+use crate::simulation::{
+    Coverage,
+    member::Member,
+    network::{MS, Network, Time},
+    sidecar::Sidecar,
+};
+
+impl World<'_> {
+    pub(super) fn fault(&mut self) {
+        let stripe = self.stripe().clone();
+        let Self { rng, network, arbiter, pods, sidecars, coverage, .. } = self;
+        let (now, members, hosts) = (network.now, pods.len(), pods.len() + SIDECARS);
+        let until = now + if rng.bool() { rng.u64(..400 * MS) } else { rng.u64(..3 * SECOND) };
+        let all_run =
+            stripe.in_sync().all(|it| pods.iter().flatten().any(|member| member.me.is(it) && !member.leaving));
+        let active = pods.iter().position(|pod| pod.as_ref().is_ok_and(|member| stripe.has_active(&member.me)));
+        let host = active.filter(|_| rng.bool()).unwrap_or_else(|| rng.usize(..members));
+        let Ok(member) = &mut pods[host] else { return };
+        let place = rng.usize(..SIDECARS);
+        let sidecar = &mut sidecars[place];
+        // A rebuilt record cannot know what only a member that died meanwhile knew.
+        let may_end = !arbiter.lost;
+        match rng.u32(..31) {
+            0..3 if may_end => {
+                let silently = rng.bool();
+                end(rng, network, &mut pods[host], silently, coverage);
+            }
+            3..5 if may_end => {
+                member.leaving = true;
+                member.node.leave(member.clock(now));
+            }
+            5..8 => member.paused_until = until,
+            8..10 => _ = network.blocked.insert((host, rng.usize(..hosts)), until),
+            10..12 => _ = network.blocked.insert((rng.usize(..hosts), host), until),
+            12..14 => {
+                network.blocked.extend((0..members).flat_map(|other| [((host, other), until), ((other, host), until)]))
+            }
+            14..17 => member.any_stream(rng).into_iter().for_each(|end| network.reset(rng, end)),
+            17 => arbiter.away_until = until,
+            18 if all_run && !arbiter.lost && stripe.active.is_some() => arbiter.lose_record(),
+            19..21 => sidecar.paused_until = until,
+            21..24 => {
+                let own = members + place;
+                network.blocked.extend((0..members).flat_map(|other| [((own, other), until), ((other, own), until)]));
+            }
+            24 => {
+                if rng.bool() {
+                    sidecar.leave(now);
+                    sidecar.step(rng, network);
+                }
+                sidecar.hang_up(rng, network);
+                count_sidecar(sidecar, coverage);
+                *sidecar = Sidecar::start(rng, now, members + place, arbiter.record());
+            }
+            // It gives up on a stream whose messages arrive later, a new one's greeting among them.
+            25..27 => {
+                sidecar.hang_up(rng, network);
+                sidecar.redial(rng, network);
+                sidecar.stream().into_iter().for_each(|end| network.delay(end, until));
+                sidecar.hang_up(rng, network);
+            }
+            // A sidecar sleeps through the loss of every copy.
+            27 if may_end => {
+                sidecar.paused_until = now + rng.u64(..5 * SECOND);
+                pods.iter_mut().for_each(|pod| end(rng, network, pod, false, coverage));
+            }
+            _ => {
+                member.deaf_until = until;
+                let Some((active, mirror)) = stripe.active.as_ref().zip(rng.choice(&stripe.mirrors)) else { return };
+                arbiter.edit(|record| replace_active(record, 0, active, mirror, 0).ok());
+            }
+        }
+    }
+}
+
+pub fn end(
+    rng: &mut Rng,
+    network: &mut Network,
+    pod: &mut Result<Member, Time>,
+    silently: bool,
+    coverage: &mut Coverage,
+) {
+    if let Ok(member) = std::mem::replace(pod, Err(network.now + rng.u64(..2 * SECOND))) {
+        count_member(&member, coverage);
+        member.die(rng, network, silently);
+    }
+}
