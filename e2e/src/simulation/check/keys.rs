@@ -184,7 +184,7 @@ impl Key<'_> {
         let written = sights.iter().find(|it| it.wrote == least).map(|it| it.call.started).unwrap_or_default();
         let may_have = |other: &Call| match other.kind {
             Kind::Clear => other.is_in_doubt() || (other.verdict() == Some(Verdict::Done) && other.ended > written),
-            kind => kind == Kind::Remove && other.is_in_doubt(),
+            kind => kind == Kind::Remove && (other.is_in_doubt() || self.spans_a_loss(other)),
         };
         let is_taken = self.calls.iter().chain(self.clears).any(|(_, it)| it.started < call.ended && may_have(it));
         assert!(is_lost || is_removed || is_taken, "the acknowledged version {least} was lost: {call:?}");
