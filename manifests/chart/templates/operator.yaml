@@ -2,9 +2,9 @@ apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: terrace-operator
-  namespace: terrace-system
+  namespace: {{ quote .Release.Namespace }}
 spec:
-  replicas: 2
+  replicas: {{ .Values.replicas }}
   selector:
     matchLabels:
       app.kubernetes.io/name: terrace-operator
@@ -12,11 +12,33 @@ spec:
     metadata:
       labels:
         app.kubernetes.io/name: terrace-operator
+        {{- with .Values.podLabels }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
     spec:
       serviceAccountName: terrace-operator
       enableServiceLinks: false
       # Members and sidecars inherit these, the image and its pull policy.
-      imagePullSecrets: []
+      imagePullSecrets: {{ .Values.imagePullSecrets | default list | toJson }}
+      {{- with .Values.priorityClassName }}
+      priorityClassName: {{ quote . }}
+      {{- end }}
+      {{- with .Values.nodeSelector }}
+      nodeSelector:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- with .Values.tolerations }}
+      tolerations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- with .Values.affinity }}
+      affinity:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
       # One machine must not take both arbiters with it.
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
@@ -35,12 +57,20 @@ spec:
               app.kubernetes.io/name: terrace-operator
       containers:
         - name: operator
-          image: terrace:dev
+          image: {{ toYaml .Values.image }}
+          {{- with .Values.imagePullPolicy }}
+          imagePullPolicy: {{ . }}
+          {{- end }}
           command: [terrace-operator]
           env:
             - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
             - {name: POD_NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
             - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+            - {name: TERRACE_LOG, value: {{ .Values.logLevel }}}
+            - {name: TERRACE_WEBHOOK_CONFIGURATION, value: terrace-webhook{{ include "terrace.suffix" . }}}
+            {{- with .Values.watchNamespaces }}
+            - {name: TERRACE_NAMESPACES, value: {{ join "," . | quote }}}
+            {{- end }}
           ports:
             - {name: terrace-metrics, containerPort: 7422}
             - {name: arbiter, containerPort: 7440}
@@ -52,9 +82,10 @@ spec:
           livenessProbe:
             httpGet: {path: /livez, port: terrace-metrics}
             timeoutSeconds: 5
+          {{- with .Values.resources }}
           resources:
-            requests: {cpu: 50m, memory: 64Mi}
-            limits: {memory: 512Mi}
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
             runAsNonRoot: true
@@ -62,13 +93,28 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
             seccompProfile: {type: RuntimeDefault}
+{{- if gt (int .Values.replicas) 1 }}
+---
+# A drain must leave a replica: the members that it evicts need one to hand over.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: terrace-operator
+  namespace: {{ quote .Release.Namespace }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: terrace-operator
+{{- end }}
 ---
 # Members look up every replica here, and ask each at its own address.
 apiVersion: v1
 kind: Service
 metadata:
   name: terrace-arbiter
-  namespace: terrace-system
+  namespace: {{ quote .Release.Namespace }}
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
@@ -81,7 +127,7 @@ apiVersion: v1
 kind: Service
 metadata:
   name: terrace-webhook
-  namespace: terrace-system
+  namespace: {{ quote .Release.Namespace }}
 spec:
   selector:
     app.kubernetes.io/name: terrace-operator
@@ -92,7 +138,7 @@ spec:
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
 metadata:
-  name: terrace-webhook
+  name: terrace-webhook{{ include "terrace.suffix" . }}
 webhooks:
   - name: sidecar.terrace.dev
     admissionReviewVersions: [v1]
@@ -104,7 +150,12 @@ webhooks:
     objectSelector:
       matchExpressions:
         - {key: terrace.dev/cluster, operator: Exists}
+    {{- with .Values.watchNamespaces }}
+    namespaceSelector:
+      matchExpressions:
+        - {key: kubernetes.io/metadata.name, operator: In, values: {{ toJson . }}}
+    {{- end }}
     rules:
       - {operations: [CREATE], apiGroups: [""], apiVersions: [v1], resources: [pods]}
     clientConfig:
-      service: {namespace: terrace-system, name: terrace-webhook, path: /inject}
+      service: {namespace: {{ quote .Release.Namespace }}, name: terrace-webhook, path: /inject}

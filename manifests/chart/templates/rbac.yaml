@@ -1,55 +1,24 @@
 apiVersion: v1
-kind: Namespace
-metadata:
-  name: terrace-system
-  labels:
-    pod-security.kubernetes.io/enforce: restricted
----
-apiVersion: v1
 kind: ServiceAccount
 metadata:
   name: terrace-operator
-  namespace: terrace-system
+  namespace: {{ quote .Release.Namespace }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: terrace-operator
+  name: terrace-operator{{ include "terrace.suffix" . }}
 rules:
-  - apiGroups: [terrace.dev]
-    resources: [cacheclusters]
-    verbs: [get, list, watch]
-  - apiGroups: [terrace.dev]
-    resources: [cacheclusters/status]
-    verbs: [patch]
-  - apiGroups: [apps]
-    resources: [statefulsets]
-    verbs: [get, list, watch, create, patch]
-  - apiGroups: [""]
-    resources: [services]
-    verbs: [get, list, watch, create, patch]
-  # The topology records.
-  - apiGroups: [""]
-    resources: [configmaps]
-    verbs: [get, list, watch, create, update]
-  - apiGroups: [""]
-    resources: [pods]
-    verbs: [get, list, watch]
+  {{- if not .Values.watchNamespaces }}
+  {{- include "terrace.namespacedRules" . | nindent 2 }}
+  {{- end }}
   # A deleted or out-of-service Node proves that its members are gone.
   - apiGroups: [""]
     resources: [nodes]
     verbs: [get]
-  - apiGroups: [""]
-    resources: [events]
-    verbs: [create]
-  # The copy of the operator's image pull secrets beside each cluster.
-  - apiGroups: [""]
-    resources: [secrets]
-    resourceNames: [terrace-image-pull]
-    verbs: [get, create, patch]
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations]
-    resourceNames: [terrace-webhook]
+    resourceNames: [terrace-webhook{{ include "terrace.suffix" . }}]
     verbs: [get, update]
   # Kubelets' heartbeats. Not a Role in kube-node-lease, which some providers close to users.
   - apiGroups: [coordination.k8s.io]
@@ -59,16 +28,16 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
 metadata:
-  name: terrace-operator
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: terrace-operator}
+  name: terrace-operator{{ include "terrace.suffix" . }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: terrace-operator{{ include "terrace.suffix" . }}}
 subjects:
-  - {kind: ServiceAccount, name: terrace-operator, namespace: terrace-system}
+  - {kind: ServiceAccount, name: terrace-operator, namespace: {{ quote .Release.Namespace }}}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
   name: terrace-operator
-  namespace: terrace-system
+  namespace: {{ quote .Release.Namespace }}
 rules:
   # The operator's image pull secrets, and the webhook's certificate.
   - apiGroups: [""]
@@ -86,21 +55,48 @@ rules:
     resources: [leases]
     resourceNames: [terrace-operator]
     verbs: [patch]
+  {{- if .Values.watchNamespaces }}
+  # It reads its image from its own pod.
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [get]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
 metadata:
   name: terrace-operator
-  namespace: terrace-system
+  namespace: {{ quote .Release.Namespace }}
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: terrace-operator}
 subjects:
-  - {kind: ServiceAccount, name: terrace-operator, namespace: terrace-system}
+  - {kind: ServiceAccount, name: terrace-operator, namespace: {{ quote .Release.Namespace }}}
+{{- range .Values.watchNamespaces }}
+{{- /* Not terrace-operator: the release's own namespace may be in the list. */}}
+{{- $name := print "terrace-operator-caches" (include "terrace.suffix" $) }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: {{ $name }}
+  namespace: {{ quote . }}
+rules:
+  {{- include "terrace.namespacedRules" $ | nindent 2 }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: {{ $name }}
+  namespace: {{ quote . }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }}}
+subjects:
+  - {kind: ServiceAccount, name: terrace-operator, namespace: {{ quote $.Release.Namespace }}}
+{{- end }}
 ---
 # Whoever may edit a namespace may run caches in it.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: terrace-edit
+  name: terrace-edit{{ include "terrace.suffix" . }}
   labels:
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
@@ -111,7 +107,7 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: terrace-view
+  name: terrace-view{{ include "terrace.suffix" . }}
   labels:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
