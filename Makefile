@@ -23,11 +23,12 @@ PLATFORM := linux/$(subst x86_64,amd64,$(subst aarch64,arm64,$(ARCH)))
 SIM_ARGS = --first $(FIRST) --seeds $(SEEDS) $(if $(FOR_SECONDS),--seconds $(FOR_SECONDS))
 ISOLATE := unshare --user --map-root-user --net
 PARTITIONS := cargo test --locked --workspace --features terrace-e2e/partitions --test usage --test partitions
+KIND_TESTS := cargo test --locked --workspace --features terrace-e2e/kind --test usage --test kind
 KUBECTL ?= kubectl
 KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
 
 need = @for tool in $(1); do command -v $$tool >/dev/null || { echo "make $@ needs $$tool on the PATH" >&2; exit 1; }; done
-INSTALL := for file in manifests/install/*.yaml; do echo ---; cat $$file; done \
+INSTALL := kubectl kustomize manifests/install \
 	| sed -e 's|image: terrace:dev|image: $(IMAGE)|' \
 		$(if $(PULL_SECRET),-e 's|imagePullSecrets: \[\]|imagePullSecrets: [{name: $(PULL_SECRET)}]|')
 
@@ -70,8 +71,9 @@ bench:
 	$(RELEASE)/terrace-bench $(ARGS)
 
 manifests:
-	cargo run --locked --package terrace-crds --bin crdgen > $(BUILD)/cachecluster.yaml
-	mv $(BUILD)/cachecluster.yaml crds/cachecluster.yaml
+	$(call need,helm)
+	cargo run --locked --package terrace-crds --bin crdgen
+	manifests/render > manifests/install/terrace.yaml
 
 # Static Linux binaries. On another system, or for another ARCH, they are built in a Rust container.
 release:
@@ -131,13 +133,16 @@ kind-down:
 # On a cluster of its own, which stays after a failure for a look around.
 e2e: KIND_CLUSTER = terrace-e2e
 e2e:
-	$(call need,docker kind kubectl)
-	cargo test --locked --workspace --features terrace-e2e/kind --test kind --no-run
+	$(call need,docker kind kubectl helm openssl prometheus promtool)
+	@manifests/render | cmp -s - manifests/install/terrace.yaml || { echo "run make manifests" >&2; exit 1; }
+	$(KIND_TESTS) --no-run
 	kind delete cluster --name $(KIND_CLUSTER)
 	$(MAKE) kind-cluster KIND_CLUSTER=$(KIND_CLUSTER)
 	docker build --platform $(PLATFORM) --file e2e/Dockerfile --tag terrace-writer:dev $(BUILD)/image
-	kind load docker-image --name $(KIND_CLUSTER) terrace-writer:dev
-	KIND_CLUSTER=$(KIND_CLUSTER) cargo test --locked --workspace --features terrace-e2e/kind --test kind -- --test-threads 1 $(ARGS)
+	docker tag $(IMAGE) terrace-next:dev
+	kind load docker-image --name $(KIND_CLUSTER) terrace-writer:dev terrace-next:dev
+	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- --test-threads 1 --skip helm:: $(ARGS)
 	$(KIND_KUBECTL) delete cacheclusters --all --all-namespaces
 	$(MAKE) undeploy KUBECTL='$(KIND_KUBECTL)'
+	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- helm::
 	kind delete cluster --name $(KIND_CLUSTER)

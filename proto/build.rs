@@ -8,6 +8,7 @@ const INTERNAL: [&str; 2] = ["terrace/internal/v1/arbiter.proto", "terrace/inter
 const BATCHES: [&str; 4] = ["PipelineRequest", "GetAllRequest", "PutAllRequest", "RemoveAllRequest"];
 const RECORD: [&str; 8] =
     ["Topology", "Durations", "ClusterId", "CacheSettings", "SlotRange", "Stripe", "Member", "Transition"];
+const SERDE: &str = r#"#[derive(serde::Serialize, serde::Deserialize)] #[serde(rename_all = "camelCase", default)]"#;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=terrace");
@@ -18,7 +19,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         .bytes(".")
         .boxed(".terrace.v1.PutRequest.condition")
         .boxed(".terrace.v1.PutResponse.previous")
-        .boxed(".terrace.v1.RemoveResponse.previous");
+        .boxed(".terrace.v1.RemoveResponse.previous")
+        .message_attribute(".terrace.v1.Usage", SERDE)
+        .message_attribute(".terrace.v1.CacheUsage", SERDE);
     for batch in BATCHES {
         builder = builder.extern_path(format!(".terrace.v1.{batch}"), format!("crate::v1::{batch}"));
     }
@@ -26,6 +29,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let mut internal = tonic_prost_build::configure()
         .bytes(".")
+        .extern_path(".terrace.v1", "crate::v1")
         .boxed(".terrace.internal.v1.Outcome.scanned")
         .boxed(".terrace.internal.v1.Operation.terms")
         .boxed(".terrace.internal.v1.Operation.page")
@@ -34,10 +38,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .message_attribute(".terrace.internal.v1.ClaimId", "#[derive(PartialOrd, Ord)]")
         .enum_attribute(".", "#[allow(clippy::large_enum_variant)]");
     for message in RECORD {
-        internal = internal.message_attribute(
-            format!(".terrace.internal.v1.{message}"),
-            r#"#[derive(serde::Serialize, serde::Deserialize)] #[serde(rename_all = "camelCase", default)]"#,
-        );
+        internal = internal.message_attribute(format!(".terrace.internal.v1.{message}"), SERDE);
     }
     Ok(internal.compile_fds(protox::compile(INTERNAL, ["."])?)?)
 }

@@ -1,17 +1,27 @@
 //! The `CacheCluster` resource: its types and schema, and a reader that refuses what the API server refuses.
 
+mod cache;
 mod file;
+mod pod;
+mod reference;
+mod request;
 mod spec;
 mod status;
 mod units;
 mod validate;
 
-use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::{CustomResourceDefinition, JSON};
+use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::{
+    CustomResourceDefinition, JSON, JSONSchemaProps, JSONSchemaPropsOrArray,
+};
 use kube::CustomResourceExt;
 use serde_json::json;
 
+pub use cache::{Cache, Consistency, Eviction, Nonstop};
 pub use file::{BadFile, read};
-pub use spec::{Cache, CacheCluster, CacheClusterSpec, Consistency, Eviction, Nonstop};
+pub use pod::{PodSettings, PullPolicy, PullSecret, Resources};
+pub use reference::reference;
+pub use request::{REFUSED, Request};
+pub use spec::{CacheCluster, CacheClusterSpec, Tls};
 pub use status::{CacheClusterStatus, PodStatus, StripeStatus};
 pub use units::{BadUnit, Duration, Memory, container_memory};
 
@@ -34,7 +44,20 @@ pub fn crd() -> CustomResourceDefinition {
     // The derive lets an int-or-string be null, which would be stored as such and not as the default.
     spec.properties.get_or_insert_default().entry("memory".into()).or_default().nullable = None;
     schema.required = None;
+    bound_integers(schema);
     crd
+}
+
+/// Some API servers store a number that its format cannot hold, and the operator could then list no cluster at all.
+fn bound_integers(schema: &mut JSONSchemaProps) {
+    if schema.format.as_deref() == Some("int32") {
+        schema.minimum.get_or_insert(i32::MIN.into());
+        schema.maximum.get_or_insert(i32::MAX.into());
+    }
+    schema.properties.iter_mut().flat_map(|fields| fields.values_mut()).for_each(bound_integers);
+    if let Some(JSONSchemaPropsOrArray::Schema(items)) = &mut schema.items {
+        bound_integers(items);
+    }
 }
 
 /// The contents of `crds/cachecluster.yaml`.

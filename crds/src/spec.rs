@@ -2,15 +2,17 @@
 
 #![allow(clippy::duplicated_attributes, reason = "it takes two printer columns of one type for a repetition")]
 
-use kube::{CustomResource, KubeSchema};
+use kube::{CustomResource, KubeSchema, core::ObjectMeta};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_proto::{
     Plan,
-    internal::{self, CacheSettings, Durations},
+    internal::{ClusterId, Durations},
 };
 
-use crate::{BadUnit, CacheClusterStatus, Duration, Memory, units};
+use crate::{
+    BadUnit, Cache, CacheClusterStatus, Duration, Memory, PodSettings, PullPolicy, PullSecret, pod::OBJECT_NAME, units,
+};
 
 /// The size of the cluster, and the caches that it holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, CustomResource, KubeSchema)]
@@ -28,11 +30,17 @@ use crate::{BadUnit, CacheClusterStatus, Duration, Memory, units};
     printcolumn(name = "Mirrors", type_ = "integer", json_path = ".spec.mirrors"),
     printcolumn(name = "In sync", type_ = "string", json_path = ".status.inSync"),
     printcolumn(name = "Memory", type_ = "string", json_path = ".spec.memory"),
+    printcolumn(name = "Image", type_ = "string", json_path = ".status.image", priority = 1),
     printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp")
 )]
 #[x_kube(
-    validation = Rule::new("self.mirrors > 0 || self.memory == oldSelf.memory")
-        .message("memory cannot change with mirrors: 0, because the restart would lose every entry; add a mirror first")
+    validation = Rule::new(
+        "!has(self.pod) || !has(self.pod.resources) || !has(self.pod.resources.limits) || \
+         !('memory' in self.pod.resources.limits) || \
+         quantity(string(self.pod.resources.limits['memory'])).asApproximateFloat() >= \
+         quantity(string(self.memory)).asApproximateFloat() * 1.0625 + 100663296.0"
+    )
+    .message("pod.resources.limits.memory must be at least 17/16 of memory plus 96Mi; leave it out to have it derived")
 )]
 #[serde(rename_all = "camelCase")]
 pub struct CacheClusterSpec {
@@ -43,7 +51,7 @@ pub struct CacheClusterSpec {
     #[x_kube(validation = Rule::new("self == oldSelf").message("cannot be changed once the cluster exists"))]
     pub stripes: i32,
 
-    /// How many further copies of each stripe there are, from 0 to 4. With 0, losing or restarting a pod loses its
+    /// How many further copies of each stripe there are, from 0 to 4. With 0, losing or evicting a pod loses its
     /// entries.
     #[serde(default = "one")]
     #[schemars(range(min = 0, max = 4))]
@@ -75,109 +83,72 @@ pub struct CacheClusterSpec {
     #[serde(default = "default_caches")]
     #[schemars(length(min = 1, max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
     pub caches: Vec<Cache>,
-}
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
-#[x_kube(
-    validation = Rule::new("self.eviction != 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])").message(
-        "nonstop.behavior Noop and LocalReads evict the keys whose writes they drop, which eviction: None forbids"
-    )
-)]
-#[serde(rename_all = "camelCase")]
-pub struct Cache {
-    /// What apps call the cache: up to 128 letters, digits, dots, dashes and underscores.
-    #[schemars(length(max = 128), pattern(r"^[A-Za-z0-9][-A-Za-z0-9._]*$"))]
-    pub name: String,
-
-    /// Strong: calls on a key are linearizable, near hits included, and locks hold back other owners. Eventual: a
-    /// read through another sidecar may miss a write, for milliseconds when all is well and a lease at worst.
-    #[serde(default)]
-    pub consistency: Consistency,
-
-    /// What happens when the memory is full. S3Fifo: entries that are seldom used make room. None: no entry of this
-    /// cache is evicted, and a write that does not fit fails.
-    #[serde(default)]
-    pub eviction: Eviction,
-
-    /// How long an entry lives after it is written, such as 1h30m. Omitted: no limit. A put may set its own. A
-    /// change applies to later writes.
+    /// The image of the members. A change restarts them one by one, and sidecars get it once all members run it.
+    /// Omitted: the one in status.image, which for a new cluster is the operator's.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub time_to_live: Option<Duration>,
+    #[schemars(length(max = 512), pattern(r"^[!-~]+$"))]
+    pub image: Option<String>,
 
-    /// How long an entry lives without being read or written, such as 30m. Omitted: no limit. A put may set its own.
-    /// A change applies to later writes.
+    /// When to pull the image, for members and sidecars. Omitted: as for the operator.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub time_to_idle: Option<Duration>,
+    pub image_pull_policy: Option<PullPolicy>,
 
-    /// The copies that each sidecar keeps of what it has read.
+    /// Secrets for pulling the image, beside the operator's. Sidecars look for them in their own namespace.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 16))]
+    pub image_pull_secrets: Vec<PullSecret>,
+
+    /// Settings of the members' pods. A change restarts them one by one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pod: Option<PodSettings>,
+
+    /// For how long a machine may be not ready before the operator replaces a member on it that is no longer in sync.
+    #[serde(default = "default_dead_machine_grace")]
+    pub dead_machine_grace: Duration,
+
+    /// Stops the operator from carrying out the spec and from replacing pods. Failover, `terrace promote` and the
+    /// renewal of certificates go on.
     #[serde(default)]
-    pub near_cache: NearCache,
+    pub paused: bool,
 
-    /// What happens to calls for a stripe that does not answer.
+    /// The certificates of the mutual TLS between sidecars, members and the operator.
     #[serde(default)]
-    pub nonstop: Nonstop,
-}
+    pub tls: Tls,
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub enum Consistency {
-    #[default]
-    Eventual,
-    Strong,
-}
+    /// The other namespaces whose pods may use the cluster. Removing one cuts its sidecars off at once.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256), inner(length(max = 63), pattern(r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$")))]
+    pub allowed_namespaces: Vec<String>,
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub enum Eviction {
-    #[default]
-    S3Fifo,
-    None,
+    /// Adds a NetworkPolicy that lets only the members and the pods that may use the cluster reach its data port.
+    #[serde(default)]
+    pub network_policy: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
-pub struct NearCache {
-    /// The memory for them in each sidecar, up to 16Gi. 0 turns the near cache off.
-    #[schemars(schema_with = "units::near_memory")]
-    pub memory: Memory,
+pub struct Tls {
+    /// A Secret in this namespace with the tls.crt and tls.key of an authority that is to sign the certificates.
+    /// Omitted: the cluster has an authority of its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 253), pattern(OBJECT_NAME))]
+    pub ca_secret: Option<String>,
+
+    /// How long a certificate is valid, from 1h to 8760h. It is renewed after a third of that.
+    #[schemars(schema_with = "units::certificate_lifetime")]
+    pub certificate_lifetime: Duration,
 }
 
-impl Default for NearCache {
+impl Default for Tls {
     fn default() -> Self {
-        Self { memory: Memory::Quantity("16Mi".into()) }
+        Self { ca_secret: None, certificate_lifetime: Duration("2160h".into()) }
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub enum Behavior {
-    #[default]
-    Exception,
-    Noop,
-    LocalReads,
-    LocalReadsAndExceptionOnWrite,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase", default)]
-pub struct Nonstop {
-    /// The answer once a timeout has passed. Exception: an error. Noop: reads miss and writes are dropped.
-    /// LocalReads: reads get the near copy and writes are dropped. LocalReadsAndExceptionOnWrite: reads get the near
-    /// copy and writes fail.
-    pub behavior: Behavior,
-
-    /// How long a read may take before it fails. Below 2s, a failover can make reads fail.
-    pub read_timeout: Duration,
-
-    /// How long a write may take before it fails. Unless it is a second above the lease, a failover
-    /// or a dead sidecar can make writes fail.
-    pub write_timeout: Duration,
-}
-
-impl Default for Nonstop {
-    fn default() -> Self {
-        Self {
-            behavior: Behavior::default(),
-            read_timeout: Duration("5s".into()),
-            write_timeout: Duration("5s".into()),
-        }
+impl Tls {
+    pub fn lifetime_seconds(&self) -> Result<i64, BadUnit> {
+        Ok((self.certificate_lifetime.millis()? / 1000) as i64)
     }
 }
 
@@ -191,6 +162,15 @@ impl Default for CacheClusterSpec {
             lock_lease: default_lock_lease(),
             connect_timeout: default_connect_timeout(),
             caches: default_caches(),
+            image: None,
+            image_pull_policy: None,
+            image_pull_secrets: Vec::new(),
+            pod: None,
+            dead_machine_grace: default_dead_machine_grace(),
+            paused: false,
+            tls: Tls::default(),
+            allowed_namespaces: Vec::new(),
+            network_policy: false,
         }
     }
 }
@@ -213,6 +193,10 @@ fn default_lock_lease() -> Duration {
 
 fn default_connect_timeout() -> Duration {
     Duration("150s".into())
+}
+
+fn default_dead_machine_grace() -> Duration {
+    Duration("2m".into())
 }
 
 fn default_caches() -> Vec<Cache> {
@@ -241,29 +225,16 @@ impl CacheCluster {
                 },
             },
             caches: self.spec.caches.iter().map(Cache::settings).collect::<Result<_, _>>()?,
+            allowed_namespaces: self.spec.allowed_namespaces.clone(),
         })
     }
-}
 
-impl Cache {
-    fn settings(&self) -> Result<CacheSettings, BadUnit> {
-        let behavior = match self.nonstop.behavior {
-            Behavior::Exception => internal::Behavior::Exception,
-            Behavior::Noop => internal::Behavior::Noop,
-            Behavior::LocalReads => internal::Behavior::LocalReads,
-            Behavior::LocalReadsAndExceptionOnWrite => internal::Behavior::LocalReadsAndExceptionOnWrite,
-        };
-        Ok(CacheSettings {
-            id: 0,
-            name: self.name.clone(),
-            evictable: self.eviction != Eviction::None,
-            time_to_live_ms: self.time_to_live.as_ref().map_or(Ok(0), Duration::millis)?,
-            time_to_idle_ms: self.time_to_idle.as_ref().map_or(Ok(0), Duration::millis)?,
-            read_timeout_ms: self.nonstop.read_timeout.millis()?,
-            write_timeout_ms: self.nonstop.write_timeout.millis()?,
-            strong: self.consistency == Consistency::Strong,
-            near_bytes: self.near_cache.memory.bytes()?,
-            behavior: behavior.into(),
-        })
+    pub fn id(&self) -> ClusterId {
+        let ObjectMeta { namespace, name, uid, .. } = self.metadata.clone();
+        ClusterId {
+            namespace: namespace.unwrap_or_default(),
+            name: name.unwrap_or_default(),
+            uid: uid.unwrap_or_default(),
+        }
     }
 }

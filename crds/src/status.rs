@@ -20,6 +20,10 @@ pub struct CacheClusterStatus {
     #[serde(default)]
     pub in_sync: String,
 
+    /// The image that the members run, or ran before the rollout under way. New sidecars get it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub image: Option<String>,
+
     /// The stripes, in order.
     #[serde(default)]
     pub stripes: Vec<StripeStatus>,

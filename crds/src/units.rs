@@ -48,7 +48,8 @@ fn parse_quantity(text: &str) -> Option<u64> {
     ];
     let scaled = SUFFIXES.iter().find_map(|&(suffix, factor)| Some((text.strip_suffix(suffix)?, factor)));
     let (number, factor) = scaled.unwrap_or((text, 1.0));
-    Some((number.parse::<f64>().ok()? * factor).round() as u64)
+    let bytes = number.parse::<f64>().ok()? * factor;
+    (bytes.is_finite() && bytes >= 0.0).then(|| bytes.round() as u64)
 }
 
 impl JsonSchema for Memory {
@@ -116,6 +117,10 @@ pub fn lease(_: &mut SchemaGenerator) -> Schema {
 
 pub fn lock_lease(_: &mut SchemaGenerator) -> Schema {
     duration_schema(&duration_rule("1s", "1h"), "must be a duration from 1s to 1h")
+}
+
+pub fn certificate_lifetime(_: &mut SchemaGenerator) -> Schema {
+    duration_schema(&duration_rule("1h", "8760h"), "must be a duration from 1h to 8760h")
 }
 
 pub fn duration_or_none(_: &mut SchemaGenerator) -> Schema {

@@ -41,8 +41,12 @@ fn walk(schema: &Value, value: &mut Value, path: &str, problems: &mut Vec<String
 }
 
 fn walk_fields(schema: &Value, fields: &mut Map<String, Value>, path: &str, problems: &mut Vec<String>) {
-    let Some(known) = schema["properties"].as_object() else { return };
     let inside = |field: &str| format!("{path}.{}", field.escape_debug()).trim_start_matches('.').to_owned();
+    if let Some(each) = schema.get("additionalProperties") {
+        fields.retain(|_, value| !value.is_null());
+        fields.iter_mut().for_each(|(key, value)| walk(each, value, &inside(key), problems));
+    }
+    let Some(known) = schema["properties"].as_object() else { return };
     for unknown in fields.keys().filter(|&field| !known.contains_key(field)) {
         let likeness = |field: &&String| (strsim::jaro(&field.to_lowercase(), &unknown.to_lowercase()) * 100.0) as u32;
         let hint = match known.keys().max_by_key(likeness).filter(|best| likeness(best) >= 75) {
@@ -91,6 +95,7 @@ fn out_of_bounds(schema: &Value, value: &Value) -> Option<String> {
         Value::Number(number) => (number.as_f64()?, "minimum", "maximum", "be", ""),
         Value::String(text) => (text.chars().count() as f64, "minLength", "maxLength", "have", " characters"),
         Value::Array(items) => (items.len() as f64, "minItems", "maxItems", "have", " items"),
+        Value::Object(fields) => (fields.len() as f64, "minProperties", "maxProperties", "have", " entries"),
         _ => return None,
     };
     let below = schema[least].as_f64().filter(|&least| size < least).map(|least| format!("at least {least}"));

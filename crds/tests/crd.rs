@@ -1,5 +1,5 @@
 use serde_json::{Value, json};
-use terrace_crds::{CacheClusterSpec, crd, crd_yaml, read};
+use terrace_crds::{CacheClusterSpec, crd, crd_yaml, read, reference};
 
 const SHOP: &str =
     "apiVersion: terrace.dev/v1alpha1\nkind: CacheCluster\nmetadata:\n  name: shop\nspec:\n  stripes: 2\n";
@@ -12,6 +12,7 @@ fn refusal(file: &str) -> String {
 #[test]
 fn the_checked_in_crd_matches_the_types() {
     assert!(include_str!("../cachecluster.yaml") == crd_yaml(), "run `make manifests`");
+    assert!(include_str!("../../docs/reference.md") == reference(), "run `make manifests`");
 }
 
 #[test]
@@ -50,15 +51,6 @@ fn the_number_of_stripes_cannot_change() {
         let error = read(changed.as_bytes(), Some(&old)).unwrap_err().to_string();
         assert!(error.contains("spec.stripes: cannot be changed"), "{error}");
     }
-}
-
-#[test]
-fn memory_changes_only_with_a_mirror() {
-    let old = read(SHOP.as_bytes(), None).unwrap();
-    assert!(read(format!("{SHOP}  memory: 1Gi\n").as_bytes(), Some(&old)).is_ok());
-    assert!(read(format!("{SHOP}  mirrors: 0\n").as_bytes(), Some(&old)).is_ok());
-    let error = read(format!("{SHOP}  mirrors: 0\n  memory: 1Gi\n").as_bytes(), Some(&old)).unwrap_err();
-    assert!(error.to_string().contains("memory cannot change"), "{error}");
 }
 
 #[test]

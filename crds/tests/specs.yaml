@@ -53,3 +53,31 @@
 - {refused: metadata.name, name: 9lives, spec: {}}
 - {refused: metadata.name, name: a.b, spec: {}}
 - {refused: metadata.name, name: a-name-that-is-longer-than-forty-characters, spec: {}}
+- spec:
+    image: registry.example/terrace:2
+    imagePullPolicy: Always
+    imagePullSecrets: [{name: registry}]
+    allowedNamespaces: [web, batch]
+    networkPolicy: true
+    paused: true
+    deadMachineGrace: 30s
+    tls: {caSecret: our-ca, certificateLifetime: 24h}
+    pod:
+      resources: {requests: {cpu: 1}, limits: {cpu: 1500m, memory: 368Mi}}
+      nodeSelector: {pool: cache}
+      tolerations: [{key: pool, operator: Exists}]
+      affinity: {nodeAffinity: {preferredDuringSchedulingIgnoredDuringExecution: [{weight: 1, preference: {}}]}}
+      topologySpreadConstraints: [{topologyKey: rack, maxSkew: 1, whenUnsatisfiable: ScheduleAnyway}]
+      priorityClassName: high
+      labels: {team: shop}
+      annotations: {example.org/note: any text}
+- {refused: image, spec: {image: "two words"}}
+- {refused: imagePullPolicy, spec: {imagePullPolicy: Sometimes}}
+- {refused: "allowedNamespaces[0]", spec: {allowedNamespaces: ["*"]}}
+- {refused: tls.caSecret, spec: {tls: {caSecret: ../other}}}
+- {refused: tls.certificateLifetime, spec: {tls: {certificateLifetime: 5m}}}
+- {refused: pod.resources.limits.memory, spec: {pod: {resources: {limits: {memory: 367Mi}}}}}
+- {refused: pod.resources.requests.cpu, spec: {pod: {resources: {requests: {cpu: lots}}}}}
+- {refused: pod.labels, spec: {pod: {labels: {terrace.dev/cluster: shop}}}}
+- {refused: pod.nodeSelector.pool, spec: {pod: {nodeSelector: {pool: 1}}}}
+- {refused: maxSkew, spec: {pod: {topologySpreadConstraints: [{topologyKey: a, maxSkew: 3000000000, whenUnsatisfiable: b}]}}}

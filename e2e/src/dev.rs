@@ -12,6 +12,7 @@ use std::{
 use bytes::Bytes;
 use tempfile::TempDir;
 use terrace_proto::internal::{Stripe, Topology};
+use terrace_tls::Folder;
 
 use crate::{
     Client, eventually, http, metric,
@@ -44,22 +45,27 @@ pub struct Dev {
     process: Child,
     pub port: u16,
     sidecars: u16,
+    log_level: &'static str,
 }
 
 impl Dev {
     /// `spec` is the CacheCluster's, as YAML on one line. Returns once it is ready.
     pub async fn start(spec: &str, sidecars: u16) -> Self {
+        Self::start_logging(spec, sidecars, "info").await
+    }
+
+    pub async fn start_logging(spec: &str, sidecars: u16, log_level: &'static str) -> Self {
         let dir = TempDir::with_prefix("terrace").expect("a temporary folder");
         write_spec(&dir, spec);
         let port = free_ports(2 * sidecars);
-        let mut dev = Self { process: launch(&dir, port, sidecars), dir, port, sidecars };
+        let mut dev = Self { process: launch(&dir, port, sidecars, log_level), dir, port, sidecars, log_level };
         dev.ready().await;
         dev
     }
 
     /// Starts it again in the same folder, after it has ended.
     pub async fn restart(&mut self) {
-        self.process = launch(&self.dir, self.port, self.sidecars);
+        self.process = launch(&self.dir, self.port, self.sidecars, self.log_level);
         self.ready().await;
     }
 
@@ -101,11 +107,19 @@ impl Dev {
         http::send(&format!("127.0.0.1:{}", self.port + 1), request, body.as_ref()).await.expect("the sidecar answers")
     }
 
-    /// None while the process does not answer.
-    pub async fn metric(&self, name: &str, series: &str) -> Option<f64> {
+    /// A request to a process's port for probes and metrics. None while it does not answer.
+    pub async fn admin(&self, name: &str, path: &str) -> Option<http::Response> {
         let url = fs::read_to_string(self.path(&format!("{name}.metrics"))).ok()?;
-        let address = url.strip_prefix("http://")?.split('/').next()?;
-        metric(&http::send(address, "GET /metrics", b"").await.ok()?.text(), series)
+        http::send(url.strip_prefix("http://")?.split('/').next()?, &format!("GET {path}"), b"").await.ok()
+    }
+
+    pub async fn metric(&self, name: &str, series: &str) -> Option<f64> {
+        metric(&self.admin(name, "/metrics").await?.text(), series)
+    }
+
+    /// Those of `member`, `sidecar` or `arbiter`.
+    pub fn certificates(&self, role: &str) -> Folder {
+        Folder::new(self.path("certificates").join(role))
     }
 
     /// Waits until the sum of a process's series has a value.
@@ -208,13 +222,14 @@ fn write_spec(dir: &TempDir, spec: &str) {
     fs::write(dir.path().join("cluster.yaml"), yaml).expect("a writable folder");
 }
 
-fn launch(dir: &TempDir, port: u16, sidecars: u16) -> Child {
+fn launch(dir: &TempDir, port: u16, sidecars: u16, log_level: &str) -> Child {
     let log = fs::File::create(dir.path().join("dev.log")).expect("a writable folder");
     terrace()
         .args(["dev", "--port", &port.to_string(), "--sidecars", &sidecars.to_string(), "--dir"])
         .arg(dir.path())
         .arg("-f")
         .arg(dir.path().join("cluster.yaml"))
+        .env("TERRACE_LOG", log_level)
         .stdin(Stdio::null())
         .stdout(log.try_clone().expect("a file"))
         .stderr(log)

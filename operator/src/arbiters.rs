@@ -8,10 +8,16 @@ use kube_runtime::reflector::{ObjectRef, Store};
 use parking_lot::Mutex;
 use terrace_crds::CacheCluster;
 use terrace_proto::internal::{ClusterId, Topology};
+use terrace_runtime::{
+    peers::{Host, Refusals},
+    unix_seconds,
+};
 use terrace_server::arbiter::{Arbiter, Directory, RecordStore, StoreError, Stored};
+use terrace_tls::{Credentials, Identity, Role};
 use tokio::time::timeout;
 
 use crate::{
+    certificates::{is_owned_by, keyring},
     names::{self, OWNER_LABEL, RECORD_KEY},
     objects,
     operator::Operator,
@@ -19,12 +25,17 @@ use crate::{
 
 /// A hung request would hold up the cluster's other decisions.
 const API_TIMEOUT: Duration = Duration::from_secs(5);
+const CERTIFICATE_SECONDS: i64 = 24 * 3600;
 
 pub type ClusterArbiter = Arbiter<RecordMap>;
 
 /// By cluster UID.
 #[derive(Default)]
-pub struct Arbiters(Mutex<HashMap<String, Arc<ClusterArbiter>>>);
+pub struct Arbiters {
+    arbiters: Mutex<HashMap<String, Arc<ClusterArbiter>>>,
+    /// With the resource version of the keyring that issued them. Their keys never leave this process.
+    credentials: Mutex<HashMap<String, (Option<String>, Arc<Credentials>)>>,
+}
 
 impl Arbiters {
     pub fn of(&self, client: &Client, cluster: &CacheCluster) -> Arc<ClusterArbiter> {
@@ -32,17 +43,44 @@ impl Arbiters {
             let api = Api::namespaced(client.clone(), &cluster.namespace().unwrap_or_default());
             Arc::new(Arbiter::new(RecordMap { api, cluster: cluster.clone() }))
         };
-        self.0.lock().entry(cluster.uid().unwrap_or_default()).or_insert_with(make).clone()
+        self.arbiters.lock().entry(cluster.uid().unwrap_or_default()).or_insert_with(make).clone()
     }
 
     pub fn forget_deleted(&self, clusters: &Store<CacheCluster>) {
         let live: Vec<_> = clusters.state().iter().filter_map(|cluster| cluster.uid()).collect();
         // One that is in use may belong to a cluster that the store does not have yet.
-        self.0.lock().retain(|uid, arbiter| live.contains(uid) || Arc::strong_count(arbiter) > 1);
+        self.arbiters.lock().retain(|uid, arbiter| live.contains(uid) || Arc::strong_count(arbiter) > 1);
+        self.credentials.lock().retain(|uid, _| live.contains(uid));
     }
 
     pub fn records(&self) -> Vec<Topology> {
-        self.0.lock().values().filter_map(|arbiter| arbiter.known()).collect()
+        self.arbiters.lock().values().filter_map(|arbiter| arbiter.known()).collect()
+    }
+}
+
+impl Host for Operator {
+    fn credentials(&self, wanted: Option<Identity>) -> Result<Arc<Credentials>, String> {
+        let wanted =
+            wanted.filter(|wanted| wanted.role == Role::Arbiter).ok_or("the peer names no cluster's arbiter")?;
+        let ClusterId { namespace, name, uid } = &wanted.cluster;
+        let secret = self.secret(namespace, &names::keyring_secret(name)).filter(|secret| is_owned_by(secret, uid));
+        let (mut issued, now) = (self.arbiters.credentials.lock(), unix_seconds());
+        // Without the Secret, as when the cluster is deleted, its members must still be able to hear of that.
+        let is_current = |(version, credentials): &&(Option<String>, Arc<Credentials>)| {
+            secret.as_ref().is_none_or(|secret| secret.resource_version() == *version && now < credentials.renew_at())
+        };
+        if let Some((_, credentials)) = issued.get(uid).filter(is_current) {
+            return Ok(credentials.clone());
+        }
+        let secret = secret.ok_or_else(|| format!("the peer asks for {wanted}, which has no authority here"))?;
+        let pem = keyring(&secret)?.renew(None, &wanted, CERTIFICATE_SECONDS, now);
+        let credentials = Arc::new(pem.and_then(|pem| Credentials::new(&pem)).map_err(|error| error.to_string())?);
+        issued.insert(uid.clone(), (secret.resource_version(), credentials.clone()));
+        Ok(credentials)
+    }
+
+    fn refusals(&self) -> &Refusals {
+        &self.refusals
     }
 }
 

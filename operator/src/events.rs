@@ -17,6 +17,13 @@ pub struct Notice {
     pub at: Timestamp,
 }
 
+impl Notice {
+    /// Of something that the operator has just done.
+    pub fn now(key: String, warning: bool, reason: &'static str, message: String) -> Self {
+        Self { key, warning, reason, message, at: Timestamp::now() }
+    }
+}
+
 pub async fn publish(operator: &Operator, about: ObjectReference, notice: Notice) -> kube::Result<()> {
     let api = Api::namespaced(operator.client.clone(), about.namespace.as_deref().unwrap_or_default());
     let name = format!("terrace.{}.{}", about.uid.as_deref().unwrap_or_default(), notice.key);

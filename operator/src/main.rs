@@ -1,4 +1,5 @@
 mod arbiters;
+mod certificates;
 mod events;
 mod inject;
 mod installation;
@@ -6,8 +7,10 @@ mod metrics;
 mod names;
 mod objects;
 mod operator;
+mod pods;
 mod reconcile;
 mod sentinel;
+mod watch;
 
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
@@ -41,8 +44,18 @@ struct Options {
     /// This pod's address
     #[arg(long, env = "POD_IP")]
     ip: IpAddr,
+    /// Serve only these namespaces [default: all]
+    #[arg(long, env = "TERRACE_NAMESPACES", value_delimiter = ',', value_parser = namespace)]
+    namespaces: Vec<String>,
+    /// The MutatingWebhookConfiguration that leads to this operator
+    #[arg(long, env = "TERRACE_WEBHOOK_CONFIGURATION", default_value = names::WEBHOOK)]
+    webhook_configuration: String,
     #[command(flatten)]
     log: LogOptions,
+}
+
+fn namespace(name: &str) -> Result<String, &'static str> {
+    objects::is_name(name).then(|| name.into()).ok_or("it cannot be the name of a namespace")
 }
 
 #[tokio::main(worker_threads = 2)]
@@ -52,7 +65,7 @@ async fn main() -> Result<()> {
     let stop = stop_signal()?;
 
     let client = Client::try_default().await.context("cannot find the Kubernetes API")?;
-    let installation = Installation::read(&client, &options.namespace, &options.pod_name).await?;
+    let installation = Installation::read(&client, &options).await?;
     let election = LeaseManagerBuilder::new(client.clone(), names::OPERATOR)
         .with_namespace(&options.namespace)
         .with_identity(&options.pod_name)
@@ -74,6 +87,7 @@ async fn main() -> Result<()> {
         served = &mut webhook => served?.context("the webhook stopped")?,
         () = reconcile::run(operator.clone(), watches, leading) => anyhow::bail!("the watches ended"),
         () = inject::audit(&operator) => {}
+        () = certificates::spread(&operator) => {}
         () = stop => tracing::info!("told to stop"),
     }
     // With its receiver dropped, the election gives the lease back.

@@ -17,7 +17,7 @@ pub struct Metrics {
 
 impl Observable for Operator {
     fn readiness(&self) -> Result<(), String> {
-        if self.clusters.wait_until_ready().now_or_never().is_none() {
+        if self.listed().now_or_never().is_none() {
             return Err("the CacheClusters are not listed yet".into());
         }
         (self.metrics.webhook_renewal.load(Relaxed) > 0)
@@ -25,7 +25,9 @@ impl Observable for Operator {
             .ok_or_else(|| "the webhook has no certificate yet".into())
     }
 
-    fn metrics(&self, sheet: &Sheet) {
+    fn metrics(&self) -> Sheet {
+        let sheet = Sheet::default();
+        self.refusals.write(&sheet);
         sheet.gauge("terrace_operator_leader", "1 if this replica reconciles objects.", self.is_leading().into());
         let Metrics { reconciles, reconcile_errors, injections, webhook_renewal } = &self.metrics;
         sheet.counter("terrace_operator_reconciles_total", "Passes over a cluster.", reconciles.load(Relaxed));
@@ -51,5 +53,16 @@ impl Observable for Operator {
         sheet.counters("terrace_stripe_promotions_total", "Changes of active.", labels, rows(|it| it.promotions));
         let help = "Times the stripe lost every copy and started empty.";
         sheet.counters("terrace_stripe_data_losses_total", help, labels, rows(|it| it.generation.saturating_sub(1)));
+
+        let clusters = self.clusters.state();
+        let conditions = clusters.iter().flat_map(|cluster| {
+            cluster.status.iter().flat_map(|status| &status.conditions).map(|it| {
+                let id = cluster.id();
+                ([id.namespace, id.name, it.type_.clone(), it.reason.clone()], (it.status == "True").into())
+            })
+        });
+        let labels = ["cache_namespace", "cache_cluster", "type", "reason"];
+        sheet.gauges("terrace_cluster_condition", "1 if the condition is True.", labels, conditions);
+        sheet
     }
 }

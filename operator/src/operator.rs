@@ -1,30 +1,36 @@
 //! What the parts of the operator share.
 
-use std::{
-    fmt::Debug,
-    sync::atomic::{AtomicBool, Ordering},
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
 };
 
-use futures::{StreamExt, stream::BoxStream};
+use futures::{StreamExt, TryStreamExt, stream};
 use k8s_openapi::api::{
     apps::v1::StatefulSet,
-    core::v1::{ConfigMap, Pod, Service},
+    core::v1::{ConfigMap, Pod, Secret, Service},
+    networking::v1::NetworkPolicy,
+    policy::v1::PodDisruptionBudget,
 };
-use kube::{Api, Client, Resource, ResourceExt};
-use kube_runtime::{
-    WatchStreamExt,
-    reflector::{self, ObjectRef, Store},
-    watcher,
+use kube::{
+    Client, Resource,
+    core::{ObjectMeta, PartialObjectMeta},
 };
-use serde::de::DeserializeOwned;
+use kube_runtime::reflector::{ObjectRef, Store, store::WriterDropped};
 use terrace_crds::CacheCluster;
+use terrace_runtime::peers::Refusals;
 
 use crate::{
-    arbiters::Arbiters, installation::Installation, metrics::Metrics, names::OWNER_LABEL, reconcile::Applied,
+    arbiters::Arbiters,
+    installation::Installation,
+    metrics::Metrics,
+    names::{CLUSTER_LABEL, OWNER_LABEL},
+    reconcile::Applied,
     sentinel::Kubelets,
+    watch::{Changes, watch},
 };
 
-pub type Changes<K> = BoxStream<'static, Result<K, watcher::Error>>;
+pub type AppPod = PartialObjectMeta<Pod>;
 
 pub struct Operator {
     pub client: Client,
@@ -33,77 +39,92 @@ pub struct Operator {
     pub records: Store<ConfigMap>,
     pub services: Store<Service>,
     pub stateful_sets: Store<StatefulSet>,
+    pub secrets: Store<Secret>,
+    pub budgets: Store<PodDisruptionBudget>,
+    pub policies: Store<NetworkPolicy>,
     /// The members' pods.
     pub pods: Store<Pod>,
+    pub app_pods: Store<AppPod>,
     pub arbiters: Arbiters,
     pub applied: Applied,
     pub kubelets: Kubelets,
     pub metrics: Metrics,
+    pub refusals: Refusals,
     pub leading: AtomicBool,
 }
 
 /// The streams that fill the operator's stores. They do so only while they are polled.
 pub struct Watches {
     pub clusters: Changes<CacheCluster>,
-    pub records: Changes<ConfigMap>,
-    pub services: Changes<Service>,
-    pub stateful_sets: Changes<StatefulSet>,
-    pub pods: Changes<Pod>,
+    /// The objects of clusters, of every kind. Only their metadata is left.
+    pub parts: Changes<PartialObjectMeta<ConfigMap>>,
+    pub app_pods: Changes<AppPod>,
 }
 
 impl Operator {
     pub fn new(client: Client, installation: Installation) -> (Self, Watches) {
-        let (clusters, cluster_changes) = watch(&client, "");
-        let (records, record_changes) = watch(&client, OWNER_LABEL);
-        let (services, service_changes) = watch(&client, OWNER_LABEL);
-        let (stateful_sets, stateful_set_changes) = watch(&client, OWNER_LABEL);
-        let (pods, pod_changes) = watch(&client, OWNER_LABEL);
+        fn metadata<K: Resource + 'static>(changes: Changes<K>) -> Changes<ObjectMeta> {
+            changes.map_ok(|mut object| std::mem::take(object.meta_mut())).boxed()
+        }
+        let namespaces = &installation.watched;
+        let mut parts = Vec::new();
+        macro_rules! parts {
+            () => {{
+                let (store, changes) = watch(&client, namespaces, OWNER_LABEL);
+                parts.push(metadata(changes));
+                store
+            }};
+        }
+        let (clusters, cluster_changes) = watch(&client, namespaces, "");
+        let (app_pods, app_pod_changes) = watch(&client, namespaces, CLUSTER_LABEL);
         let operator = Self {
+            clusters,
+            records: parts!(),
+            services: parts!(),
+            stateful_sets: parts!(),
+            secrets: parts!(),
+            budgets: parts!(),
+            policies: parts!(),
+            pods: parts!(),
+            app_pods,
             client,
             installation,
-            clusters,
-            records,
-            services,
-            stateful_sets,
-            pods,
             arbiters: Arbiters::default(),
             applied: Applied::default(),
             kubelets: Kubelets::default(),
             metrics: Metrics::default(),
+            refusals: Refusals::default(),
             leading: AtomicBool::new(false),
         };
-        let watches = Watches {
-            clusters: cluster_changes,
-            records: record_changes,
-            services: service_changes,
-            stateful_sets: stateful_set_changes,
-            pods: pod_changes,
-        };
-        (operator, watches)
+        let parts = stream::select_all(parts).map_ok(|metadata| PartialObjectMeta { metadata, ..Default::default() });
+        (operator, Watches { clusters: cluster_changes, parts: parts.boxed(), app_pods: app_pod_changes })
+    }
+
+    /// Waits until the stores have the clusters and all their objects.
+    pub async fn listed(&self) -> Result<(), WriterDropped> {
+        self.clusters.wait_until_ready().await?;
+        self.records.wait_until_ready().await?;
+        self.services.wait_until_ready().await?;
+        self.stateful_sets.wait_until_ready().await?;
+        self.secrets.wait_until_ready().await?;
+        self.budgets.wait_until_ready().await?;
+        self.policies.wait_until_ready().await?;
+        self.pods.wait_until_ready().await
     }
 
     pub fn is_leading(&self) -> bool {
         self.leading.load(Ordering::Relaxed)
     }
 
-    /// What a sidecar's near caches take by the cluster's spec, if there is one.
-    pub fn near_memory(&self, namespace: &str, name: &str) -> Option<u64> {
-        let plan = self.clusters.get(&ObjectRef::new(name).within(namespace))?.plan().ok()?;
-        Some(plan.caches.iter().map(|cache| cache.near_bytes).sum())
+    pub fn cluster(&self, namespace: &str, name: &str) -> Option<Arc<CacheCluster>> {
+        self.clusters.get(&ObjectRef::new(name).within(namespace))
     }
 
-    pub fn has_cluster(&self, namespace: &str, name: &str) -> bool {
-        self.clusters.get(&ObjectRef::new(name).within(namespace)).is_some()
+    pub fn pod(&self, namespace: &str, name: &str) -> Option<Arc<Pod>> {
+        self.pods.get(&ObjectRef::new(name).within(namespace))
     }
-}
 
-/// Watches the objects that match a label selector, in all namespaces.
-pub fn watch<K>(client: &Client, selector: &str) -> (Store<K>, Changes<K>)
-where
-    K: Resource<DynamicType = ()> + Clone + Debug + DeserializeOwned + Send + Sync + 'static,
-{
-    let (store, writer) = reflector::store();
-    let events = watcher(Api::<K>::all(client.clone()), watcher::Config::default().labels(selector));
-    let events = events.default_backoff().modify(|object| object.managed_fields_mut().clear());
-    (store, events.reflect(writer).touched_objects().boxed())
+    pub fn secret(&self, namespace: &str, name: &str) -> Option<Arc<Secret>> {
+        self.secrets.get(&ObjectRef::new(name).within(namespace))
+    }
 }

@@ -13,7 +13,6 @@ use k8s_openapi::{
     apimachinery::pkg::apis::meta::v1::MicroTime,
 };
 use kube::Api;
-use kube_runtime::reflector::ObjectRef;
 use parking_lot::Mutex;
 use terrace_proto::internal::Member;
 use terrace_runtime::unix_ms;
@@ -48,9 +47,7 @@ pub async fn watch_over(operator: &Operator, namespace: &str, arbiter: &ClusterA
         for member in stripe.mirrors.iter().chain(&stripe.active) {
             match (fate(operator, namespace, member).await?, successor) {
                 (Fate::HasPod, _) => {
-                    let is_reporting =
-                        || arbiter.reports().iter().filter_map(|it| it.member.as_ref()).any(|it| it.is(member));
-                    successor = successor.or_else(|| is_reporting().then_some(member));
+                    successor = successor.or_else(|| arbiter.hears(member).then_some(member));
                 }
                 (_, Some(mirror)) if stripe.has_active(member) => {
                     arbiter.update(|record| replace_active(record, index, member, mirror, unix_ms()).ok()).await?;
@@ -68,7 +65,7 @@ pub async fn watch_over(operator: &Operator, namespace: &str, arbiter: &ClusterA
 
 pub async fn fate(operator: &Operator, namespace: &str, member: &Member) -> kube::Result<Fate> {
     let is_its = |pod: &Pod| pod.metadata.uid.as_ref() == Some(&member.pod_uid);
-    if operator.pods.get(&ObjectRef::new(&member.name).within(namespace)).is_some_and(|pod| is_its(&pod)) {
+    if operator.pod(namespace, &member.name).is_some_and(|pod| is_its(&pod)) {
         return Ok(Fate::HasPod);
     }
     // The names come from the network, and go into URLs.

@@ -3,9 +3,11 @@
 mod batch;
 pub mod limits;
 mod operation;
+mod protocols;
 mod slot;
 mod topology;
 
+pub use protocols::{NoCommonProtocol, PROTOCOLS};
 pub use slot::{SLOTS, Slot, key_hash};
 pub use topology::{BadRecord, Plan, RECORD_FORMAT};
 
@@ -28,7 +30,4 @@ pub mod v1 {
 /// What sidecars, nodes and the arbiter speak to each other.
 pub mod internal {
     tonic::include_proto!("terrace.internal.v1");
-
-    /// Every handshake carries this.
-    pub const PROTOCOL: u32 = 1;
 }

@@ -10,7 +10,7 @@ use crate::{
 pub const RECORD_FORMAT: u32 = 1;
 
 /// What a cluster's spec asks of its record.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Plan {
     /// The names of each stripe's members.
     pub members: Vec<Vec<String>>,
@@ -18,6 +18,7 @@ pub struct Plan {
     pub durations: Durations,
     /// The record gives them their ids.
     pub caches: Vec<CacheSettings>,
+    pub allowed_namespaces: Vec<String>,
 }
 
 impl Plan {
@@ -62,6 +63,12 @@ impl Topology {
 
     pub fn uid(&self) -> &str {
         self.cluster.as_ref().map_or("", |cluster| &cluster.uid)
+    }
+
+    /// Whether the sidecars of a namespace may use the cluster.
+    pub fn admits(&self, namespace: &str) -> bool {
+        let own = self.cluster.iter().map(|cluster| &cluster.namespace);
+        own.chain(&self.allowed_namespaces).any(|allowed| allowed == namespace)
     }
 
     pub fn durations(&self) -> Durations {

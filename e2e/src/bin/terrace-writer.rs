@@ -4,7 +4,7 @@ use std::{env, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
-use terrace_e2e::{Client, Writer};
+use terrace_e2e::{Client, Knock, Writer};
 use terrace_proto::v1::condition::Test;
 use tokio::{
     io::{AsyncWriteExt, copy, stdout},
@@ -26,6 +26,8 @@ enum Command {
     Count { cache: String },
     /// Print the report of the `run` in this pod
     Report,
+    /// Make the internal calls that standard input describes, and print those that are accepted
+    Knock,
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -33,6 +35,10 @@ async fn main() -> Result<()> {
     let writer = match Command::parse() {
         Command::Report => {
             copy(&mut TcpStream::connect(REPORTS).await?, &mut stdout()).await?;
+            return Ok(());
+        }
+        Command::Knock => {
+            print!("{}", serde_json::from_reader::<_, Knock>(std::io::stdin())?.accepted().await?);
             return Ok(());
         }
         Command::Count { cache } => {

@@ -91,7 +91,12 @@ impl Arbiter {
                 ReportResponse { standing: Standing::RecordLost.into(), ..ReportResponse::default() }
             } else {
                 let topology = (self.record.revision > report.revision).then(|| self.record.clone());
-                ReportResponse { standing: Standing::Recorded.into(), topology, unseals: report.sealed }
+                ReportResponse {
+                    standing: Standing::Recorded.into(),
+                    topology,
+                    unseals: report.sealed,
+                    ..ReportResponse::default()
+                }
             };
             self.answers.extend(arrivals(rng, now).into_iter().map(|at| (at, member.incarnation, answer.clone())));
             self.reports.insert(member.name, report);

@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use terrace_proto::internal::{Attach, PROTOCOL, Topology, to_sidecar};
+use terrace_proto::{
+    PROTOCOLS,
+    internal::{Attach, Topology, to_sidecar},
+};
 use terrace_sidecar::session::Session;
 
 use super::{
@@ -82,7 +85,7 @@ impl Sidecar {
             (None, Some((epoch, active))) if network.now >= self.redial_at => {
                 self.stream = Some((network.dial(rng, self.host, &active.address, true), epoch, network.now));
                 let attach = Attach {
-                    protocol: PROTOCOL,
+                    protocols: Some(PROTOCOLS),
                     cluster_uid: cluster().uid,
                     session: self.id,
                     epoch,

@@ -4,7 +4,7 @@ use terrace_stripe::arbiter::replace_active;
 
 use crate::{
     kube::{Kubectl, Undo, docker, leader, operator_pods, stop_operator, text, until},
-    namespace::{Namespace, app},
+    namespace::{Namespace, app, cache_cluster},
 };
 
 async fn whole(namespace: &Namespace) -> (Stripe, Member) {
@@ -38,7 +38,12 @@ async fn recovered(namespace: &Namespace, before: &Stripe) {
 
 #[tokio::test]
 async fn an_app_loses_nothing_however_the_active_goes() {
-    let namespace = Namespace::with_cluster("failover", json!({"stripes": 2, "mirrors": 1, "memory": "32Mi"})).await;
+    lose_the_active_in_every_way(Namespace::new("failover").await).await;
+}
+
+pub async fn lose_the_active_in_every_way(namespace: Namespace) {
+    namespace.apply(&cache_cluster(json!({"stripes": 2, "mirrors": 1, "memory": "32Mi"})));
+    namespace.wait_ready();
     for stripe in namespace.record().unwrap().stripes {
         assert_ne!(stripe.active.unwrap().machine, stripe.mirrors[0].machine);
     }

@@ -26,11 +26,7 @@ async fn the_sidecar_is_there_before_the_app_starts_and_until_it_has_ended() {
     namespace.assert_app_flawless();
 
     namespace.apply(&job(json!({"terrace.dev/cluster": "shop"})));
-    let elsewhere = Namespace::new("elsewhere").await;
-    elsewhere.apply(&job(json!({"terrace.dev/cluster": "shop", "terrace.dev/namespace": namespace.name()})));
-    for kubectl in [&namespace, &elsewhere] {
-        kubectl.run("wait --for condition=Complete job/job --timeout 3m");
-    }
+    namespace.run("wait --for condition=Complete job/job --timeout 3m");
 
     // The app goes on writing for a while after SIGTERM, and exits with 0 only if all of that worked.
     namespace.patch("pod/app", json!({"metadata": {"finalizers": ["terrace.dev/test"]}})).unwrap();
@@ -61,6 +57,15 @@ async fn a_label_that_cannot_work_is_pointed_out() {
     misspelt["metadata"]["labels"]["terrace.dev/cluster"] = "Shop".into();
     assert!(namespace.send("create -f -", &misspelt).unwrap_err().contains("must be the name of a CacheCluster"));
 
+    let mut sized = app("sized", "run");
+    sized["metadata"]["annotations"] = json!({"terrace.dev/sidecar-memory-limit": "lots"});
+    assert!(namespace.send("create -f -", &sized).unwrap_err().contains("sidecar-memory-limit must be a quantity"));
+    sized["metadata"]["annotations"] =
+        json!({"terrace.dev/sidecar-memory-limit": "128Mi", "terrace.dev/sidecar-cpu-limit": "1"});
+    namespace.create_pod(&sized).await;
+    let limits = namespace.get("pod/sized")["spec"]["initContainers"][0]["resources"]["limits"].take();
+    assert_eq!(limits, json!({"cpu": "1", "memory": "128Mi"}));
+
     namespace.apply(&unlabelled("late"));
     namespace.run("label pod late terrace.dev/cluster=shop");
     namespace.event("SidecarMissing", "create it again").await;
@@ -86,8 +91,7 @@ async fn the_webhook_renews_its_certificate_without_a_failed_call() {
     let (namespace, system) = (Namespace::new("renewal").await, Kubectl::system());
     namespace.create_pod(&app("app", "job")).await;
     let certificates = || -> Vec<Value> {
-        let template = "go-template={{index .data \"certificates.json\" | base64decode}}";
-        serde_json::from_str(&run(system.command("get secret terrace-webhook -o").arg(template), "").unwrap()).unwrap()
+        serde_json::from_str(&system.secret("terrace-webhook", "certificates.json").unwrap()).unwrap()
     };
     let bundle =
         || system.get("mutatingwebhookconfiguration/terrace-webhook")["webhooks"][0]["clientConfig"]["caBundle"].take();

@@ -10,9 +10,15 @@ use serde_json::Value;
 use terrace_e2e::eventually_within;
 
 pub const SYSTEM: &str = "terrace-system";
+/// The same build under another name.
+pub const NEXT_IMAGE: &str = "terrace-next:dev";
 
 pub fn cluster_name() -> String {
     std::env::var("KIND_CLUSTER").expect("these tests are run by `make e2e`")
+}
+
+pub fn context() -> String {
+    format!("kind-{}", cluster_name())
 }
 
 pub async fn until<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
@@ -43,9 +49,7 @@ impl Kubectl {
 
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new("kubectl");
-        command
-            .args(["--context", &format!("kind-{}", cluster_name()), "--namespace", &self.0])
-            .args(arguments.split(' '));
+        command.args(["--context", &context(), "--namespace", &self.0]).args(arguments.split(' '));
         command
     }
 
@@ -78,6 +82,27 @@ impl Kubectl {
 
     pub fn list(&self, objects: &str) -> Vec<Value> {
         self.get(objects)["items"].as_array().cloned().unwrap_or_default()
+    }
+
+    /// The `terrace` command on this machine, as an administrator runs it.
+    pub fn administer(&self, arguments: &str) -> Result<String, String> {
+        let access = ["--context", &context(), "--namespace", &self.0];
+        run(terrace_e2e::terrace().args(arguments.split(' ')).args(access), "")
+    }
+
+    /// One file of a Secret, if there is such a Secret.
+    pub fn secret(&self, name: &str, key: &str) -> Result<String, String> {
+        let template = format!("go-template={{{{index .data \"{key}\" | base64decode}}}}");
+        run(self.command(&format!("get secret {name} -o")).arg(template), "")
+    }
+
+    /// Signals the process of a pod's first container, from its machine.
+    pub fn signal(&self, pod: &str, signal: &str) {
+        let pod = self.get(&format!("pod/{pod}"));
+        let machine = text(&pod["spec"]["nodeName"]);
+        let container = text(&pod["status"]["containerStatuses"][0]["containerID"]).trim_start_matches("containerd://");
+        let details: Value = serde_json::from_str(&docker(&["exec", machine, "crictl", "inspect", container])).unwrap();
+        docker(&["exec", machine, "sh", "-c", &format!("kill -{signal} {}", details["info"]["pid"])]);
     }
 
     pub fn metric(&self, pod: &str, series: &str) -> Option<f64> {
@@ -123,4 +148,13 @@ pub async fn stop_operator() -> Undo<impl FnMut()> {
     });
     until("the operator is gone", || system.list("pods").is_empty().then_some(())).await;
     undo
+}
+
+/// Changes the operator's pods, and waits until only the new ones are left.
+pub async fn roll_operator(pod: Value) {
+    let system = Kubectl::system();
+    let patch = serde_json::json!({"spec": {"template": pod}}).to_string();
+    run(system.command("patch deployment/terrace-operator --patch").arg(patch), "").unwrap();
+    system.run("rollout status deployment/terrace-operator --timeout 3m");
+    until("the old replicas are gone", || (system.list("pods").len() == 2).then_some(())).await;
 }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use terrace_e2e::Report;
 use terrace_proto::internal::{Stripe, Topology};
 
-use crate::kube::{Kubectl, cluster_name, docker, text, until};
+use crate::kube::{Kubectl, cluster_name, text, until};
 
 /// Refuses pods that do not meet the `restricted` Pod Security level.
 pub struct Namespace(Kubectl);
@@ -101,6 +101,33 @@ impl Namespace {
         .await
     }
 
+    /// Waits until every member runs the current spec.
+    pub async fn settled(&self) {
+        until("the spec is in effect", || {
+            let cluster = self.get("cachecluster/shop");
+            let ready = cluster["status"]["conditions"].as_array()?.iter().find(|it| it["type"] == "Ready")?.clone();
+            (ready["status"] == "True" && ready["observedGeneration"] == cluster["metadata"]["generation"])
+                .then_some(())
+        })
+        .await;
+    }
+
+    pub fn members(&self) -> Vec<Value> {
+        self.list("pods -l terrace.dev/part-of")
+    }
+
+    pub fn member_uids(&self) -> Vec<Value> {
+        self.members().iter().map(|pod| pod["metadata"]["uid"].clone()).collect()
+    }
+
+    /// Has the first stripe's mirror promoted, so that everyone connects anew.
+    pub async fn promote_mirror(&self) {
+        self.settled().await;
+        let mirror = self.record().unwrap().stripes.swap_remove(0).mirrors.remove(0);
+        self.administer(&format!("promote shop {}", mirror.name)).unwrap();
+        assert!(self.record().unwrap().stripes[0].has_active(&mirror));
+    }
+
     pub fn record(&self) -> Option<Topology> {
         Topology::from_json(self.get("configmap/shop-topology")["data"]["topology.json"].as_str()?).ok()
     }
@@ -136,15 +163,6 @@ impl Namespace {
     /// Runs the `terrace` command in the app's sidecar.
     pub fn terrace(&self, arguments: &str) -> Result<String, String> {
         self.attempt(&format!("exec app -c terrace-sidecar -- terrace {arguments}"))
-    }
-
-    /// Signals the process of a member's pod, from its machine.
-    pub fn signal(&self, pod: &str, signal: &str) {
-        let pod = self.get(&format!("pod/{pod}"));
-        let machine = text(&pod["spec"]["nodeName"]);
-        let container = text(&pod["status"]["containerStatuses"][0]["containerID"]).trim_start_matches("containerd://");
-        let details: Value = serde_json::from_str(&docker(&["exec", machine, "crictl", "inspect", container])).unwrap();
-        docker(&["exec", machine, "sh", "-c", &format!("kill -{signal} {}", details["info"]["pid"])]);
     }
 }
 

@@ -29,7 +29,6 @@ async fn caches_and_mirrors_change_without_a_restart() {
     namespace.start_app().await;
     let refusal = |spec: Value| namespace.patch("cachecluster/shop", json!({"spec": spec})).unwrap_err();
     assert!(refusal(json!({"stripes": 2})).contains("spec.stripes"));
-    assert!(refusal(json!({"mirrors": 0, "memory": "64Mi"})).contains("memory cannot change"));
     let before = namespace.record().unwrap().stripes.swap_remove(0);
 
     namespace.change(json!({"caches": [{"name": "default"}, {"name": "extra"}]}));
@@ -62,6 +61,7 @@ async fn caches_and_mirrors_change_without_a_restart() {
     let shrunk = namespace.record().unwrap().stripes.swap_remove(0);
     assert!(shrunk.has_active(&survivor) && shrunk.handed_over && shrunk.mirrors.is_empty());
     assert_eq!(namespace.list("pods -l terrace.dev/part-of").len(), 1);
+    assert!(namespace.list("poddisruptionbudgets").is_empty());
     namespace.assert_app_flawless();
 }
 

@@ -14,8 +14,13 @@ use terrace_e2e::{
     terrace,
 };
 use terrace_proto::internal::{ClusterId, Stripe, Topology};
-use terrace_runtime::{net::listen, unix_ms};
+use terrace_runtime::{
+    net::listen,
+    peers::{self, Refusals},
+    unix_ms, unix_seconds,
+};
 use terrace_server::arbiter::{self, Arbiter, Directory, RecordStore, StoreError, Stored};
+use terrace_tls::{Credentials, Folder, Identity, Keyring, Role};
 
 use crate::hosts::{ARBITER, Host, become_router, ip};
 
@@ -47,7 +52,17 @@ impl RecordStore for Record {
     }
 }
 
-struct Only(Arc<Arbiter<Record>>);
+struct Only(Arc<Arbiter<Record>>, Folder, Refusals);
+
+impl peers::Host for Only {
+    fn credentials(&self, _: Option<Identity>) -> Result<Arc<Credentials>, String> {
+        self.1.current().map_err(|error| error.to_string())
+    }
+
+    fn refusals(&self) -> &Refusals {
+        &self.2
+    }
+}
 
 impl Directory for Only {
     type Store = Record;
@@ -70,11 +85,20 @@ impl Cluster {
         become_router();
         let plan = CacheCluster::new("shop", serde_yaml::from_str::<CacheClusterSpec>(SPEC).unwrap()).plan().unwrap();
         let id = ClusterId { namespace: "default".into(), name: "shop".into(), uid: "uid".into() };
+        let (dir, keyring) = (TempDir::new().unwrap(), Keyring::new(&id, None, unix_seconds()).unwrap());
+        for (name, role) in
+            [("arbiter", Role::Arbiter), ("member", Role::Member), ("sidecar", Role::Sidecar("default".into()))]
+        {
+            let pem = keyring.renew(None, &Identity { cluster: id.clone(), role }, 24 * 3600, unix_seconds());
+            pem.unwrap().save(&dir.path().join(name)).unwrap();
+        }
         let record = Record(Arc::new(Mutex::new(terrace_stripe::arbiter::create(id, &plan, unix_ms()))));
         let listener = listen(format!("{}:7440", ip(ARBITER)).parse().unwrap()).await.unwrap();
-        tokio::spawn(arbiter::serve(listener, Arc::new(Only(Arc::new(Arbiter::new(record.clone()))))));
+        let only =
+            Only(Arc::new(Arbiter::new(record.clone())), Folder::new(dir.path().join("arbiter")), Refusals::default());
+        tokio::spawn(arbiter::serve(listener, Arc::new(only)));
 
-        let mut cluster = Self { record, hosts: Vec::new(), processes: Vec::new(), dir: TempDir::new().unwrap() };
+        let mut cluster = Self { record, hosts: Vec::new(), processes: Vec::new(), dir };
         for host in 0..MEMBERS + SIDECARS {
             if host == MEMBERS {
                 cluster.active().await;
@@ -99,6 +123,7 @@ impl Cluster {
         let mut command = self.hosts[host].enter();
         command.arg(terrace().get_program()).args(arguments.split(' '));
         command.args(["--cluster=shop", "--exit-with-stdin", "--ip", &ip(host)]);
+        command.args(["--certificates", if host < MEMBERS { "member" } else { "sidecar" }]);
         command.current_dir(self.dir.path()).stdin(Stdio::piped()).stderr(log.unwrap()).spawn().unwrap()
     }
 

@@ -47,7 +47,11 @@ async fn get_put_and_remove_pass_exact_bytes() {
 async fn status_shows_roles_and_who_is_in_sync() {
     let dev = Dev::start("{stripes: 2}", 1).await;
     let status = |format| outcome(terrace().args(["status", "--addr", &dev.grpc(0), "-o", format])).1;
-    let members = || serde_json::from_slice::<Value>(&status("json")).unwrap()["stripes"][1]["members"].take();
+    let members = || -> Value {
+        let json = serde_json::from_slice::<Value>(&status("json")).unwrap();
+        let members = json["stripes"][1]["members"].as_array().unwrap().iter();
+        members.map(|it| json!({"name": it["name"], "role": it["role"], "inSync": it["inSync"]})).collect()
+    };
     let stripe = dev.whole_after(1, 0).await;
     let (active, mirror) = (stripe.active.unwrap().name, &stripe.mirrors[0].name);
     let expected = |in_sync| json!([{"name": active, "role": "Active", "inSync": true}, {"name": mirror, "role": "Mirror", "inSync": in_sync}]);
@@ -57,4 +61,19 @@ async fn status_shows_roles_and_who_is_in_sync() {
     eventually("the mirror is shown as out of sync", async || (members() == expected(false)).then_some(())).await;
     let text = String::from_utf8(status("text")).unwrap();
     assert!(text.contains(&format!("{mirror}  Mirror  not in sync")), "{text}");
+}
+
+#[tokio::test]
+async fn top_shows_the_load_on_each_cache_and_stripe() {
+    let dev = Dev::start("{stripes: 2, caches: [{name: busy}, {name: idle}]}", 1).await;
+    let writer = terrace_e2e::Writer::start(&dev.client(0, "busy").await);
+    writer.progress().await;
+    let mut top = tokio::process::Command::from(terrace());
+    let output = top.args(["top", "--count", "1", "--addr", &dev.grpc(0)]).output().await.unwrap();
+    let view = String::from_utf8(output.stdout).unwrap();
+    let row =
+        |start| view.lines().find(|line| line.starts_with(start)).expect(&view).split_whitespace().collect::<Vec<_>>();
+    assert_eq!(row("idle"), ["idle", "0", "0B", "0", "-", "0"], "{view}");
+    assert!(![row("busy")[1], row("busy")[5]].contains(&"0"), "{view}");
+    assert!(row("shop-0-")[1] == "2/2" && row("shop-1-")[1] == "2/2", "{view}");
 }

@@ -45,7 +45,7 @@ async fn a_frozen_active_is_replaced_and_serves_nothing_after_its_thaw() {
     let thaw = async {
         let arrived = async || (dev.metric("sidecar-1", "terrace_sidecar_calls_total").await? == 3.0).then_some(());
         eventually("the calls are under way", arrived).await;
-        assert!(dev.metric(&active, "terrace_node_reads_total").await == Some(0.0));
+        assert!(dev.metric(&active, "terrace_node_cache_reads_total").await == Some(0.0));
         dev.signal(&successor, Signal::SIGCONT);
         dev.signal_dev(Signal::SIGCONT);
     };
@@ -54,7 +54,7 @@ async fn a_frozen_active_is_replaced_and_serves_nothing_after_its_thaw() {
     assert_eq!(current.entry("other").await.unwrap().unwrap().version, written.unwrap());
 
     assert_eq!(dev.whole_after(0, epoch).await.mirrors[0].name, active);
-    assert_eq!(dev.metric(&active, "terrace_node_reads_total").await, Some(0.0));
+    assert_eq!(dev.metric(&active, "terrace_node_cache_reads_total").await, Some(0.0));
 }
 
 #[tokio::test]
@@ -160,4 +160,41 @@ async fn random_faults_of_any_member_fail_no_call_and_lose_no_write() {
     for writer in writers {
         writer.report().await.assert_flawless();
     }
+}
+
+#[tokio::test]
+async fn a_mirror_that_hears_from_nobody_is_not_ready_and_one_without_an_arbiter_is() {
+    let dev = Dev::start("{}", 1).await;
+    let stripe = dev.whole_after(0, 0).await;
+    let (active, mirror) = (&stripe.active.unwrap().name, &stripe.mirrors[0].name);
+    let answers = async |status| dev.admin(mirror, "/readyz").await.filter(|answer| answer.status == status);
+    dev.signal_dev(Signal::SIGSTOP);
+    dev.signal(active, Signal::SIGSTOP);
+    assert!(eventually("it is not ready", async || answers(503).await).await.text().contains("cut off"));
+    dev.signal(active, Signal::SIGCONT);
+    eventually("it is ready", async || answers(200).await).await;
+}
+
+#[tokio::test]
+async fn a_frozen_mirror_shows_as_lag_and_calls_as_latency() {
+    let dev = Dev::start("{}", 1).await;
+    let (stripe, client) = (dev.whole_after(0, 0).await, dev.client(0, "default").await);
+    let (active, mirror) = (&stripe.active.unwrap().name, &stripe.mirrors[0].name);
+    let lag = async || dev.metric(active, "terrace_node_replication_lag_seconds").await;
+    let writers = Writer::start(&client);
+    writers.progress().await;
+    dev.signal_dev(Signal::SIGSTOP);
+    dev.signal(mirror, Signal::SIGSTOP);
+    eventually("the lag grows", async || lag().await.filter(|&lag| lag > 0.5)).await;
+    dev.signal(mirror, Signal::SIGCONT);
+    dev.signal_dev(Signal::SIGCONT);
+    writers.report().await.assert_flawless();
+    drop(writers);
+    dev.metric_is(active, "terrace_node_replication_lag_seconds", 0).await;
+    let within = async |limit| {
+        let series = format!("terrace_sidecar_call_seconds_bucket{{kind=\"write\",le=\"{limit}\"}}");
+        dev.metric("sidecar-0", &series).await.unwrap()
+    };
+    assert!(within("0.25").await < within("10").await);
+    assert!(dev.metric("sidecar-0", "terrace_sidecar_remote_reads_total{result=\"hit\"}").await > Some(0.0));
 }

@@ -13,6 +13,7 @@ mod memory;
 mod near;
 mod nonstop;
 mod pipeline;
+mod security;
 mod strangers;
 mod swaps;
 

@@ -165,7 +165,8 @@ mod resident {
         let requests = tokio_stream::once(PipelineRequest { calls }).chain(tokio_stream::pending());
         let _unread = greedy.grpc().pipeline(requests).await.unwrap();
 
-        let all_read = async || (dev.metric("shop-0-0", "terrace_node_reads_total").await? == 200.0).then_some(());
+        let all_read =
+            async || (dev.metric("shop-0-0", "terrace_node_cache_reads_total").await? == 200.0).then_some(());
         eventually("the stripe has answered every get", all_read).await;
         assert!(memory(dev.pid("sidecar-0"), "VmHWM") < 256 << 20);
         assert!(memory(dev.pid("shop-0-0"), "VmHWM") < terrace_crds::container_memory(16 << 20));

@@ -1,12 +1,14 @@
 mod client;
 mod dev;
+mod kubernetes;
 mod lock;
+mod requests;
 mod serve;
-mod status;
+mod view;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// A distributed cache for Kubernetes
 #[derive(Parser)]
@@ -31,7 +33,15 @@ enum Command {
     #[command(hide = true)]
     Guard { target: i32 },
     /// Show the stripes and their members
-    Status(status::Options),
+    Status(view::StatusOptions),
+    /// Watch the load on the stripes and caches
+    Top(view::TopOptions),
+    /// Have a stripe's active hand over to one of its mirrors
+    Promote(requests::Options),
+    /// Declare that a member will never run again, as when its machine is lost
+    DeclareGone(requests::GoneOptions),
+    /// Print a script that completes this command in a shell
+    Completions { shell: clap_complete::Shell },
     /// Run a member of a stripe, as its pod does
     Node(serve::NodeOptions),
     /// Run a sidecar, as an app's pod does
@@ -60,7 +70,15 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Remove(entry) => client::remove(entry).await?,
         Command::Lock(options) => return lock::run(options).await,
         Command::Guard { target } => lock::guard(target),
-        Command::Status(options) => status::show(options).await?,
+        Command::Status(options) => view::status(options).await?,
+        Command::Top(options) => view::top(options).await?,
+        Command::Promote(options) => requests::promote(options).await?,
+        Command::DeclareGone(options) => requests::declare_gone(options).await?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "terrace", &mut script);
+            client::print(&script)?;
+        }
         Command::Dev(options) => dev::run(options).await?,
         Command::Node(options) => serve::node(options).await?,
         Command::Sidecar(options) => serve::sidecar(options).await?,

@@ -14,6 +14,7 @@ use terrace_runtime::{logging::LogOptions, net::listen, random, stop_signal, uni
 use terrace_server::node;
 use terrace_sidecar::{Cluster, Discovery, front};
 use terrace_stripe::Config;
+use terrace_tls::Folder;
 use tokio::net::TcpListener;
 
 #[derive(Args)]
@@ -24,6 +25,9 @@ struct Common {
     /// The CacheCluster's namespace
     #[arg(long, default_value = "default")]
     namespace: String,
+    /// The folder with this process's tls.crt, tls.key and ca.crt, which may be replaced while it runs
+    #[arg(long, value_name = "DIR")]
+    certificates: PathBuf,
     /// The address at which other machines reach this one
     #[arg(long, env = "POD_IP", default_value = "127.0.0.1")]
     ip: IpAddr,
@@ -105,7 +109,9 @@ pub async fn node(options: NodeOptions) -> Result<()> {
     let cluster = ClusterId { namespace: common.namespace, name: common.cluster, uid: cluster_uid };
     tracing::info!(%cluster, stripe, member.name, member.address, "starting");
     let config = Config { cluster, stripe, member, secret: random(), started_unix_ms: unix_ms() };
-    Ok(node::run(node::Options { config, arbiters, listener, admin }, stop).await?)
+    let tls = Folder::new(common.certificates);
+    tls.current().context("the member has no certificate")?;
+    Ok(node::run(node::Options { config, arbiters, listener, admin, tls }, stop).await?)
 }
 
 #[derive(Args)]
@@ -143,6 +149,12 @@ pub async fn sidecar(options: SidecarOptions) -> Result<()> {
         grpc: listen((Ipv4Addr::LOCALHOST, grpc_port).into()).await?,
     };
     tracing::info!(namespace = common.namespace, cluster = common.cluster, grpc_port, http_port, "starting");
-    let discovery = Discovery { namespace: common.namespace, name: common.cluster, file: topology_file, members };
+    let discovery = Discovery {
+        namespace: common.namespace,
+        name: common.cluster,
+        file: topology_file,
+        members,
+        tls: common.certificates,
+    };
     Ok(front::serve(Cluster::connect(discovery, near_memory.unwrap_or(u64::MAX)), listeners, stop).await?)
 }

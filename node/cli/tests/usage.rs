@@ -9,9 +9,21 @@ fn a_mistake_in_the_arguments_is_named() {
         ("put default key value --ttl soon", "--time-to-live"),
         ("lock default key", "<COMMAND>"),
         ("lock default key --wait long -- true", "--wait"),
+        ("promote shop", "<MEMBER>"),
+        ("status ../shop", "lower-case letters"),
+        ("status --namespace retail", "<CLUSTER>"),
+        ("top shop --kubeconfig missing.yaml", "missing.yaml"),
     ] {
         let output = Command::new(env!("CARGO_BIN_EXE_terrace")).args(arguments.split(' ')).output().unwrap();
         let error = String::from_utf8(output.stderr).unwrap();
         assert!(output.status.code() == Some(2) && error.contains(names), "{arguments}: {error}");
     }
+}
+
+#[test]
+fn bash_completes_commands_and_options() {
+    let script = r#"eval "$("$0" completions bash)"
+        COMP_WORDS=(terrace declare-gone --lo) COMP_CWORD=2; _terrace terrace --lo declare-gone; echo "${COMPREPLY[@]}""#;
+    let output = Command::new("bash").args(["-c", script, env!("CARGO_BIN_EXE_terrace")]).output().unwrap();
+    assert_eq!(String::from_utf8(output.stdout).unwrap(), "--lose-data\n");
 }

@@ -3,12 +3,13 @@
 use std::{io, sync::Arc};
 
 use axum::{
-    Router,
+    Json, Router,
     extract::State,
     http::{StatusCode, header::CONTENT_TYPE},
     response::IntoResponse,
     routing::get,
 };
+use terrace_proto::v1::Usage;
 use tokio::net::TcpListener;
 
 use crate::metrics::Sheet;
@@ -17,15 +18,21 @@ pub trait Observable: Send + Sync + 'static {
     /// The error says what the process is waiting for.
     fn readiness(&self) -> Result<(), String>;
 
-    fn metrics(&self, sheet: &Sheet);
+    fn metrics(&self) -> Sheet;
+
+    /// Only a member has it.
+    fn usage(&self) -> Option<Usage> {
+        None
+    }
 }
 
-/// Serves `/livez`, `/readyz` and `/metrics`.
+/// Serves `/livez`, `/readyz`, `/metrics` and `/usage`.
 pub async fn serve(listener: TcpListener, process: Arc<dyn Observable>) -> io::Result<()> {
     let routes = Router::new()
         .route("/livez", get(async || "ok\n"))
         .route("/readyz", get(readiness))
-        .route("/metrics", get(metrics));
+        .route("/metrics", get(metrics))
+        .route("/usage", get(usage));
     axum::serve(listener, routes.with_state(process)).await
 }
 
@@ -37,7 +44,9 @@ async fn readiness(State(process): State<Arc<dyn Observable>>) -> impl IntoRespo
 }
 
 async fn metrics(State(process): State<Arc<dyn Observable>>) -> impl IntoResponse {
-    let sheet = Sheet::default();
-    process.metrics(&sheet);
-    ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], sheet.render())
+    ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], process.metrics().render())
+}
+
+async fn usage(State(process): State<Arc<dyn Observable>>) -> impl IntoResponse {
+    process.usage().map(Json).ok_or(StatusCode::NOT_FOUND)
 }

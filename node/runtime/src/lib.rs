@@ -4,6 +4,7 @@ pub mod admin;
 pub mod logging;
 pub mod metrics;
 pub mod net;
+pub mod peers;
 pub mod wire;
 
 use std::{
@@ -31,6 +32,10 @@ pub fn random() -> u64 {
 
 pub fn unix_ms() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
+}
+
+pub fn unix_seconds() -> i64 {
+    (unix_ms() / 1000) as i64
 }
 
 /// An error and its causes, outermost first.

@@ -1,13 +1,23 @@
 //! Connections between Terrace's own processes.
 
-use std::{error::Error, io, net::SocketAddr, time::Duration};
+use std::{error::Error, io, net::SocketAddr, sync::Arc, time::Duration};
 
-use terrace_proto::internal::{DescribeRequest, DescribeResponse, PROTOCOL, node_client::NodeClient};
+use hyper_util::rt::TokioIo;
+use terrace_proto::{
+    PROTOCOLS,
+    internal::{DescribeRequest, DescribeResponse, node_client::NodeClient},
+};
+use terrace_tls::{Folder, Identity, Role};
 use tokio::{
-    net::{TcpListener, lookup_host},
+    net::{TcpListener, TcpStream, lookup_host},
     time::timeout,
 };
+use tokio_rustls::{
+    TlsConnector,
+    rustls::{ClientConfig, pki_types::ServerName},
+};
 use tonic::transport::{Channel, Endpoint, Server, server::TcpIncoming};
+use tower::service_fn;
 
 use crate::{causes, root_cause};
 
@@ -39,7 +49,7 @@ impl Unreachable {
 
 impl From<tonic::Status> for Unreachable {
     fn from(status: tonic::Status) -> Self {
-        Self::because(status.message())
+        Self::because(status.source().map_or_else(|| status.message().into(), root_cause))
     }
 }
 
@@ -62,7 +72,24 @@ pub fn server() -> Server {
         .http2_keepalive_timeout(Some(Duration::from_secs(10)))
 }
 
-pub async fn connect(address: &str) -> Result<Channel, Unreachable> {
+/// Connects to the process at `address`, which must prove that it has this role in the caller's own cluster.
+pub async fn connect(tls: &Folder, role: Role, address: &str) -> Result<Channel, Unreachable> {
+    let own = tls.current().map_err(|error| Unreachable::because(format!("no certificate: {error}")))?;
+    connect_with(own.client.clone(), &Identity { cluster: own.identity.cluster.clone(), role }, address).await
+}
+
+pub async fn connect_with(tls: Arc<ClientConfig>, peer: &Identity, address: &str) -> Result<Channel, Unreachable> {
+    let name = ServerName::try_from(peer.dns_name()).map_err(|error| Unreachable::from_error(&error))?;
+    let (connector, target) = (TlsConnector::from(tls), address.to_owned());
+    let dial = service_fn(move |_| {
+        let (connector, name, target) = (connector.clone(), name.clone(), target.clone());
+        async move {
+            let tcp = TcpStream::connect(target).await?;
+            tcp.set_nodelay(true)?;
+            connector.connect(name, tcp).await.map(TokioIo::new)
+        }
+    });
+    // The scheme only keeps tonic from adding TLS of its own.
     let endpoint =
         Endpoint::from_shared(format!("http://{address}")).map_err(|error| Unreachable::from_error(&error))?;
     let endpoint = endpoint
@@ -72,14 +99,14 @@ pub async fn connect(address: &str) -> Result<Channel, Unreachable> {
         .max_frame_size(FRAME_SIZE)
         .http2_keep_alive_interval(Duration::from_secs(1))
         .keep_alive_timeout(Duration::from_secs(2));
-    endpoint.connect().await.map_err(|error| Unreachable::from_error(&error))
+    endpoint.connect_with_connector(dial).await.map_err(|error| Unreachable::from_error(&error))
 }
 
 /// Asks who listens at a member's address.
-pub async fn describe(address: &str) -> Result<DescribeResponse, Unreachable> {
+pub async fn describe(tls: &Folder, address: &str, with_usage: bool) -> Result<DescribeResponse, Unreachable> {
     let call = async {
-        let mut node = NodeClient::new(connect(address).await?);
-        Ok(node.describe(DescribeRequest { protocol: PROTOCOL }).await?.into_inner())
+        let mut node = NodeClient::new(connect(tls, Role::Member, address).await?);
+        Ok(node.describe(DescribeRequest { protocols: Some(PROTOCOLS), with_usage }).await?.into_inner())
     };
     timeout(CONNECT_TIMEOUT, call).await.map_err(|_| Unreachable::because("no answer"))?
 }

@@ -1,11 +1,15 @@
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::{
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    time::Duration,
+};
 
+use prometheus::{Histogram, HistogramOpts, HistogramVec};
 use terrace_proto::{internal::operation::Kind, v1::ErrorCode};
 use terrace_runtime::metrics::Sheet;
 
 use crate::{
     Error,
-    cluster::{Caller, View},
+    cluster::{Pending, View},
     error::code_name,
     session::Session,
 };
@@ -16,6 +20,23 @@ pub struct Metrics {
     errors: [AtomicU64; ErrorCode::NotACounter as usize + 1],
     degraded: AtomicU64,
     attachments: AtomicU64,
+    latency: Latency,
+}
+
+struct Latency {
+    family: HistogramVec,
+    reads: Histogram,
+    writes: Histogram,
+}
+
+impl Default for Latency {
+    fn default() -> Self {
+        let buckets =
+            [25e-6, 1e-4, 25e-5, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0];
+        let options = HistogramOpts::new("terrace_sidecar_call_seconds", "From taking a call to having its answer.");
+        let family = HistogramVec::new(options.buckets(buckets.into()), &["kind"]).expect("a valid histogram");
+        Self { reads: family.with_label_values(&["read"]), writes: family.with_label_values(&["write"]), family }
+    }
 }
 
 impl Metrics {
@@ -23,6 +44,10 @@ impl Metrics {
         if let Some(calls) = self.calls.get(kind as usize) {
             calls.fetch_add(1, Relaxed);
         }
+    }
+
+    pub fn answered(&self, is_write: bool, after: Duration) {
+        if is_write { &self.latency.writes } else { &self.latency.reads }.observe(after.as_secs_f64());
     }
 
     pub fn degraded(&self) {
@@ -38,6 +63,7 @@ impl Metrics {
     }
 
     pub fn write(&self, sheet: &Sheet) {
+        sheet.histograms(&self.latency.family);
         let calls = rows(&self.calls, |kind: Kind| kind.as_str_name().trim_start_matches("KIND_"));
         sheet.counters("terrace_sidecar_calls_total", "Well-formed calls from the app.", ["operation"], calls);
         sheet.counters("terrace_sidecar_errors_total", "Calls that failed.", ["code"], rows(&self.errors, code_name));
@@ -52,11 +78,13 @@ pub fn write_view(view: &View, sheet: &Sheet) {
     let attached = view.stripes.iter().map(|stripe| ([stripe.index.to_string()], stripe.is_attached().into()));
     sheet.gauges("terrace_sidecar_attached", "1 if attached to the stripe's active.", ["stripe"], attached);
 
-    let total = |count: &dyn Fn(&Session<Caller>) -> u64| -> u64 {
+    let total = |count: &dyn Fn(&Session<Pending>) -> u64| -> u64 {
         view.stripes.iter().map(|stripe| count(&stripe.state.lock().session)).sum()
     };
     let reads = [(["hit"], total(&|it| it.counters.near_hits)), (["miss"], total(&|it| it.counters.near_misses))];
     sheet.counters("terrace_sidecar_near_reads_total", "Gets of caches with a near cache.", ["result"], reads);
+    let reads = [(["hit"], total(&|it| it.counters.remote_hits)), (["miss"], total(&|it| it.counters.remote_misses))];
+    sheet.counters("terrace_sidecar_remote_reads_total", "Gets that a stripe answered.", ["result"], reads);
     sheet.counter("terrace_sidecar_recalls_total", "Times a stripe recalled copies.", total(&|it| it.counters.recalls));
     let caches = || view.topology.caches.iter();
     let entries = caches().map(|cache| ([&cache.name], total(&|it| it.near_usage(cache.id).entries)));

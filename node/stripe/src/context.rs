@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 
 use terrace_proto::{
+    PROTOCOLS,
     internal::{
-        Change, ClusterId, Durations, Member, PROTOCOL, Refusal, ReportRequest, Stripe, Topology, change::Kind,
+        Change, ClusterId, Durations, Member, Protocols, Refusal, ReportRequest, Stripe, Topology, change::Kind,
     },
     limits::MIB,
 };
 
-use crate::{Counters, Instant, Timing};
+use crate::{Counters, Instant, Timing, stats::CallsByCache};
 
 /// One stream to a sidecar or another member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -62,6 +63,7 @@ pub struct Context {
     /// The end of the last lease that this node gave as a mirror.
     pub promised_until: Instant,
     pub counters: Counters,
+    pub calls: CallsByCache,
     pub actions: VecDeque<Action>,
     last_link: u64,
 }
@@ -77,6 +79,7 @@ impl Context {
             leaving: None,
             promised_until: Instant::default(),
             counters: Counters::default(),
+            calls: CallsByCache::default(),
             actions: VecDeque::new(),
             last_link: 0,
         }
@@ -118,16 +121,15 @@ impl Context {
         self.act(Action::Close { link, refusal: Some(Box::new(Refusal { reason, topology: None, stranger: true })) });
     }
 
-    /// What is wrong with a handshake, if anything is.
-    pub fn check_handshake(&self, protocol: u32, cluster_uid: &str, stripe: u32) -> Result<(), String> {
-        if protocol != PROTOCOL {
-            Err(format!("the peer speaks protocol {protocol}, and this member speaks {PROTOCOL}"))
-        } else if cluster_uid != self.config.cluster.uid {
+    /// Returns the protocol version to speak, or what is wrong with the handshake.
+    pub fn check_handshake(&self, protocols: Option<Protocols>, cluster_uid: &str, stripe: u32) -> Result<u32, String> {
+        let protocol = PROTOCOLS.agree(protocols, "member").map_err(|error| error.to_string())?;
+        if cluster_uid != self.config.cluster.uid {
             Err("the peer belongs to another cluster".into())
         } else if stripe != self.config.stripe {
             Err(format!("the peer wants stripe {stripe}, and this member belongs to stripe {}", self.config.stripe))
         } else {
-            Ok(())
+            Ok(protocol)
         }
     }
 

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use terrace_proto::{
-    internal::{Ack, Append, Begin, Change, Follow, FromMirror, PROTOCOL, change::Kind, from_mirror},
+    PROTOCOLS,
+    internal::{Ack, Append, Begin, Change, Follow, FromMirror, change::Kind, from_mirror},
     limits::MIB,
 };
 
@@ -22,6 +23,8 @@ pub enum Breach {
     CopyOverData,
     #[error("the active's log does not continue this one")]
     Gap,
+    #[error("the active chose protocol {0}, which this member does not speak")]
+    Protocol(u32),
     #[error(transparent)]
     Batch(#[from] BadBatch),
 }
@@ -70,6 +73,10 @@ impl Mirror {
         self.link.as_ref().is_some_and(|own| own.id == link)
     }
 
+    pub fn misses_active(&self, now: Instant) -> bool {
+        self.refused || now - self.heard >= Timing::SILENCE
+    }
+
     pub fn hang_up(&mut self, cx: &mut Context) {
         if let Some(link) = self.link.take() {
             cx.close(link.id);
@@ -107,6 +114,9 @@ impl Mirror {
         let Some(link) = self.link.as_mut().filter(|link| link.stage == Stage::Introduced) else {
             return Err(Breach::Gap);
         };
+        if !PROTOCOLS.has(begin.protocol) {
+            return Err(Breach::Protocol(begin.protocol));
+        }
         if begin.copy {
             if cx.in_sync() {
                 return Err(Breach::CopyOverData);
@@ -165,7 +175,7 @@ impl Mirror {
         let message = if link.stage == Stage::Dialled {
             link.stage = Stage::Introduced;
             from_mirror::Message::Follow(Follow {
-                protocol: PROTOCOL,
+                protocols: Some(PROTOCOLS),
                 member: Some(cx.me().clone()),
                 topology: cx.topology.clone(),
                 stripe: cx.config.stripe,
@@ -185,7 +195,7 @@ impl Mirror {
             return None;
         } else if replica.whole != Some(cx.stripe.generation) {
             Kind::Gone
-        } else if self.refused || cx.now - self.heard >= Timing::SILENCE {
+        } else if self.misses_active(cx.now) {
             Kind::Promote
         } else {
             // A mirror that left while the active was already dead would take the last copy with it.

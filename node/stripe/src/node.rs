@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use terrace_proto::internal::{
-    Attach, Change, Fences, Follow, FromMirror, FromSidecar, Member, Mode, PROTOCOL, ReportRequest, ReportResponse,
-    Target, ToMirror, ToSidecar, Topology, change::Kind, from_mirror, from_sidecar, record::Effect,
+    Attach, CacheSettings, Change, Fences, Follow, FromMirror, FromSidecar, Member, Mode, ReportRequest,
+    ReportResponse, Target, ToMirror, ToSidecar, Topology, change::Kind, from_mirror, from_sidecar, record::Effect,
     report_response::Standing, to_mirror,
 };
+use terrace_proto::{PROTOCOLS, v1::CacheUsage};
 use terrace_store::CacheId;
 
 use crate::{
@@ -15,6 +16,7 @@ use crate::{
     context::{Context, budget, memory_for},
     mirror::{Breach, Mirror},
     replica::Replica,
+    stats::Calls,
 };
 
 const RECLAIMS_PER_TICK: usize = 8192;
@@ -64,6 +66,15 @@ impl Node {
         self.cx.in_sync()
     }
 
+    /// Whether it would have heard if it had been dropped from the record.
+    pub fn is_in_touch(&self) -> bool {
+        self.cx.arbiter_is_near()
+            || match &self.role {
+                Role::Active(active) => active.followers.none_is_lost(self.cx.now),
+                Role::Mirror(mirror) => !mirror.misses_active(self.cx.now),
+            }
+    }
+
     /// Names a stream that a peer has opened.
     pub fn accept(&mut self) -> LinkId {
         self.cx.new_link()
@@ -76,7 +87,7 @@ impl Node {
     /// To be sent to each arbiter again as soon as it has answered.
     pub fn report(&self) -> ReportRequest {
         ReportRequest {
-            protocol: PROTOCOL,
+            protocols: Some(PROTOCOLS),
             cluster: Some(self.cx.config.cluster.clone()),
             stripe: self.cx.config.stripe,
             member: Some(self.cx.me().clone()),
@@ -89,7 +100,12 @@ impl Node {
     }
 
     pub fn stats(&self) -> Stats {
-        let usage = |id| self.replica.store.usage(CacheId(id));
+        let usage = |cache: &CacheSettings| {
+            let held = self.replica.store.usage(CacheId(cache.id));
+            let Calls { hits, misses, writes } = self.cx.calls.of(cache.id);
+            let (entries, bytes) = (held.entries as u64, held.bytes as u64);
+            CacheUsage { name: cache.name.clone(), entries, bytes, hits, misses, writes }
+        };
         let active = match &self.role {
             Role::Active(active) => Some(active),
             Role::Mirror(_) => None,
@@ -107,7 +123,8 @@ impl Node {
             used_bytes: self.replica.used(),
             budget_bytes: budget(self.cx.memory()),
             log_bytes: self.replica.log.bytes(),
-            caches: self.replica.caches.iter().map(|cache| (cache.name.clone(), usage(cache.id))).collect(),
+            caches: self.replica.caches.iter().map(usage).collect(),
+            replication_lag: active.map_or(Duration::ZERO, |active| active.lag(self.cx.now)),
             counters: self.cx.counters,
         }
     }
@@ -208,7 +225,11 @@ impl Node {
                 Some(to_mirror::Message::Begin(begin)) => mirror.on_begin(&mut this.cx, &mut this.replica, &begin),
                 Some(to_mirror::Message::Append(append)) => mirror.on_append(&mut this.cx, &mut this.replica, append),
                 Some(to_mirror::Message::Refusal(refusal)) => {
-                    tracing::debug!(reason = refusal.reason, "the active refused this mirror");
+                    if refusal.stranger {
+                        tracing::warn!(reason = refusal.reason, "refused at the active's address");
+                    } else {
+                        tracing::debug!(reason = refusal.reason, "the active refused this mirror");
+                    }
                     return mirror.on_closed(&mut this.cx, refusal.stranger);
                 }
                 None => Ok(()),
@@ -293,12 +314,13 @@ impl Node {
     }
 
     fn on_attach(&mut self, link: LinkId, attach: &Attach) {
-        if let Err(reason) = self.cx.check_handshake(attach.protocol, &attach.cluster_uid, attach.stripe) {
-            return self.cx.refuse_stranger(link, reason);
-        }
+        let protocol = match self.cx.check_handshake(attach.protocols, &attach.cluster_uid, attach.stripe) {
+            Ok(protocol) => protocol,
+            Err(reason) => return self.cx.refuse_stranger(link, reason),
+        };
         match &mut self.role {
             Role::Active(active) if active.epoch >= attach.epoch => {
-                active.on_attach(&mut self.cx, &self.replica, link, attach);
+                active.on_attach(&mut self.cx, &self.replica, link, attach, protocol);
             }
             _ => self.cx.refuse(link, "not the active"),
         }
@@ -306,9 +328,10 @@ impl Node {
 
     fn on_follow(&mut self, link: LinkId, follow: Follow) {
         let theirs = follow.topology.unwrap_or_default();
-        if let Err(reason) = self.cx.check_handshake(follow.protocol, theirs.uid(), follow.stripe) {
-            return self.cx.refuse_stranger(link, reason);
-        }
+        let protocol = match self.cx.check_handshake(follow.protocols, theirs.uid(), follow.stripe) {
+            Ok(protocol) => protocol,
+            Err(reason) => return self.cx.refuse_stranger(link, reason),
+        };
         let Some(epoch) = theirs.stripe(follow.stripe).filter(|it| it.has_active(self.cx.me())).map(|it| it.epoch)
         else {
             return self.cx.refuse_stranger(link, "the peer wants another member".into());
@@ -316,7 +339,7 @@ impl Node {
         self.adopt(Some(theirs));
         match (&mut self.role, follow.member) {
             (Role::Active(active), Some(member)) if active.epoch == epoch => {
-                active.followers.on_follow(&mut self.cx, &mut self.replica, link, member, follow.last);
+                active.followers.on_follow(&mut self.cx, &mut self.replica, link, member, follow.last, protocol);
             }
             _ => self.cx.refuse(link, "not the active of that epoch"),
         }
@@ -331,6 +354,7 @@ impl Node {
             return tracing::warn!("ignored a topology record that is damaged or another cluster's");
         }
         cx.stripe = topology.stripe(cx.config.stripe).cloned().unwrap_or_default();
+        cx.calls.follow(&topology.caches);
         cx.topology = Some(topology);
 
         let (epoch, leads) = (cx.stripe.epoch, cx.stripe.has_active(cx.me()));

@@ -3,54 +3,36 @@
 
 use std::{collections::HashSet, time::Duration};
 
-use futures::StreamExt;
-use k8s_openapi::{
-    api::core::v1::Pod,
-    jiff::{SignedDuration, Timestamp},
-};
-use kube::{Resource, ResourceExt, core::PartialObjectMeta};
-use kube_runtime::reflector::Store;
+use k8s_openapi::jiff::{SignedDuration, Timestamp};
+use kube::{Resource, ResourceExt};
 use tokio::time::sleep;
 
 use super::Target;
 use crate::{
     events::{self, Notice},
-    names::{CLUSTER_LABEL, INJECTED_ANNOTATION},
-    operator::{Operator, watch},
+    names::INJECTED_ANNOTATION,
+    operator::{AppPod, Operator},
 };
 
 const INTERVAL: Duration = Duration::from_secs(2);
 /// Lets a cluster from the same `kubectl apply` arrive.
 const GRACE: SignedDuration = SignedDuration::from_secs(5);
 
-type AppPod = PartialObjectMeta<Pod>;
-
 pub async fn audit(operator: &Operator) {
-    let (pods, changes) = watch::<AppPod>(&operator.client, CLUSTER_LABEL);
-    let rounds = async {
-        let _ = operator.clusters.wait_until_ready().await;
-        let mut told = HashSet::new();
-        loop {
-            if operator.is_leading() {
-                told = round(operator, &pods, told).await;
-            }
-            sleep(INTERVAL).await;
+    let _ = operator.clusters.wait_until_ready().await;
+    let mut told = HashSet::new();
+    loop {
+        if operator.is_leading() {
+            told = round(operator, told).await;
         }
-    };
-    tokio::select! {
-        () = changes.for_each(async |_| {}) => {}
-        () = rounds => {}
+        sleep(INTERVAL).await;
     }
 }
 
 /// Takes and returns the pod UIDs and keys of the notices that are published and still apply.
-async fn round(
-    operator: &Operator,
-    pods: &Store<AppPod>,
-    told: HashSet<(String, String)>,
-) -> HashSet<(String, String)> {
+async fn round(operator: &Operator, told: HashSet<(String, String)>) -> HashSet<(String, String)> {
     let mut still = HashSet::new();
-    for pod in pods.state() {
+    for pod in operator.app_pods.state() {
         let Some(notice) = notice(operator, &pod, Timestamp::now()) else { continue };
         let id = (pod.uid().unwrap_or_default(), notice.key.clone());
         if !told.contains(&id)
@@ -68,8 +50,11 @@ fn notice(operator: &Operator, pod: &AppPod, now: Timestamp) -> Option<Notice> {
         return None;
     }
     let (reason, message) = if pod.annotations().contains_key(INJECTED_ANNOTATION) {
-        let target = Target::of(pod.labels(), &pod.namespace()?);
-        ("CacheClusterNotFound", target.map_or_else(Some, |target| target.complaint(operator))?)
+        let namespace = pod.namespace()?;
+        match Target::of(pod.labels(), &namespace) {
+            Ok(target) => target.complaint(operator, &namespace)?,
+            Err(mistake) => ("CacheClusterNotFound", mistake),
+        }
     } else {
         (
             "SidecarMissing",

@@ -39,6 +39,7 @@ pub struct Keeper<'a> {
     metrics: &'a Metrics,
     secrets: Api<Secret>,
     webhooks: Api<MutatingWebhookConfiguration>,
+    configuration: &'a str,
     host: String,
     /// What the API server had been told to trust by the end of the last round, oldest first.
     trusted: Vec<Issued>,
@@ -51,6 +52,7 @@ impl<'a> Keeper<'a> {
             metrics: &operator.metrics,
             secrets: Api::namespaced(operator.client.clone(), namespace),
             webhooks: Api::all(operator.client.clone()),
+            configuration: &operator.installation.webhook_configuration,
             host: format!("{WEBHOOK}.{namespace}.svc"),
             trusted: Vec::new(),
         }
@@ -89,7 +91,7 @@ impl<'a> Keeper<'a> {
     /// Both writes are conditional. The configuration is read first, so a replica with an outdated Secret cannot
     /// undo what another has published since.
     async fn publish(&self) -> Result<Vec<Issued>> {
-        let mut configuration = self.webhooks.get(WEBHOOK).await?;
+        let mut configuration = self.webhooks.get(self.configuration).await?;
         let mut secret = self.secrets.get_opt(WEBHOOK).await?.unwrap_or_default();
         let stored = secret.data.as_ref().and_then(|data| data.get(SECRET_KEY));
         let mut issued: Vec<Issued> = stored.and_then(|json| serde_json::from_slice(&json.0).ok()).unwrap_or_default();
@@ -113,7 +115,7 @@ impl<'a> Keeper<'a> {
             changed |= std::mem::replace(&mut webhook.client_config.ca_bundle, bundle.clone()) != bundle;
         }
         if changed {
-            self.webhooks.replace(WEBHOOK, &PostParams::default(), &configuration).await?;
+            self.webhooks.replace(self.configuration, &PostParams::default(), &configuration).await?;
         }
         Ok(issued)
     }

@@ -3,6 +3,7 @@
 mod audit;
 mod certificate;
 mod patch;
+mod resources;
 
 use std::{
     collections::BTreeMap,
@@ -18,23 +19,23 @@ use kube::{
 use tokio::net::TcpListener;
 
 pub use self::audit::audit;
-use self::certificate::Keeper;
+use self::{certificate::Keeper, resources::Sizing};
 use crate::{
-    names::{CLUSTER_LABEL, NAMESPACE_LABEL},
-    objects::is_name,
+    names::{self, CLUSTER_LABEL, NAMESPACE_LABEL},
+    objects::{Image, is_name},
     operator::Operator,
 };
 
 /// The cluster that a pod's labels name.
-struct Target {
-    namespace: String,
-    name: String,
+pub struct Target {
+    pub namespace: String,
+    pub name: String,
     /// Whether it is in the pod's own namespace.
-    is_local: bool,
+    pub is_local: bool,
 }
 
 impl Target {
-    fn of(labels: &BTreeMap<String, String>, pod_namespace: &str) -> Result<Self, String> {
+    pub fn of(labels: &BTreeMap<String, String>, pod_namespace: &str) -> Result<Self, String> {
         let name = labels.get(CLUSTER_LABEL).map_or("", String::as_str);
         let namespace = labels.get(NAMESPACE_LABEL).map_or(pod_namespace, String::as_str);
         if !is_name(name) {
@@ -48,11 +49,31 @@ impl Target {
         Ok(Self { namespace: namespace.into(), name: name.into(), is_local: namespace == pod_namespace })
     }
 
-    fn complaint(&self, operator: &Operator) -> Option<String> {
-        let Self { namespace, name, .. } = self;
-        (!operator.has_cluster(namespace, name)).then(|| {
-            format!("there is no CacheCluster {name:?} in namespace {namespace:?}; calls fail until it is created")
-        })
+    /// The Secret, in the pod's namespace, with its sidecar's certificate.
+    pub fn secret(&self) -> String {
+        names::sidecar_secret(&self.name, (!self.is_local).then_some(&self.namespace))
+    }
+
+    /// The reason and the message of an Event.
+    fn complaint(&self, operator: &Operator, pod_namespace: &str) -> Option<(&'static str, String)> {
+        let Self { namespace, name, is_local } = self;
+        match operator.cluster(namespace, name) {
+            None if !operator.installation.watches(namespace) => {
+                Some(("CacheClusterNotFound", format!("the operator does not serve namespace {namespace:?}")))
+            }
+            None => Some((
+                "CacheClusterNotFound",
+                format!("there is no CacheCluster {name:?} in namespace {namespace:?}; calls fail until it is created"),
+            )),
+            Some(cluster) if *is_local || cluster.spec.allowed_namespaces.iter().any(|it| it == pod_namespace) => None,
+            Some(_) => Some((
+                "NamespaceNotAllowed",
+                format!(
+                    "CacheCluster {name:?} in namespace {namespace:?} does not have {pod_namespace:?} in its \
+                     spec.allowedNamespaces; calls fail until it has"
+                ),
+            )),
+        }
     }
 }
 
@@ -82,15 +103,21 @@ async fn review(State(operator): State<Arc<Operator>>, Json(review): Json<Review
 /// The pod stays untyped, so that fields from a newer Kubernetes pass through.
 fn admit(operator: &Operator, request: &AdmissionRequest<DynamicObject>) -> Result<AdmissionResponse, String> {
     let pod = request.object.as_ref().ok_or("the request has no pod")?;
-    let target = Target::of(pod.labels(), request.namespace.as_deref().unwrap_or_default())?;
+    let namespace = request.namespace.as_deref().unwrap_or_default();
+    let target = Target::of(pod.labels(), namespace)?;
     let before = serde_json::to_value(pod).map_err(|error| error.to_string())?;
-    let near_memory = operator.near_memory(&target.namespace, &target.name);
-    let after = patch::inject(before.clone(), &operator.installation, &target, near_memory)?;
+    // A cluster that does not allow the namespace has no say in its pods.
+    let complaint = target.complaint(operator, namespace);
+    let cluster = operator.cluster(&target.namespace, &target.name).filter(|_| complaint.is_none());
+    let plan = cluster.as_ref().and_then(|cluster| cluster.plan().ok()).unwrap_or_default();
+    let sizing = Sizing::new(pod.annotations(), plan.caches.iter().map(|cache| cache.near_bytes).sum())?;
+    let image = Image::of_sidecar(&operator.installation, cluster.as_deref(), target.is_local);
+    let after = patch::inject(before.clone(), &image, &target, &sizing)?;
     let patch = json_patch::diff(&before, &after);
     operator.metrics.injections.fetch_add((!patch.is_empty() && !request.dry_run).into(), Ordering::Relaxed);
 
     let mut response = AdmissionResponse::from(request).with_patch(patch).map_err(|error| error.to_string())?;
     // Not a refusal: the cluster may be the next object in the same file.
-    response.warnings = target.complaint(operator).map(|complaint| vec![complaint]);
+    response.warnings = complaint.map(|(_, message)| vec![message]);
     Ok(response)
 }

@@ -2,11 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::Target;
+use super::{Sizing, Target};
 use crate::{
-    installation::Installation,
-    names::{self, INJECTED_ANNOTATION, NODE_PORT, PULL_SECRET, RECORD_KEY},
-    objects::{container, probe},
+    names::{self, CERTIFICATES_DIR, CERTIFICATES_VOLUME, INJECTED_ANNOTATION, NODE_PORT, RECORD_KEY},
+    objects::{Image, container, probe},
 };
 
 const SIDECAR: &str = "terrace-sidecar";
@@ -15,18 +14,9 @@ const SOCKET_DIR: &str = "/run/terrace";
 const SOCKET: &str = "/run/terrace/sidecar.sock";
 const RECORD_VOLUME: &str = "terrace-topology";
 const RECORD_DIR: &str = "/etc/terrace";
-/// For the program and its buffers.
-const BASE_MEBIBYTES: u64 = 416;
-/// Leaves room for a cluster or caches that are created after the pod.
-const LEAST_NEAR_MEBIBYTES: u64 = 128;
 
 /// Adds only what is missing, since the API server calls again after other webhooks have added containers.
-pub fn inject(
-    mut pod: Value,
-    installation: &Installation,
-    target: &Target,
-    near_memory: Option<u64>,
-) -> Result<Value, String> {
+pub fn inject(mut pod: Value, image: &Image, target: &Target, sizing: &Sizing) -> Result<Value, String> {
     let spec = pod.get_mut("spec").filter(|spec| spec.is_object()).ok_or("the pod has no spec")?;
     if spec["hostNetwork"] == true {
         return Err("a pod with hostNetwork cannot have the sidecar: its loopback ports would be the machine's".into());
@@ -41,44 +31,49 @@ pub fn inject(
         }
     }
     // First, so that it serves the other init containers and is the last to be stopped.
-    prepend(spec, "initContainers", sidecar(installation, target, near_memory));
+    prepend(spec, "initContainers", sidecar(image, target, sizing));
     prepend(spec, "volumes", json!({"name": SOCKET_VOLUME, "emptyDir": {}}));
+    // Optional, so that the pod starts before its cluster exists.
+    prepend(
+        spec,
+        "volumes",
+        json!({"name": CERTIFICATES_VOLUME, "secret": {"secretName": target.secret(), "optional": true}}),
+    );
     if target.is_local {
-        // Optional, so that the pod starts before its cluster exists.
         let record = json!({"name": names::record(&target.name), "optional": true});
         prepend(spec, "volumes", json!({"name": RECORD_VOLUME, "configMap": record}));
     }
-    for name in &installation.pull_secrets {
-        // The operator copies its secrets only to where a cluster is.
-        prepend(spec, "imagePullSecrets", json!({"name": if target.is_local { PULL_SECRET } else { name }}));
+    for name in &image.pull_secrets {
+        prepend(spec, "imagePullSecrets", json!({"name": name}));
     }
     pod["metadata"]["annotations"][INJECTED_ANNOTATION] = "true".into();
     Ok(pod)
 }
 
-fn sidecar(installation: &Installation, target: &Target, near_memory: Option<u64>) -> Value {
-    let near_mebibytes = near_memory.unwrap_or(0).div_ceil(1 << 20).max(LEAST_NEAR_MEBIBYTES);
+fn sidecar(image: &Image, target: &Target, sizing: &Sizing) -> Value {
     let Target { namespace, name, is_local } = target;
-    let mut args = vec![
+    let args = vec![
         "sidecar".into(),
         format!("--cluster={name}"),
         format!("--namespace={namespace}"),
         format!("--members={}.{namespace}.svc:{NODE_PORT}", names::members(name)),
         format!("--socket={SOCKET}"),
-        format!("--near-memory={}", near_mebibytes << 20),
+        format!("--near-memory={}", sizing.near_bytes),
+        format!("--topology-file={}/{RECORD_KEY}", if *is_local { RECORD_DIR } else { CERTIFICATES_DIR }),
     ];
-    let mut mounts = vec![json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR})];
+    let mut sidecar = container(image, SIDECAR, args, &[]);
+    prepend(&mut sidecar, "volumeMounts", json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR}));
     if *is_local {
-        args.push(format!("--topology-file={RECORD_DIR}/{RECORD_KEY}"));
-        mounts.push(json!({"name": RECORD_VOLUME, "mountPath": RECORD_DIR, "readOnly": true}));
+        prepend(
+            &mut sidecar,
+            "volumeMounts",
+            json!({"name": RECORD_VOLUME, "mountPath": RECORD_DIR, "readOnly": true}),
+        );
     }
-    let mut sidecar = container(installation, SIDECAR, args, &[]);
     sidecar["restartPolicy"] = "Always".into();
-    sidecar["volumeMounts"] = mounts.into();
     // The sidecar itself decides how long to wait, by `connectTimeout`.
     sidecar["startupProbe"] = probe("/readyz", 1, 1_000_000);
-    let limit = format!("{}Mi", BASE_MEBIBYTES + near_mebibytes + near_mebibytes / 4);
-    sidecar["resources"] = json!({"requests": {"cpu": "10m", "memory": "32Mi"}, "limits": {"memory": limit}});
+    sidecar["resources"] = sizing.resources.clone();
     sidecar
 }
 
@@ -97,7 +92,8 @@ mod tests {
 
     fn inject_into(spec: Value, is_local: bool) -> Result<Value, String> {
         let target = Target { namespace: "retail".into(), name: "shop".into(), is_local };
-        inject(json!({"metadata": {}, "spec": spec}), &Installation::example(), &target, None)
+        let image = Image::of_sidecar(&crate::installation::Installation::example(), None, is_local);
+        inject(json!({"metadata": {}, "spec": spec}), &image, &target, &Sizing::new(&Default::default(), 0)?)
     }
 
     #[test]
@@ -113,18 +109,13 @@ mod tests {
     }
 
     #[test]
-    fn a_pod_in_another_namespace_mounts_nothing_of_the_cluster() {
-        let pod = inject_into(json!({"containers": [{"name": "app"}]}), false).unwrap();
-        assert!(!pod.to_string().contains("topology"));
-        assert_eq!(pod["spec"]["imagePullSecrets"], json!([{"name": "registry"}]));
-    }
-
-    #[test]
-    fn the_memory_limit_has_room_for_the_near_caches() {
-        let target = Target { namespace: "retail".into(), name: "shop".into(), is_local: true };
-        let sidecar = sidecar(&Installation::example(), &target, Some(1 << 30));
-        assert_eq!(sidecar["resources"]["limits"]["memory"], "1696Mi");
-        assert!(sidecar["args"].as_array().unwrap().contains(&json!("--near-memory=1073741824")));
+    fn a_pod_in_another_namespace_gets_its_own_certificate_in_the_sidecar_only() {
+        let spec = inject_into(json!({"containers": [{"name": "app"}]}), false).unwrap()["spec"].take();
+        assert_eq!(spec["volumes"][0]["secret"]["secretName"], "shop-terrace-sidecar.retail");
+        assert!(
+            !spec.to_string().contains("configMap") && !spec["containers"].to_string().contains(CERTIFICATES_VOLUME)
+        );
+        assert_eq!(spec["imagePullSecrets"], json!([{"name": "registry"}]));
     }
 
     #[test]

@@ -1,9 +1,11 @@
 //! The Kubernetes objects of a cluster, as pure functions of its spec and record.
 
+mod image;
+mod policies;
 mod pull_secret;
 mod stateful_set;
 
-use k8s_openapi::api::core::v1::{ConfigMap, Service};
+use k8s_openapi::api::core::v1::{ConfigMap, Secret, Service};
 use kube::{Resource, ResourceExt};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -11,12 +13,14 @@ use terrace_crds::CacheCluster;
 use terrace_proto::internal::Topology;
 
 pub use self::{
+    image::Image,
+    policies::{budget, network_policy},
     pull_secret::pull_secret,
     stateful_set::{TERMINATION_GRACE_SECONDS, replicas, stateful_set},
 };
-use crate::{
-    installation::Installation,
-    names::{self, NODE_PORT, OWNER_LABEL, RECORD_KEY},
+use crate::names::{
+    self, CERTIFICATES_DIR, CERTIFICATES_VOLUME, NODE_PORT, OWNER_LABEL, OWNER_NAMESPACE_LABEL, RECORD_KEY,
+    STRIPE_LABEL,
 };
 
 /// Whether this is a DNS label, as the names of namespaces, clusters and their pods are.
@@ -28,6 +32,18 @@ pub fn is_name(name: &str) -> bool {
 pub fn record(cluster: &CacheCluster, topology: &Topology) -> ConfigMap {
     let metadata = metadata(cluster, &names::record(&cluster.name_any()));
     typed(json!({"metadata": metadata, "data": {RECORD_KEY: topology.to_json()}}))
+}
+
+pub fn secret(cluster: &CacheCluster, name: &str) -> Secret {
+    typed(json!({"metadata": metadata(cluster, name)}))
+}
+
+/// For the sidecars of another namespace.
+pub fn guest_secret(cluster: &CacheCluster, namespace: &str) -> Secret {
+    let (id, mut labels) = (cluster.id(), labels(cluster));
+    labels[OWNER_NAMESPACE_LABEL] = id.namespace.clone().into();
+    let name = names::sidecar_secret(&id.name, Some(&id.namespace));
+    typed(json!({"metadata": {"name": name, "namespace": namespace, "labels": labels}}))
 }
 
 /// Sidecars find the members through this, and learn from any of them who the actives are.
@@ -44,17 +60,19 @@ pub fn members_service(cluster: &CacheCluster) -> Service {
 }
 
 /// What members' and sidecars' containers have in common. It meets the `restricted` Pod Security level.
-pub fn container(installation: &Installation, name: &str, args: Vec<String>, env: &[(&str, &str)]) -> Value {
+pub fn container(image: &Image, name: &str, mut args: Vec<String>, env: &[(&str, &str)]) -> Value {
+    args.push(format!("--certificates={CERTIFICATES_DIR}"));
     let from_field =
         |&(name, path): &(&str, &str)| json!({"name": name, "valueFrom": {"fieldRef": {"fieldPath": path}}});
     json!({
         "name": name,
-        "image": installation.image,
-        "imagePullPolicy": installation.pull_policy,
+        "image": image.name,
+        "imagePullPolicy": image.pull_policy,
         "command": ["terrace"],
         "args": args,
         "env": env.iter().chain([&("POD_IP", "status.podIP")]).map(from_field).collect::<Value>(),
         "ports": [{"name": "terrace-metrics", "containerPort": names::ADMIN_PORT, "protocol": "TCP"}],
+        "volumeMounts": [{"name": CERTIFICATES_VOLUME, "mountPath": CERTIFICATES_DIR, "readOnly": true}],
         "livenessProbe": probe("/livez", 10, 3),
         "terminationMessagePolicy": "FallbackToLogsOnError",
         "securityContext": {
@@ -87,6 +105,10 @@ fn labels(cluster: &CacheCluster) -> Value {
     })
 }
 
+fn stripe_selector(cluster: &CacheCluster, stripe: usize) -> Value {
+    json!({"matchLabels": {OWNER_LABEL: cluster.name_any(), STRIPE_LABEL: stripe.to_string()}})
+}
+
 fn metadata(cluster: &CacheCluster, name: &str) -> Value {
     json!({
         "name": name,
@@ -101,7 +123,7 @@ fn typed<K: DeserializeOwned>(object: Value) -> K {
 }
 
 #[cfg(test)]
-fn example_cluster() -> CacheCluster {
+pub fn example_cluster() -> CacheCluster {
     let mut cluster = CacheCluster::new("shop", terrace_crds::CacheClusterSpec::default());
     (cluster.metadata.namespace, cluster.metadata.uid) = (Some("retail".into()), Some("1234".into()));
     cluster

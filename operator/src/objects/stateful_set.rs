@@ -1,13 +1,13 @@
-use k8s_openapi::api::apps::v1::StatefulSet;
+use k8s_openapi::{api::apps::v1::StatefulSet, apimachinery::pkg::api::resource::Quantity};
 use kube::ResourceExt;
-use serde_json::json;
-use terrace_crds::{CacheCluster, container_memory};
-use terrace_proto::internal::Stripe;
+use serde_json::{Value, json};
+use terrace_crds::{CacheCluster, Memory, PodSettings, Resources, container_memory};
+use terrace_proto::{internal::Stripe, key_hash};
 
-use super::{container, labels, metadata, probe, typed};
+use super::{Image, container, labels, metadata, probe, stripe_selector, typed};
 use crate::{
     installation::Installation,
-    names::{self, ARBITER_PORT, ARBITER_SERVICE, NODE_PORT, OWNER_LABEL, PULL_SECRET, STRIPE_LABEL},
+    names::{self, ARBITER_PORT, ARBITER_SERVICE, CERTIFICATES_VOLUME, NODE_PORT, SETTINGS_ANNOTATION, STRIPE_LABEL},
 };
 
 /// A little longer than a member takes to give up on a handover.
@@ -37,27 +37,22 @@ pub fn stateful_set(
         format!("--arbiters={ARBITER_SERVICE}.{}.svc:{ARBITER_PORT}", installation.namespace),
     ];
     let env = [("POD_NAME", "metadata.name"), ("POD_UID", "metadata.uid"), ("NODE_NAME", "spec.nodeName")];
-    let mut node = container(installation, "node", args, &env);
-    let limit = format!("{}Mi", container_memory(memory) >> 20);
-    node["resources"] = json!({"requests": {"cpu": "50m", "memory": limit}, "limits": {"memory": limit}});
-    // Ready means in sync, so a rolling update waits for each member before it stops the next.
+    let (image, pod) = (Image::of_members(installation, cluster), cluster.spec.pod.clone().unwrap_or_default());
+    let mut node = container(&image, "node", args, &env);
+    node["resources"] = json!(resources(pod.resources.clone().unwrap_or_default(), memory));
+    // Ready means in sync, which is what a disruption budget counts.
     node["readinessProbe"] = probe("/readyz", 1, 1);
     if let Some(ports) = node["ports"].as_array_mut() {
         ports.push(json!({"name": "terrace", "containerPort": NODE_PORT, "protocol": "TCP"}));
     }
 
-    let selector = json!({"matchLabels": {OWNER_LABEL: cluster.name_any(), STRIPE_LABEL: stripe.to_string()}});
-    let spread = |over: &str, otherwise: &str| {
-        json!({
-            "topologyKey": over,
-            "maxSkew": 1,
-            "whenUnsatisfiable": otherwise,
-            "nodeTaintsPolicy": "Honor",
-            "labelSelector": selector,
-        })
-    };
-    let mut pod_labels = labels(cluster);
+    let selector = stripe_selector(cluster, stripe);
+    let mut pod_labels = json!(pod.labels);
+    labels(cluster).as_object().into_iter().flatten().for_each(|(key, value)| pod_labels[key] = value.clone());
     pod_labels[STRIPE_LABEL] = stripe.to_string().into();
+    let mut annotations = json!(pod.annotations);
+    annotations[SETTINGS_ANNOTATION] = settings_hash(cluster, &image, &pod, memory).into();
+    let pull_secrets: Vec<_> = image.pull_secrets.iter().map(|name| json!({"name": name})).collect();
     typed(json!({
         "metadata": metadata(cluster, &cluster.stripe_name(stripe)),
         "spec": {
@@ -65,24 +60,66 @@ pub fn stateful_set(
             "serviceName": names::members(&cluster.name_any()),
             // Any member may be the one that the others are waiting for.
             "podManagementPolicy": "Parallel",
+            // The operator picks the order, since any ordinal may be the active.
+            "updateStrategy": {"type": "OnDelete"},
             "selector": selector,
             "template": {
-                "metadata": {"labels": pod_labels},
+                "metadata": {"labels": pod_labels, "annotations": annotations},
                 "spec": {
                     "containers": [node],
-                    "imagePullSecrets": (!installation.pull_secrets.is_empty()).then(|| json!([{"name": PULL_SECRET}])),
+                    "volumes": [{"name": CERTIFICATES_VOLUME, "secret": {"secretName": names::member_secret(&cluster.name_any())}}],
+                    "imagePullSecrets": (!pull_secrets.is_empty()).then_some(pull_secrets),
                     "automountServiceAccountToken": false,
                     "enableServiceLinks": false,
                     "terminationGracePeriodSeconds": TERMINATION_GRACE_SECONDS,
-                    "topologySpreadConstraints": [
-                        spread("kubernetes.io/hostname", "DoNotSchedule"),
-                        // Only a preference: a requirement would rule out machines that have no zone label.
-                        spread("topology.kubernetes.io/zone", "ScheduleAnyway"),
-                    ],
+                    "topologySpreadConstraints": spread(&pod, &selector),
+                    "nodeSelector": pod.node_selector,
+                    "tolerations": pod.tolerations,
+                    "affinity": pod.affinity,
+                    "priorityClassName": pod.priority_class_name,
                 },
             },
         },
     }))
+}
+
+/// Members are restarted when this changes. It covers only what the user has asked for, so whatever else a newer
+/// operator puts into the template waits for a pod's next creation.
+fn settings_hash(cluster: &CacheCluster, image: &Image, pod: &PodSettings, memory: u64) -> String {
+    let settings = (&image.name, cluster.spec.image_pull_policy, &cluster.spec.image_pull_secrets, pod, memory);
+    format!("{:016x}", key_hash(&serde_json::to_vec(&settings).expect("they have only strings and numbers")))
+}
+
+fn resources(Resources { mut requests, mut limits }: Resources, memory: u64) -> Resources {
+    let needed = container_memory(memory);
+    let derived = Quantity(format!("{}Mi", needed >> 20));
+    let bytes = |quantity: &Quantity| Memory::Quantity(quantity.0.clone()).bytes().unwrap_or(0);
+    // A limit that suits a lower `memory` must wait until that is carried out.
+    limits.retain(|resource, limit| resource != "memory" || bytes(limit) + (1 << 20) > needed);
+    let larger_request = requests.get("memory").filter(|request| bytes(request) > needed).cloned();
+    let limit = limits.entry("memory".into()).or_insert(larger_request.unwrap_or(derived.clone()));
+    let request = if bytes(limit) < needed { limit.clone() } else { derived };
+    requests.entry("memory".into()).or_insert(request);
+    // A limit is its own default request, and may be below this.
+    if !limits.contains_key("cpu") {
+        requests.entry("cpu".into()).or_insert(Quantity("50m".into()));
+    }
+    Resources { requests, limits }
+}
+
+fn spread(pod: &PodSettings, selector: &Value) -> Vec<Value> {
+    let over = |key: &str, otherwise: &str| json!({"topologyKey": key, "maxSkew": 1, "whenUnsatisfiable": otherwise, "nodeTaintsPolicy": "Honor"});
+    let mut constraints = match &pod.topology_spread_constraints {
+        Some(own) => own.iter().map(|constraint| json!(constraint)).collect(),
+        // Zones are only a preference: a requirement would rule out machines that have no zone label.
+        None => {
+            vec![over("kubernetes.io/hostname", "DoNotSchedule"), over("topology.kubernetes.io/zone", "ScheduleAnyway")]
+        }
+    };
+    for constraint in constraints.iter_mut().filter(|constraint| constraint["labelSelector"].is_null()) {
+        constraint["labelSelector"] = selector.clone();
+    }
+    constraints
 }
 
 #[cfg(test)]
@@ -94,6 +131,34 @@ mod tests {
     #[test]
     fn a_stripe_is_as_expected() {
         insta::assert_yaml_snapshot!(stateful_set(&Installation::example(), &example_cluster(), 1, 2, 256 << 20));
+    }
+
+    #[test]
+    fn only_the_users_own_changes_restart_members() {
+        let hash = |installation: &Installation, cluster: &CacheCluster| {
+            json!(stateful_set(installation, cluster, 0, 2, 256 << 20))["spec"]["template"]["metadata"]["annotations"]
+                .take()
+        };
+        let (old, mut cluster) = (Installation::example(), example_cluster());
+        let first = hash(&old, &cluster);
+        // No release may change this value: every running cluster would restart.
+        assert_eq!(first[SETTINGS_ANNOTATION], "HASH");
+        cluster.status.get_or_insert_default().image = Some(old.image.clone());
+        let new = Installation { image: "newer".into(), pull_policy: None, pull_secrets: Vec::new(), ..old };
+        assert_eq!(hash(&new, &cluster), first);
+        cluster.spec.image = Some(new.image.clone());
+        assert_ne!(hash(&new, &cluster), first);
+    }
+
+    #[test]
+    fn the_memory_limit_has_room_for_the_data_and_the_request() {
+        let with = |own: Value| json!(resources(serde_json::from_value(own).unwrap(), 256 << 20));
+        let both =
+            |cpu, request, limit| json!({"requests": {"cpu": cpu, "memory": request}, "limits": {"memory": limit}});
+        assert_eq!(with(json!({"requests": {"cpu": 2, "memory": "1Gi"}})), both("2", "1Gi", "1Gi"));
+        assert_eq!(with(json!({"limits": {"memory": "1Gi"}})), both("50m", "368Mi", "1Gi"));
+        assert_eq!(with(json!({"limits": {"memory": "130Mi"}})), both("50m", "368Mi", "368Mi"));
+        assert!(with(json!({"limits": {"cpu": "10m"}}))["requests"]["cpu"].is_null());
     }
 
     #[test]

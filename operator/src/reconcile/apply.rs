@@ -5,9 +5,9 @@ use std::{collections::HashMap, fmt::Debug, sync::Arc};
 use k8s_openapi::NamespaceResourceScope;
 use kube::{
     Api, Resource, ResourceExt,
-    api::{Patch, PatchParams},
+    api::{DeleteParams, Patch, PatchParams},
 };
-use kube_runtime::reflector::Store;
+use kube_runtime::reflector::{ObjectRef, Store};
 use parking_lot::Mutex;
 use serde::{Serialize, de::DeserializeOwned};
 use terrace_crds::CacheCluster;
@@ -68,4 +68,27 @@ where
     })?;
     operator.applied.0.lock().insert(key, (hash, applied.resource_version()));
     Ok(Arc::new(applied))
+}
+
+/// Applies an object if it is wanted, and deletes it if not.
+pub async fn apply_if<K>(
+    is_wanted: bool,
+    operator: &Operator,
+    cluster: &CacheCluster,
+    store: &Store<K>,
+    desired: &K,
+) -> Result<(), StoreError>
+where
+    K: Resource<DynamicType = (), Scope = NamespaceResourceScope> + Clone + Debug + Serialize + DeserializeOwned,
+{
+    let live = store.get(&ObjectRef::from_obj(desired));
+    if is_wanted {
+        return apply(operator, cluster, live, desired).await.map(drop);
+    }
+    let Some(live) = live else { return Ok(()) };
+    let api = Api::<K>::namespaced(operator.client.clone(), &cluster.namespace().unwrap_or_default());
+    match api.delete(&live.name_any(), &DeleteParams::default()).await {
+        Err(kube::Error::Api(status)) if status.is_not_found() => Ok(()),
+        deleted => Ok(deleted.map(drop)?),
+    }
 }

@@ -2,7 +2,10 @@
 
 mod apply;
 mod record;
+mod requests;
+mod rollout;
 mod status;
+mod stripe;
 
 use std::{
     sync::{Arc, atomic::Ordering},
@@ -10,10 +13,7 @@ use std::{
 };
 
 use futures::StreamExt;
-use k8s_openapi::{
-    api::{apps::v1::StatefulSet, core::v1::Secret},
-    jiff::Timestamp,
-};
+use k8s_openapi::{api::core::v1::Secret, jiff::Timestamp};
 use kube::{
     Api, Resource, ResourceExt,
     api::{Patch, PatchParams},
@@ -25,7 +25,6 @@ use kube_runtime::{
 };
 use serde_json::json;
 use terrace_crds::CacheCluster;
-use terrace_proto::Plan;
 use terrace_server::arbiter::StoreError;
 use tokio::{
     sync::watch,
@@ -35,22 +34,25 @@ use tokio_stream::wrappers::WatchStream;
 
 pub use self::apply::Applied;
 use self::{
-    apply::apply,
+    apply::{apply, apply_if},
     record::Record,
     status::{Observed, new_events},
+    stripe::Progress,
 };
 use crate::{
     arbiters::{ClusterArbiter, parse_record},
-    events,
-    names::{self, OWNER_LABEL, PULL_SECRET},
-    objects,
-    operator::{Operator, Watches},
+    certificates, events,
+    inject::Target,
+    names::{self, OWNER_LABEL, OWNER_NAMESPACE_LABEL, PULL_SECRET},
+    objects::{self, Image},
+    operator::{AppPod, Operator, Watches},
     sentinel,
 };
 
 /// For what no watch reports: members' reports, kubelets' leases, and errors that may pass.
 const SOON: Duration = Duration::from_secs(2);
-const EVENTUALLY: Duration = Duration::from_secs(300);
+/// For certificates that come due, and the Secrets of users.
+const EVENTUALLY: Duration = Duration::from_secs(60);
 const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Debug, thiserror::Error)]
@@ -69,10 +71,11 @@ pub async fn run(operator: Arc<Operator>, watches: Watches, leading: watch::Rece
     let (elected, triggers) = watch::channel(());
     let controller = Controller::for_stream(watches.clusters, operator.clusters.clone())
         .with_config(Config::default().concurrency(16))
-        .watches_stream(watches.records, owner)
-        .watches_stream(watches.services, owner)
-        .watches_stream(watches.stateful_sets, owner)
-        .watches_stream(watches.pods, owner)
+        .watches_stream(watches.parts, |part| owner(&part))
+        .watches_stream(watches.app_pods, {
+            let operator = operator.clone();
+            move |pod| awaited_by(&operator, &pod)
+        })
         .reconcile_all_on(WatchStream::new(triggers))
         .run(reconcile, retry, operator.clone());
     let tidy = async {
@@ -93,8 +96,19 @@ pub async fn run(operator: Arc<Operator>, watches: Watches, leading: watch::Rece
     }
 }
 
-fn owner(object: impl Resource) -> Option<ObjectRef<CacheCluster>> {
-    Some(ObjectRef::new(object.labels().get(OWNER_LABEL)?).within(&object.namespace()?))
+fn owner(object: &impl Resource) -> Option<ObjectRef<CacheCluster>> {
+    let namespace = object.labels().get(OWNER_NAMESPACE_LABEL).cloned().or(object.namespace())?;
+    Some(ObjectRef::new(object.labels().get(OWNER_LABEL)?).within(&namespace))
+}
+
+/// The cluster that has yet to issue a certificate in this pod's namespace.
+fn awaited_by(operator: &Operator, pod: &AppPod) -> Option<ObjectRef<CacheCluster>> {
+    let namespace = pod.namespace()?;
+    let target = Target::of(pod.labels(), &namespace).ok().filter(|target| !target.is_local)?;
+    operator
+        .secret(&namespace, &target.secret())
+        .is_none()
+        .then(|| ObjectRef::new(&target.name).within(&target.namespace))
 }
 
 fn retry(cluster: Arc<CacheCluster>, error: &Failed, operator: Arc<Operator>) -> Action {
@@ -114,16 +128,10 @@ async fn reconcile(cluster: Arc<CacheCluster>, operator: Arc<Operator>) -> Resul
 
 /// Returns whether the cluster waits for something that no watch reports.
 async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, StoreError> {
-    let Operator { records, services, stateful_sets, pods, .. } = operator;
-    tokio::try_join!(
-        records.wait_until_ready(),
-        services.wait_until_ready(),
-        stateful_sets.wait_until_ready(),
-        pods.wait_until_ready()
-    )?;
+    operator.listed().await?;
     let namespace = cluster.namespace().unwrap_or_default();
     let arbiter = operator.arbiters.of(&operator.client, cluster);
-    let map = records.get(&ObjectRef::new(&names::record(&cluster.name_any())).within(&namespace));
+    let map = operator.records.get(&ObjectRef::new(&names::record(&cluster.name_any())).within(&namespace));
     match map.and_then(|map| parse_record(&map, cluster).ok().flatten()) {
         // Either the watch is behind, or an old record was put back.
         Some(stored) if arbiter.known().is_some_and(|known| known.revision > stored.topology.revision) => {
@@ -137,8 +145,11 @@ async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, Store
         return Ok(unproven);
     }
 
-    let converged = converge(operator, cluster, &arbiter).await;
-    let member = |name: &String| pods.get(&ObjectRef::new(name).within(&namespace));
+    let pass = Pass { operator, cluster, arbiter: &arbiter, namespace: namespace.clone() };
+    // Whatever else is wrong with the cluster, since a request may be meant to get it going again.
+    let answered = pass.answer_request().await;
+    let converged = pass.converge().await;
+    let member = |name: &String| operator.pod(&namespace, name);
     let topology = arbiter.known();
     let stripes = topology.iter().flat_map(|topology| &topology.stripes);
     let names = stripes.flat_map(|stripe| stripe.wanted.iter().chain(stripe.active.iter().map(|active| &active.name)));
@@ -146,6 +157,7 @@ async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, Store
         converged: converged.as_ref().map_err(ToString::to_string),
         pods: names.filter_map(member).collect(),
         topology,
+        image: Image::of_members(&operator.installation, cluster).name,
         now: Timestamp::now(),
     };
     // Before the status, which is what says that they are published.
@@ -160,52 +172,57 @@ async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, Store
         api.patch_status(&cluster.name_any(), &PatchParams::apply(names::OPERATOR).force(), &Patch::Apply(patch))
             .await?;
     }
-    Ok(unproven || !matches!(converged?.record, Record::Current { memory_kept: None, .. }))
+    answered?;
+    Ok(unproven || converged?.is_unsettled())
+}
+
+/// The leader's work on one cluster.
+struct Pass<'a> {
+    operator: &'a Operator,
+    cluster: &'a CacheCluster,
+    arbiter: &'a ClusterArbiter,
+    namespace: String,
 }
 
 struct Converged {
     record: Record,
-    stateful_sets: Vec<Arc<StatefulSet>>,
+    /// Empty while the cluster is paused.
+    stripes: Vec<Progress>,
+    certificate_trouble: Option<String>,
 }
 
-async fn converge(
-    operator: &Operator,
-    cluster: &CacheCluster,
-    arbiter: &ClusterArbiter,
-) -> Result<Converged, StoreError> {
-    let plan = cluster.plan()?;
-    let record = record::ensure(operator, cluster, arbiter, &plan).await?;
-    share_pull_secrets(operator, cluster).await?;
-    let service = objects::members_service(cluster);
-    apply(operator, cluster, operator.services.get(&ObjectRef::from_obj(&service)), &service).await?;
-
-    let mut stateful_sets = Vec::new();
-    for stripe in 0..plan.members.len() {
-        stateful_sets.push(converge_stripe(operator, cluster, &plan, &record, stripe).await?);
+impl Converged {
+    fn is_unsettled(&self) -> bool {
+        !matches!(self.record, Record::Current { memory_kept: None, .. })
+            || self.certificate_trouble.is_some()
+            || self.stripes.iter().any(|stripe| stripe.has_suspect)
     }
-    Ok(Converged { record, stateful_sets })
 }
 
-async fn converge_stripe(
-    operator: &Operator,
-    cluster: &CacheCluster,
-    plan: &Plan,
-    record: &Record,
-    stripe: usize,
-) -> Result<Arc<StatefulSet>, StoreError> {
-    let name = ObjectRef::new(&cluster.stripe_name(stripe)).within(&cluster.namespace().unwrap_or_default());
-    let live = operator.stateful_sets.get(&name);
-    let (replicas, memory) = match (record, &live) {
-        (Record::Current { topology, .. }, _) => {
-            let recorded = topology.stripes.get(stripe).ok_or("the topology record has fewer stripes than the spec")?;
-            (objects::replicas(recorded), topology.memory)
+impl Pass<'_> {
+    async fn converge(&self) -> Result<Converged, StoreError> {
+        let Self { operator, cluster, arbiter, .. } = *self;
+        // First: without them no member can report, and so no lost record be rebuilt.
+        let certificate_trouble = certificates::ensure(operator, cluster, arbiter.known().as_ref()).await?;
+        let plan = self.plan()?;
+        let record = record::ensure(operator, cluster, arbiter, &plan).await?;
+        let mut stripes = Vec::new();
+        if !cluster.spec.paused {
+            share_pull_secrets(operator, cluster).await?;
+            apply_if(true, operator, cluster, &operator.services, &objects::members_service(cluster)).await?;
+            let policy = objects::network_policy(cluster);
+            apply_if(cluster.spec.network_policy, operator, cluster, &operator.policies, &policy).await?;
+            for index in 0..plan.members.len() {
+                stripes.push(self.converge_stripe(&plan, &record, index).await?);
+            }
         }
-        // Without the record, it is not known which pods may be stopped.
-        (Record::Lost { .. }, Some(live)) => return Ok(live.clone()),
-        (Record::Lost { .. }, None) => (plan.members[stripe].len(), plan.memory),
-    };
-    apply(operator, cluster, live, &objects::stateful_set(&operator.installation, cluster, stripe, replicas, memory))
-        .await
+        Ok(Converged { record, stripes, certificate_trouble })
+    }
+
+    /// Whether a process in this pod is reporting.
+    fn hears(&self, pod_uid: &str) -> bool {
+        self.arbiter.reports().iter().filter_map(|report| report.member.as_ref()).any(|it| it.pod_uid == pod_uid)
+    }
 }
 
 async fn share_pull_secrets(operator: &Operator, cluster: &CacheCluster) -> Result<(), StoreError> {

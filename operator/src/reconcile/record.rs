@@ -3,7 +3,7 @@
 use k8s_openapi::api::apps::v1::StatefulSet;
 use kube::{Api, ResourceExt};
 use kube_runtime::reflector::ObjectRef;
-use terrace_crds::{CacheCluster, PodStatus};
+use terrace_crds::{CacheCluster, PodStatus, Request};
 use terrace_proto::{
     Plan,
     internal::{ClusterId, Member, Topology},
@@ -37,11 +37,7 @@ pub async fn ensure(
     plan: &Plan,
 ) -> Result<Record, StoreError> {
     if arbiter.record().await?.is_none() {
-        let id = ClusterId {
-            namespace: cluster.namespace().unwrap_or_default(),
-            name: cluster.name_any(),
-            uid: cluster.uid().unwrap_or_default(),
-        };
+        let id = cluster.id();
         let topology = if may_have_members(operator, cluster).await? {
             match try_rebuild(operator, cluster, arbiter, &id, plan).await? {
                 Ok(topology) => topology,
@@ -52,7 +48,11 @@ pub async fn ensure(
         };
         arbiter.establish(topology).await?;
     }
-    Ok(match arbiter.follow_plan(plan).await? {
+    let followed = match cluster.spec.paused {
+        true => arbiter.known().map(|topology| (topology, None)),
+        false => arbiter.follow_plan(plan).await?,
+    };
+    Ok(match followed {
         Some((topology, memory_kept)) => Record::Current { topology, memory_kept },
         None => Record::Lost { silent: plan.members.concat() },
     })
@@ -108,7 +108,8 @@ async fn try_rebuild(
     };
     let mut gone = Vec::new();
     for member in attempt(&[]).err().into_iter().flat_map(|incomplete| incomplete.in_sync) {
-        if fate(operator, &id.namespace, &member).await? == Fate::ProvenGone {
+        let is_declared = |request| matches!(request, Request::Gone { pod_uid, .. } if pod_uid == member.pod_uid);
+        if cluster.requests().any(is_declared) || fate(operator, &id.namespace, &member).await? == Fate::ProvenGone {
             gone.push(member);
         }
     }

@@ -12,8 +12,8 @@ use terrace_crds::{CacheCluster, CacheClusterStatus, PodStatus, StripeStatus};
 use terrace_proto::internal::{Cause, Member, Stripe, Topology, Transition};
 use terrace_server::arbiter::MemoryKept;
 
-use super::{Converged, record::Record};
-use crate::events::Notice;
+use super::{Converged, record::Record, rollout::Step};
+use crate::{events::Notice, pods};
 
 const DATA_LOST_FOR: SignedDuration = SignedDuration::from_hours(24);
 
@@ -24,6 +24,8 @@ pub struct Observed<'a> {
     pub converged: Result<&'a Converged, String>,
     pub topology: Option<Topology>,
     pub pods: Vec<Arc<Pod>>,
+    /// What the members are to run.
+    pub image: String,
     pub now: Timestamp,
 }
 
@@ -43,7 +45,13 @@ impl Observed<'_> {
             }
         };
         let or = |finding: Option<Finding>, reason, message: &str| finding.unwrap_or((reason, message.into()));
-        let (unready, unavailable) = (self.why_not_ready(), self.why_not_available());
+        let (unready, unavailable) = (self.why_not_ready(cluster), self.why_not_available());
+        // An image from the spec counts only once every member runs it, so removing a bad one goes back to the last.
+        let image = if unready.is_none() || cluster.spec.image.is_none() {
+            Some(self.image.clone())
+        } else {
+            old.image.clone()
+        };
         let mut conditions =
             vec![condition("Ready", unready.is_none(), or(unready, "InSync", "Every member is in sync."))];
         let observed_generation = cluster.metadata.generation.unwrap_or(0);
@@ -51,7 +59,7 @@ impl Observed<'_> {
         let Some(topology) = &self.topology else {
             // The stripes stay as they were: a rebuilt record takes its least epoch from them.
             conditions.extend(old.conditions.iter().filter(|old| old.type_ != "Ready").cloned());
-            return CacheClusterStatus { observed_generation, conditions, ..old };
+            return CacheClusterStatus { observed_generation, conditions, image, ..old };
         };
         let loss = self.recent_loss(topology, &old);
         conditions.extend([
@@ -70,6 +78,7 @@ impl Observed<'_> {
         CacheClusterStatus {
             observed_generation,
             conditions,
+            image,
             in_sync: format!("{}/{}", count(|it| it.in_sync().count()), count(|it| it.wanted.len())),
             stripes: topology.stripes.iter().enumerate().map(stripe_status).collect(),
         }
@@ -79,7 +88,7 @@ impl Observed<'_> {
         self.topology.iter().flat_map(|topology| &topology.stripes)
     }
 
-    fn why_not_ready(&self) -> Option<Finding> {
+    fn why_not_ready(&self, cluster: &CacheCluster) -> Option<Finding> {
         let converged = match &self.converged {
             Ok(converged) => converged,
             Err(error) => return Some(("ReconcileFailed", error.clone())),
@@ -95,6 +104,18 @@ impl Observed<'_> {
             }
             Record::Current { .. } => {}
         }
+        if let Some(trouble) = &converged.certificate_trouble {
+            return Some(("CertificatesFailed", trouble.clone()));
+        }
+        if cluster.spec.paused {
+            return Some(("Paused", "The spec is not carried out while spec.paused is set.".into()));
+        }
+        let stalled = || {
+            converged.stripes.iter().find_map(|stripe| match &stripe.step {
+                Step::Stalled(message) => Some(("RolloutStalled", message.clone())),
+                _ => None,
+            })
+        };
         let behind = || {
             let is_settled =
                 |stripe: &Stripe, name: &String| stripe.in_sync().any(|it| it.name == *name && self.is_running(it));
@@ -104,14 +125,15 @@ impl Observed<'_> {
         };
         let updating = || {
             let surplus = self.stripes().find_map(|stripe| stripe.in_sync().find(|member| !stripe.wants(member)));
-            let rolling = converged.stateful_sets.iter().find(|set| !is_rolled_out(set));
+            let rolling =
+                converged.stripes.iter().find(|it| it.step != Step::Done || !is_scaled(&it.set)).map(|it| &it.set);
             let message = surplus.map(|member| format!("{} is being removed.", member.name));
             Some((
                 "Updating",
                 message.or(rolling.map(|set| format!("StatefulSet {} is being updated.", set.name_any())))?,
             ))
         };
-        self.why_not_available().or_else(behind).or_else(updating)
+        self.why_not_available().or_else(stalled).or_else(behind).or_else(updating)
     }
 
     fn why_not_available(&self) -> Option<Finding> {
@@ -148,12 +170,11 @@ impl Observed<'_> {
     }
 
     fn pod_of(&self, member: &Member) -> Option<&Arc<Pod>> {
-        self.pods.iter().find(|pod| pod.metadata.uid.as_ref() == Some(&member.pod_uid))
+        self.pods.iter().find(|pod| pods::runs(pod, member))
     }
 
     fn is_running(&self, member: &Member) -> bool {
-        let conditions = self.pod_of(member).and_then(|pod| pod.status.as_ref()?.conditions.as_ref());
-        conditions.into_iter().flatten().any(|condition| condition.type_ == "Ready" && condition.status == "True")
+        self.pod_of(member).is_some_and(|pod| pods::is_ready(pod))
     }
 
     /// Ends a sentence with what keeps a pod from running, if Kubernetes says.
@@ -161,11 +182,7 @@ impl Observed<'_> {
         let Some(pod) = self.pods.iter().find(|pod| pod.name_any() == name) else {
             return format!(": there is no pod {name}; its StatefulSet's Events may say why.");
         };
-        let status = pod.status.clone().unwrap_or_default();
-        let unscheduled =
-            status.conditions.into_iter().flatten().find(|it| it.type_ == "PodScheduled" && it.status == "False");
-        let waiting = || status.container_statuses?.into_iter().find_map(|container| container.state?.waiting?.reason);
-        unscheduled.and_then(|it| it.message).or_else(waiting).map_or(".".into(), |trouble| format!(": {trouble}"))
+        pods::trouble(pod).map_or(".".into(), |trouble| format!(": {trouble}"))
     }
 }
 
@@ -173,11 +190,9 @@ fn pod_status(member: &Member) -> PodStatus {
     PodStatus { name: member.name.clone(), uid: member.pod_uid.clone(), node: member.machine.clone() }
 }
 
-fn is_rolled_out(set: &StatefulSet) -> bool {
+fn is_scaled(set: &StatefulSet) -> bool {
     let (wanted, status) = (set.spec.as_ref().and_then(|spec| spec.replicas), set.status.clone().unwrap_or_default());
-    status.observed_generation >= set.metadata.generation
-        && status.updated_replicas == wanted
-        && Some(status.replicas) == wanted
+    status.observed_generation >= set.metadata.generation && Some(status.replicas) == wanted
 }
 
 fn is_loss(change: &Transition) -> bool {

@@ -70,6 +70,9 @@ async fn main() -> Result<()> {
         report(&format!("Longest pause after {name}"), figures, terrace.div_duration_f64(redis), goal);
     }
 
+    let pause = pauses::terrace(Signal::SIGTERM, 4 * size.rounds).await?.as_millis();
+    row(["Longest pause in a handover", &format!("{pause} ms"), "", "", &verdict(("at most 100 ms", pause <= 100))]);
+
     let changes = changes_under_load(size.saturation, cores).await?;
     let what = format!("Failovers in {} s at full load", size.saturation.as_secs());
     row([&what, &changes.to_string(), "", "", &verdict(("none", changes == 0))]);

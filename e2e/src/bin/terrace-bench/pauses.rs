@@ -20,6 +20,7 @@ pub async fn terrace(signal: Signal, rounds: usize) -> Result<Duration> {
     let writer = Writer::start(&dev.client(0, "default").await);
     for _ in 0..rounds {
         let (active, epoch) = dev.active(0).await;
+        let old = dev.record().stripes.swap_remove(0).active.context("no active")?;
         writer.progress().await;
         dev.signal(&active, signal);
         dev.stripe(0, "the mirror is promoted", |stripe| stripe.epoch > epoch).await;
@@ -27,6 +28,8 @@ pub async fn terrace(signal: Signal, rounds: usize) -> Result<Duration> {
         if signal == Signal::SIGSTOP {
             dev.signal(&active, Signal::SIGCONT);
         }
+        // After a handover the old active is in sync for a moment longer.
+        dev.stripe(0, "it has left", |stripe| signal != Signal::SIGTERM || !stripe.has_in_sync(&old)).await;
     }
     let report = writer.report().await;
     ensure!(report.problems.is_empty(), "{report:#?}");

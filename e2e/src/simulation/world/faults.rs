@@ -1,5 +1,5 @@
 use fastrand::Rng;
-use terrace_stripe::arbiter::replace_active;
+use terrace_stripe::arbiter::{replace_active, request_handover};
 
 use super::{
     SECOND, SIDECARS, World,
@@ -27,7 +27,7 @@ impl World<'_> {
         let sidecar = &mut sidecars[place];
         // A rebuilt record cannot know what only a member that died meanwhile knew.
         let may_end = !arbiter.lost;
-        match rng.u32(..31) {
+        match rng.u32(..34) {
             0..3 if may_end => {
                 let silently = rng.bool();
                 end(rng, network, &mut pods[host], silently, coverage);
@@ -70,6 +70,10 @@ impl World<'_> {
             27 if may_end => {
                 sidecar.paused_until = now + rng.u64(..5 * SECOND);
                 pods.iter_mut().for_each(|pod| end(rng, network, pod, false, coverage));
+            }
+            28..31 => {
+                let Some(mirror) = rng.choice(&stripe.mirrors) else { return };
+                arbiter.edit(|record| request_handover(record, 0, stripe.epoch, &mirror.name).ok());
             }
             _ => {
                 member.deaf_until = until;

@@ -84,6 +84,7 @@ impl<'a> World<'a> {
                 lock_lease_ms: rng.u64(1000..6000),
                 connect_timeout_ms: 0,
             },
+            allowed_namespaces: Vec::new(),
         };
         let arbiter = Arbiter::new(plan);
         Self {
@@ -164,14 +165,11 @@ impl<'a> World<'a> {
         let is_idle = |it: &Sidecar| it.session.is_idle() && it.session.is_attached() && !it.app.has_locks();
         let contents = |member: &Member| {
             let stats = member.node.stats();
-            (
-                stats.caches.iter().map(|(_, usage)| usage.entries).collect::<Vec<_>>(),
-                stats.locks_held,
-                stats.locks_waiting,
-            )
+            (stats.caches.iter().map(|usage| usage.entries).collect::<Vec<_>>(), stats.locks_held, stats.locks_waiting)
         };
         self.pods.iter().all(|pod| pod.as_ref().is_ok_and(is_in_sync))
             && !self.arbiter.lost
+            && stripe.successor.is_empty()
             && self.sidecars.iter().all(is_idle)
             && self
                 .pods

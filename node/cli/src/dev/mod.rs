@@ -1,5 +1,6 @@
 //! `terrace dev`: a cluster of real processes on this machine.
 
+mod certificates;
 mod pod;
 mod record;
 mod spec;
@@ -10,6 +11,7 @@ use std::{
     net::Ipv4Addr,
     path::{Path, PathBuf},
     sync::Arc,
+    time::Instant,
 };
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -18,6 +20,7 @@ use terrace_proto::internal::{ClusterId, Topology};
 use terrace_runtime::{net::listen, random, stop_signal, unix_ms};
 use terrace_server::arbiter::{self, Arbiter};
 use terrace_stripe::arbiter::create;
+use terrace_tls::Folder;
 use tokio::time::sleep;
 
 use self::{
@@ -25,7 +28,7 @@ use self::{
     spec::Spec,
     supervisor::{ROUND, Supervisor},
 };
-use crate::{client::Sidecar, status};
+use crate::{client::Sidecar, view::ask_sidecar};
 
 const RECORD: &str = "topology.json";
 
@@ -41,7 +44,7 @@ pub struct Options {
     /// Sidecar i has gRPC on P+2i and HTTP on P+2i+1
     #[arg(long, value_name = "P", default_value_t = 7420, value_parser = clap::value_parser!(u16).range(1..))]
     port: u16,
-    /// The folder for the topology record, pid files, logs and sockets
+    /// The folder for the topology record, certificates, pid files, logs and sockets
     #[arg(long, default_value = ".terrace")]
     dir: PathBuf,
 }
@@ -56,7 +59,14 @@ pub async fn run(options: Options) -> Result<()> {
 
     let listener = listen((Ipv4Addr::LOCALHOST, 0).into()).await?;
     let id = record.cluster.clone().unwrap_or_default();
-    let cluster = Arc::new(OneCluster { id, arbiter: Arc::new(Arbiter::new(file)), closed: false.into() });
+    certificates::create(&options.dir, &id, spec.certificate_lifetime()?)?;
+    let cluster = Arc::new(OneCluster {
+        id,
+        arbiter: Arc::new(Arbiter::new(file)),
+        tls: Folder::new(certificates::folder(&options.dir, "arbiter")),
+        refusals: Default::default(),
+        closed: false.into(),
+    });
     let mut supervisor = Supervisor {
         spec,
         cluster: cluster.clone(),
@@ -67,6 +77,7 @@ pub async fn run(options: Options) -> Result<()> {
         members: Vec::new(),
         record,
         memory_refused: false,
+        certificates_tended: Instant::now(),
     };
     (0..).zip(&ports).for_each(|(index, &port)| supervisor.add_sidecar(index, port));
     tokio::spawn(arbiter::serve(listener, cluster));
@@ -129,7 +140,7 @@ fn first_record(file: &RecordFile, spec: &Spec) -> Result<Topology> {
 
 async fn all_serve(ports: &[u16]) -> bool {
     for port in ports {
-        let status = status::fetch(&Sidecar { addr: format!("127.0.0.1:{port}") }).await;
+        let status = ask_sidecar(&Sidecar { addr: format!("127.0.0.1:{port}") }).await;
         let whole =
             |stripe: &terrace_proto::v1::StripeStatus| stripe.connected && stripe.members.iter().all(|it| it.in_sync);
         if !status.is_ok_and(|status| status.stripes.iter().all(whole)) {

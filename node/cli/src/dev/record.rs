@@ -10,7 +10,9 @@ use std::{
 };
 
 use terrace_proto::internal::{ClusterId, Topology};
+use terrace_runtime::peers::{Host, Refusals};
 use terrace_server::arbiter::{Arbiter, Directory, RecordStore, StoreError, Stored};
+use terrace_tls::{Credentials, Folder, Identity};
 
 /// Needs no lock of its own: one process has the folder, and nothing here awaits.
 pub struct RecordFile(pub PathBuf);
@@ -48,8 +50,20 @@ impl RecordStore for RecordFile {
 pub struct OneCluster {
     pub id: ClusterId,
     pub arbiter: Arc<Arbiter<RecordFile>>,
+    pub tls: Folder,
+    pub refusals: Refusals,
     /// Tells members that there is nobody to hand over to.
     pub closed: AtomicBool,
+}
+
+impl Host for OneCluster {
+    fn credentials(&self, _: Option<Identity>) -> Result<Arc<Credentials>, String> {
+        self.tls.current().map_err(|error| error.to_string())
+    }
+
+    fn refusals(&self) -> &Refusals {
+        &self.refusals
+    }
 }
 
 impl Directory for OneCluster {

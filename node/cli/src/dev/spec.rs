@@ -37,6 +37,10 @@ impl Spec {
         self.cluster.metadata.namespace.as_deref().unwrap_or("default")
     }
 
+    pub fn certificate_lifetime(&self) -> Result<i64> {
+        Ok(self.cluster.spec.tls.lifetime_seconds()?)
+    }
+
     /// Takes up a change of the file, and returns whether the plan has changed. A bad change is reported once, and
     /// leaves the plan as it was.
     pub fn reload(&mut self) -> Result<bool> {
@@ -53,7 +57,7 @@ impl Spec {
         let ignoring = || format!("ignoring the change of {}", file.display());
         let cluster = terrace_crds::read(&self.judged, Some(&self.cluster)).with_context(ignoring)?;
         ensure!(cluster.metadata.name == self.cluster.metadata.name, "{}: metadata.name cannot be changed", ignoring());
-        let plan = cluster.plan()?;
+        let plan = if cluster.spec.paused { self.plan.clone() } else { cluster.plan()? };
         self.cluster = cluster;
         Ok(std::mem::replace(&mut self.plan, plan) != self.plan)
     }

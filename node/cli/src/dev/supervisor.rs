@@ -6,7 +6,7 @@ use std::{
     net::SocketAddr,
     path::PathBuf,
     sync::{Arc, atomic::Ordering},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::{Result, anyhow, bail};
@@ -16,9 +16,10 @@ use terrace_server::arbiter::MemoryKept;
 use terrace_stripe::arbiter::{self as rules, Floor};
 use tokio::time::sleep;
 
-use super::{RECORD, pod::Pod, record::OneCluster, say, spec::Spec};
+use super::{RECORD, certificates, pod::Pod, record::OneCluster, say, spec::Spec};
 
 pub const ROUND: Duration = Duration::from_millis(50);
+const CERTIFICATES_ROUND: Duration = Duration::from_secs(1);
 const GRACE: Duration = Duration::from_secs(30);
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
@@ -34,13 +35,14 @@ pub struct Supervisor {
     /// The last record seen.
     pub record: Topology,
     pub memory_refused: bool,
+    pub certificates_tended: Instant,
 }
 
 impl Supervisor {
     pub fn add_sidecar(&mut self, index: u16, port: u16) {
         let name = format!("sidecar-{index}");
         let mut arguments =
-            self.arguments("sidecar", [format!("--grpc-port={port}"), format!("--http-port={}", port + 1)]);
+            self.arguments("sidecar", "sidecar", [format!("--grpc-port={port}"), format!("--http-port={}", port + 1)]);
         arguments.extend(["--topology-file".into(), self.dir.join(RECORD).into()]);
         arguments.extend(["--socket".into(), self.dir.join(format!("{name}.sock")).into()]);
         self.sidecars.push(Pod::new(name, &self.dir, arguments));
@@ -55,13 +57,14 @@ impl Supervisor {
             format!("--arbiters={}", self.arbiter_address),
             "--port=0".into(),
         ];
-        self.members.push(Pod::new(name.into(), &self.dir, self.arguments("node", own)));
+        self.members.push(Pod::new(name.into(), &self.dir, self.arguments("node", "member", own)));
     }
 
-    fn arguments(&self, command: &str, own: impl IntoIterator<Item = String>) -> Vec<OsString> {
+    fn arguments(&self, command: &str, role: &str, own: impl IntoIterator<Item = String>) -> Vec<OsString> {
         let id = &self.cluster.id;
         let common = [command.into(), format!("--cluster={}", id.name), format!("--namespace={}", id.namespace)];
-        common.into_iter().chain(own).map(OsString::from).collect()
+        let certificates = ["--certificates".into(), certificates::folder(&self.dir, role).into()];
+        common.into_iter().chain(own).map(OsString::from).chain(certificates).collect()
     }
 
     pub async fn round(&mut self) -> Result<()> {
@@ -69,6 +72,11 @@ impl Supervisor {
             Ok(true) => say("applying the changed spec"),
             Ok(false) => {}
             Err(error) => eprintln!("error: {error:#}"),
+        }
+        if self.certificates_tended.elapsed() >= CERTIFICATES_ROUND {
+            self.certificates_tended = Instant::now();
+            let tended = certificates::tend(&self.dir, &self.cluster.id, self.spec.certificate_lifetime()?);
+            tended.unwrap_or_else(|error| eprintln!("error: {error:#}"));
         }
         self.keep_record().await?;
         self.scale().await?;

@@ -207,6 +207,10 @@ impl<S: RecordStore> Arbiter<S> {
         reports.values().filter(|(at, _)| at.elapsed() < Timing::ARBITER_AWAY).map(|(_, it)| it.clone()).collect()
     }
 
+    pub fn hears(&self, member: &Member) -> bool {
+        self.reports().iter().filter_map(|report| report.member.as_ref()).any(|it| it.is(member))
+    }
+
     async fn answer(&self, member: &Member, report: ReportRequest) -> Result<ReportResponse, StoreError> {
         self.note(member, &report);
         if self.known.borrow().as_ref().is_some_and(|known| known.topology.revision < report.revision) {
@@ -225,7 +229,12 @@ impl<S: RecordStore> Arbiter<S> {
             return Ok(ReportResponse { standing: Standing::RecordLost.into(), ..ReportResponse::default() });
         };
         let topology = (record.revision > report.revision).then_some(record);
-        Ok(ReportResponse { standing: Standing::Recorded.into(), topology, unseals: report.sealed })
+        Ok(ReportResponse {
+            standing: Standing::Recorded.into(),
+            topology,
+            unseals: report.sealed,
+            ..ReportResponse::default()
+        })
     }
 
     fn note(&self, member: &Member, report: &ReportRequest) {

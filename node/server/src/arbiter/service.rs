@@ -2,19 +2,24 @@
 
 use std::{io, sync::Arc, time::Duration};
 
+use terrace_proto::PROTOCOLS;
 use terrace_proto::internal::{
-    ClusterId, PROTOCOL, ReportRequest, ReportResponse,
+    ClusterId, ReportRequest, ReportResponse,
     arbiter_server::{self, ArbiterServer},
     report_response::Standing,
 };
-use terrace_runtime::net;
+use terrace_runtime::{
+    net,
+    peers::{self, Host},
+};
+use terrace_tls::Role;
 use tokio::{net::TcpListener, time::sleep};
 use tonic::{Request, Response, Status};
 
 use super::{Arbiter, RecordStore, StoreError};
 
 /// The clusters that one process arbitrates.
-pub trait Directory: Send + Sync + 'static {
+pub trait Directory: Host {
     type Store: RecordStore;
 
     /// None only if it is certain that no cluster has this UID.
@@ -25,8 +30,8 @@ pub trait Directory: Send + Sync + 'static {
 }
 
 pub async fn serve(listener: TcpListener, directory: Arc<impl Directory>) -> io::Result<()> {
-    let service = ArbiterServer::new(Service(directory));
-    net::server().serve_with_incoming(service, net::incoming(listener)).await.map_err(io::Error::other)
+    let service = ArbiterServer::new(Service(directory.clone()));
+    net::server().serve_with_incoming(service, peers::incoming(listener, directory)).await.map_err(io::Error::other)
 }
 
 struct Service<D>(Arc<D>);
@@ -34,22 +39,23 @@ struct Service<D>(Arc<D>);
 #[tonic::async_trait]
 impl<D: Directory> arbiter_server::Arbiter for Service<D> {
     async fn report(&self, request: Request<ReportRequest>) -> Result<Response<ReportResponse>, Status> {
-        let report = request.into_inner();
-        if report.protocol != PROTOCOL {
-            let message = format!("this arbiter speaks protocol {PROTOCOL}, not {}", report.protocol);
-            return Err(Status::failed_precondition(message));
+        let (caller, report) = (peers::caller(&request)?, request.into_inner());
+        if caller.role != Role::Member || report.cluster.as_ref() != Some(&caller.cluster) {
+            let reason = format!("only a cluster's own member may report on it, and the caller is {caller}");
+            return Err(self.0.refusals().note(reason));
         }
-        let (Some(cluster), Some(member)) = (&report.cluster, report.member.clone()) else {
-            return Err(Status::invalid_argument("a report must name its cluster and its member"));
-        };
+        let protocol = PROTOCOLS.agree(report.protocols, "arbiter");
+        let protocol = protocol.map_err(|error| Status::failed_precondition(error.to_string()))?;
+        let member = report.member.clone().ok_or_else(|| Status::invalid_argument("a report must name its member"))?;
         let unavailable = |error: StoreError| Status::unavailable(format!("cannot reach the record: {error}"));
-        match self.0.find(cluster).await.map_err(unavailable)? {
-            Some(arbiter) => arbiter.answer(&member, report).await.map(Response::new).map_err(unavailable),
+        let answer = match self.0.find(&caller.cluster).await.map_err(unavailable)? {
+            Some(arbiter) => arbiter.answer(&member, report).await.map_err(unavailable)?,
             None => {
                 // The member reports again as soon as it is answered.
                 sleep(Duration::from_millis(500)).await;
-                Ok(Response::new(ReportResponse { standing: Standing::ClusterDeleted.into(), ..Default::default() }))
+                ReportResponse { standing: Standing::ClusterDeleted.into(), ..ReportResponse::default() }
             }
-        }
+        };
+        Ok(Response::new(ReportResponse { protocol, ..answer }))
     }
 }

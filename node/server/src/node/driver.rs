@@ -14,9 +14,11 @@ use terrace_proto::internal::{
 };
 use terrace_runtime::{
     net::{self, Unreachable},
+    peers::{Host, Refusals},
     wire::{self, Incoming, Outgoing},
 };
 use terrace_stripe::{Action, Instant, LinkId, Node};
+use terrace_tls::{Credentials, Folder, Identity, Role};
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -30,6 +32,8 @@ pub enum Peer {
 
 struct Link {
     peer: Peer,
+    /// That of a sidecar.
+    namespace: Option<String>,
     waker: Option<Waker>,
     outgoing: Outgoing,
     /// Sent after the link is closed.
@@ -57,11 +61,15 @@ pub struct Driver {
     /// The latest request for a change.
     pub asks: watch::Sender<ReportRequest>,
     pub exit: CancellationToken,
+    pub tls: Folder,
+    pub refusals: Refusals,
 }
 
 impl Driver {
-    pub fn new(node: Node) -> Self {
+    pub fn new(node: Node, tls: Folder) -> Self {
         Self {
+            tls,
+            refusals: Refusals::default(),
             state: Mutex::new(State { node, links: HashMap::new(), probing: Vec::new() }),
             started: std::time::Instant::now(),
             asks: watch::Sender::default(),
@@ -96,7 +104,7 @@ impl Driver {
                 }
             }
             Action::Dial { link, address } => {
-                let (outbound, signals) = self.register(state, link, Peer::Active);
+                let (outbound, signals) = self.register(state, link, Peer::Active, None);
                 self.spawn_reader(link, signals, self.clone().follow(link, address, outbound));
             }
             Action::Probe(member) if !state.probing.contains(&member.address) => {
@@ -110,16 +118,46 @@ impl Driver {
     }
 
     /// Takes on a stream that a peer has opened.
-    pub fn accept(self: &Arc<Self>, peer: Peer) -> (LinkId, Outbound, Arc<Signals>) {
+    pub fn accept(self: &Arc<Self>, peer: Peer, namespace: Option<String>) -> (LinkId, Outbound, Arc<Signals>) {
         let mut state = self.state.lock();
         let link = state.node.accept();
-        let (outbound, signals) = self.register(&mut state, link, peer);
+        let (outbound, signals) = self.register(&mut state, link, peer, namespace);
         (link, outbound, signals)
     }
 
-    fn register(self: &Arc<Self>, state: &mut State, link: LinkId, peer: Peer) -> (Outbound, Arc<Signals>) {
+    /// Why the sidecars of a namespace may not use the cluster, if they may not.
+    pub fn bars(node: &Node, namespace: &str) -> Option<String> {
+        let cluster = &node.config().cluster;
+        let admits = node.topology().map_or(cluster.namespace == namespace, |record| record.admits(namespace));
+        (!admits).then(|| format!("namespace {namespace} is not in spec.allowedNamespaces of cluster {cluster}"))
+    }
+
+    /// Cuts off the sidecars whose namespace is no longer allowed. Their certificates are good for a while yet.
+    pub fn revoke(&self) {
+        let State { node, links, .. } = &mut *self.state.lock();
+        for link in links.values_mut() {
+            if let Some(reason) = link.namespace.as_ref().and_then(|namespace| Self::bars(node, namespace)) {
+                link.close(Some(Refusal { reason, ..Refusal::default() }));
+            }
+        }
+    }
+
+    fn register(
+        self: &Arc<Self>,
+        state: &mut State,
+        link: LinkId,
+        peer: Peer,
+        namespace: Option<String>,
+    ) -> (Outbound, Arc<Signals>) {
         let signals = Arc::<Signals>::default();
-        let entry = Link { peer, waker: None, outgoing: Outgoing::default(), farewell: None, signals: signals.clone() };
+        let entry = Link {
+            peer,
+            namespace,
+            waker: None,
+            outgoing: Outgoing::default(),
+            farewell: None,
+            signals: signals.clone(),
+        };
         state.links.insert(link, entry);
         (Outbound { driver: self.clone(), link }, signals)
     }
@@ -145,7 +183,7 @@ impl Driver {
     }
 
     async fn follow(self: Arc<Self>, link: LinkId, address: String, outbound: Outbound) -> Result<(), Unreachable> {
-        let mut active = NodeClient::new(net::connect(&address).await?);
+        let mut active = NodeClient::new(net::connect(&self.tls, Role::Member, &address).await?);
         let mut frames = active.replicate(outbound).await?.into_inner();
         loop {
             let progress = || self.with(|node, now| node.on_progress(now, link));
@@ -157,7 +195,7 @@ impl Driver {
     }
 
     async fn probe(self: Arc<Self>, member: Member) {
-        let gone = match net::describe(&member.address).await {
+        let gone = match net::describe(&self.tls, &member.address, false).await {
             Ok(answer) => !answer.member.is_some_and(|found| found.is(&member)),
             Err(error) => error.refused,
         };
@@ -167,6 +205,16 @@ impl Driver {
                 state.node.on_unreachable(now, &member);
             }
         });
+    }
+}
+
+impl Host for Driver {
+    fn credentials(&self, _: Option<Identity>) -> Result<Arc<Credentials>, String> {
+        self.tls.current().map_err(|error| error.to_string())
+    }
+
+    fn refusals(&self) -> &Refusals {
+        &self.refusals
     }
 }
 

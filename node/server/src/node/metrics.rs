@@ -1,3 +1,4 @@
+use terrace_proto::v1::Usage;
 use terrace_runtime::{admin::Observable, metrics::Sheet};
 use terrace_stripe::Node;
 
@@ -8,12 +9,25 @@ impl Observable for Driver {
         self.inspect(|node| match node.topology() {
             None => Err("no arbiter has answered yet".into()),
             Some(_) if !node.in_sync() => Err("not in sync yet".into()),
+            // A disruption budget must not count on it.
+            Some(_) if !node.is_in_touch() => Err("cut off, and so perhaps no longer in sync".into()),
             Some(_) => Ok(()),
         })
     }
 
-    fn metrics(&self, sheet: &Sheet) {
-        let stats = self.inspect(Node::stats);
+    fn usage(&self) -> Option<Usage> {
+        Some(self.inspect(Node::stats).into())
+    }
+
+    fn metrics(&self) -> Sheet {
+        let (stats, cluster, stripe) =
+            self.inspect(|node| (node.stats(), node.config().cluster.clone(), node.config().stripe.to_string()));
+        let labels = [("cache_namespace", cluster.namespace), ("cache_cluster", cluster.name), ("stripe", stripe)];
+        let sheet = Sheet::labelled(labels);
+        sheet.certificate(&self.tls);
+        self.refusals.write(&sheet);
+        let help = "The age of the oldest write that the mirrors do not hold yet.";
+        sheet.seconds("terrace_node_replication_lag_seconds", help, stats.replication_lag);
         let gauge = |name, help, value: usize| sheet.gauge(name, help, value as u64);
         gauge("terrace_node_active", "1 if this member is its stripe's active.", stats.active.into());
         gauge("terrace_node_in_sync", "1 if this member holds every acknowledged write.", stats.in_sync.into());
@@ -27,14 +41,16 @@ impl Observable for Driver {
         sheet.gauge("terrace_node_epoch", "The stripe's epoch.", stats.epoch);
 
         let caches = || stats.caches.iter();
-        let entries = caches().map(|(name, usage)| ([name], usage.entries as u64));
+        let entries = caches().map(|cache| ([&cache.name], cache.entries));
         sheet.gauges("terrace_node_cache_entries", "Entries per cache.", ["cache"], entries);
-        let bytes = caches().map(|(name, usage)| ([name], usage.bytes as u64));
+        let bytes = caches().map(|cache| ([&cache.name], cache.bytes));
         sheet.gauges("terrace_node_cache_bytes", "Memory per cache.", ["cache"], bytes);
+        let reads = caches().flat_map(|it| [([&*it.name, "hit"], it.hits), ([&*it.name, "miss"], it.misses)]);
+        sheet.counters("terrace_node_cache_reads_total", "Gets served.", ["cache", "result"], reads);
+        let writes = caches().map(|cache| ([&cache.name], cache.writes));
+        sheet.counters("terrace_node_cache_writes_total", "Writes applied.", ["cache"], writes);
 
         let counters = stats.counters;
-        let reads = [(["hit"], counters.hits), (["miss"], counters.misses)];
-        sheet.counters("terrace_node_reads_total", "Gets served.", ["result"], reads);
         let writes = [(["applied"], counters.writes), (["full"], counters.full), (["retry"], counters.retries)];
         sheet.counters("terrace_node_writes_total", "Writes served.", ["result"], writes);
         let waits = [(["recall"], counters.waits_for_recall), (["lock"], counters.waits_for_lock)];
@@ -44,5 +60,6 @@ impl Observable for Driver {
         sheet.counter("terrace_node_evictions_total", "Entries evicted to make room.", counters.evictions);
         sheet.counter("terrace_node_expirations_total", "Entries removed as expired.", counters.expirations);
         sheet.counter("terrace_node_copies_total", "Times this member began to copy its stripe.", counters.copies);
+        sheet
     }
 }

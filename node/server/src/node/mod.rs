@@ -8,11 +8,12 @@ mod service;
 use std::{io, sync::Arc};
 
 use terrace_proto::internal::node_server::NodeServer;
-use terrace_runtime::{admin, net};
+use terrace_runtime::{admin, net, peers};
 use terrace_stripe::{Config, Node, Timing};
+use terrace_tls::Folder;
 use tokio::{
     net::TcpListener,
-    time::{MissedTickBehavior, interval},
+    time::{MissedTickBehavior, interval, sleep},
 };
 
 use self::{driver::Driver, service::Service};
@@ -23,11 +24,12 @@ pub struct Options {
     pub arbiters: String,
     pub listener: TcpListener,
     pub admin: TcpListener,
+    pub tls: Folder,
 }
 
 /// Runs the member until `stop` has ended and the stripe no longer counts on it.
 pub async fn run(options: Options, stop: impl Future<Output = ()>) -> io::Result<()> {
-    let driver = Arc::new(Driver::new(Node::new(options.config)));
+    let driver = Arc::new(Driver::new(Node::new(options.config), options.tls));
     let service = NodeServer::new(Service::new(driver.clone()));
     let leave = async {
         stop.await;
@@ -36,12 +38,13 @@ pub async fn run(options: Options, stop: impl Future<Output = ()>) -> io::Result
         driver.exit.cancelled().await;
     };
     tokio::select! {
-        served = net::server().serve_with_incoming(service, net::incoming(options.listener)) => {
+        served = net::server().serve_with_incoming(service, peers::incoming(options.listener, driver.clone())) => {
             served.map_err(io::Error::other)
         }
         served = admin::serve(options.admin, driver.clone()) => served,
         () = reporter::run(&driver, &options.arbiters) => Ok(()),
         () = tick(&driver) => Ok(()),
+        () = revoke(&driver) => Ok(()),
         () = leave => Ok(()),
     }
 }
@@ -52,5 +55,12 @@ async fn tick(driver: &Arc<Driver>) {
     loop {
         ticks.tick().await;
         driver.with(Node::tick);
+    }
+}
+
+async fn revoke(driver: &Driver) {
+    loop {
+        sleep(Timing::RETRY).await;
+        driver.revoke();
     }
 }

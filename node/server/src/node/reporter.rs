@@ -2,9 +2,13 @@
 
 use std::{collections::HashMap, net::SocketAddr, sync::Arc, time::Duration};
 
-use terrace_proto::internal::{ReportRequest, arbiter_client::ArbiterClient};
+use terrace_proto::{
+    PROTOCOLS,
+    internal::{ReportRequest, arbiter_client::ArbiterClient},
+};
 use terrace_runtime::net::{self, Unreachable};
 use terrace_stripe::{Node, Timing};
+use terrace_tls::Role;
 use tokio::{
     task::{AbortHandle, JoinSet},
     time::{sleep, timeout},
@@ -40,10 +44,10 @@ pub async fn run(driver: &Arc<Driver>, name: &str) {
 }
 
 async fn keep_in_touch(driver: Arc<Driver>, address: SocketAddr) {
-    let mut failing = false;
+    let mut last_error = None;
     loop {
         let talk = async {
-            let mut arbiter = ArbiterClient::new(net::connect(&address.to_string()).await?);
+            let mut arbiter = ArbiterClient::new(net::connect(&driver.tls, Role::Arbiter, &address.to_string()).await?);
             let mut asks = driver.asks.subscribe();
             loop {
                 // A report may be held for a second. A request for a change does not wait for that.
@@ -55,11 +59,11 @@ async fn keep_in_touch(driver: Arc<Driver>, address: SocketAddr) {
                 if let Some(ask) = ask {
                     call(&driver, &mut arbiter, ask).await?;
                 }
-                failing = false;
+                last_error = None;
             }
         };
         let Err::<(), Unreachable>(error) = talk.await else { continue };
-        if !std::mem::replace(&mut failing, true) {
+        if last_error.replace(error.reason.clone()).as_ref() != Some(&error.reason) {
             tracing::warn!(%address, %error, "an arbiter does not answer");
         }
         sleep(Timing::RETRY).await;
@@ -73,6 +77,9 @@ async fn call(
 ) -> Result<(), Unreachable> {
     let answer = timeout(Timing::ARBITER_AWAY, arbiter.report(report)).await;
     let answer = answer.map_err(|_| Unreachable::because("timed out"))??.into_inner();
+    if !PROTOCOLS.has(answer.protocol) {
+        return Err(Unreachable::because(format!("it chose protocol {}, which was not offered", answer.protocol)));
+    }
     driver.with(|node, now| node.on_answer(now, answer));
     Ok(())
 }

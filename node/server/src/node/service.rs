@@ -4,13 +4,16 @@ use std::{pin::Pin, sync::Arc};
 
 use futures::{Stream, StreamExt};
 use terrace_proto::{
-    internal::{DescribeRequest, DescribeResponse, Frame, PROTOCOL, node_server},
+    PROTOCOLS,
+    internal::{DescribeRequest, DescribeResponse, Frame, node_server},
     limits::{MIB, SESSION_WINDOW, SMALL_MESSAGE, VALUE_BYTES},
 };
 use terrace_runtime::{
     net::Unreachable,
+    peers,
     wire::{self, Allowance, Incoming},
 };
+use terrace_tls::{Identity, Role};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::driver::{Driver, Peer};
@@ -28,6 +31,17 @@ impl Service {
     pub fn new(driver: Arc<Driver>) -> Self {
         Self { driver, small: Allowance::new(8 * MIB), large: Allowance::new(VALUE_BYTES + MIB) }
     }
+
+    /// Returns its namespace.
+    fn admit_sidecar(&self, caller: Identity) -> Result<String, Status> {
+        let Role::Sidecar(namespace) = caller.role else {
+            return Err(self.driver.refusals.note(format!("only a sidecar may attach, and the caller is {caller}")));
+        };
+        match self.driver.inspect(|node| Driver::bars(node, &namespace)) {
+            Some(reason) => Err(self.driver.refusals.note(reason)),
+            None => Ok(namespace),
+        }
+    }
 }
 
 #[tonic::async_trait]
@@ -36,19 +50,24 @@ impl node_server::Node for Service {
     type ReplicateStream = Frames;
 
     async fn describe(&self, request: Request<DescribeRequest>) -> Result<Response<DescribeResponse>, Status> {
-        let theirs = request.get_ref().protocol;
-        if theirs != PROTOCOL {
-            return Err(Status::failed_precondition(format!("this member speaks protocol {PROTOCOL}, not {theirs}")));
+        let caller = peers::caller(&request)?;
+        if caller.role != Role::Member {
+            self.admit_sidecar(caller)?;
         }
+        let protocol = PROTOCOLS.agree(request.get_ref().protocols, "member");
+        let protocol = protocol.map_err(|error| Status::failed_precondition(error.to_string()))?;
         Ok(Response::new(self.driver.inspect(|node| DescribeResponse {
             cluster: Some(node.config().cluster.clone()),
             member: Some(node.config().member.clone()),
             topology: node.topology().cloned(),
+            protocol,
+            usage: request.get_ref().with_usage.then(|| node.stats().into()),
         })))
     }
 
     async fn attach(&self, request: Request<Streaming<Frame>>) -> Result<Response<Frames>, Status> {
-        let (link, outbound, signals) = self.driver.accept(Peer::Sidecar);
+        let namespace = self.admit_sidecar(peers::caller(&request)?)?;
+        let (link, outbound, signals) = self.driver.accept(Peer::Sidecar, Some(namespace));
         let (driver, small, large) = (self.driver.clone(), self.small.clone(), self.large.clone());
         let mut frames = request.into_inner();
         self.driver.spawn_reader(link, signals.clone(), async move {
@@ -70,7 +89,11 @@ impl node_server::Node for Service {
     }
 
     async fn replicate(&self, request: Request<Streaming<Frame>>) -> Result<Response<Frames>, Status> {
-        let (link, outbound, signals) = self.driver.accept(Peer::Mirror);
+        let caller = peers::caller(&request)?;
+        if caller.role != Role::Member {
+            return Err(self.driver.refusals.note(format!("only a member may replicate, and the caller is {caller}")));
+        }
+        let (link, outbound, signals) = self.driver.accept(Peer::Mirror, None);
         let (driver, mut frames) = (self.driver.clone(), request.into_inner());
         self.driver.spawn_reader(link, signals, async move {
             loop {

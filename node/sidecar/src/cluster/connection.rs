@@ -10,9 +10,8 @@ use std::{
 use bytes::Bytes;
 use futures::stream::poll_fn;
 use terrace_proto::{
-    internal::{
-        Attach, Frame, Member, Outcome, Outcomes, PROTOCOL, ToSidecar, node_client::NodeClient, to_sidecar::Message,
-    },
+    PROTOCOLS,
+    internal::{Attach, Frame, Member, Outcome, Outcomes, ToSidecar, node_client::NodeClient, to_sidecar::Message},
     limits::KIB,
     v1::ErrorCode,
 };
@@ -20,12 +19,13 @@ use terrace_runtime::{
     net::{self, Unreachable},
     wire::{self, Incoming, Outgoing},
 };
+use terrace_tls::Role;
 use tokio::time::{sleep, timeout};
 use tonic::Streaming;
 
 use super::{
     Shared, Source,
-    stripe::{State, Stripe},
+    stripe::{Pending, State, Stripe},
 };
 use crate::{Error, session::OutOfTurn};
 
@@ -45,7 +45,7 @@ pub async fn maintain(shared: Arc<Shared>, stripe: Arc<Stripe>) {
         let Some(view) = views.borrow().clone() else { return };
         let recorded = view.topology.stripe(stripe.index).cloned().unwrap_or_default();
         let attach = Attach {
-            protocol: PROTOCOL,
+            protocols: Some(PROTOCOLS),
             cluster_uid: view.topology.uid().into(),
             stripe: stripe.index,
             session: stripe.session_id,
@@ -101,12 +101,13 @@ async fn converse(
     active: &Member,
     attach: Attach,
 ) -> Result<Infallible, Unreachable> {
-    let mut node = NodeClient::new(net::connect(&active.address).await?);
+    let mut node = NodeClient::new(net::connect(&shared.finder.tls, Role::Member, &active.address).await?);
     let mut frames = node.attach(poll_fn(outbound(stripe.clone(), attach))).await?.into_inner();
     loop {
         let (message, may_keep) = receive(shared, &mut frames).await?;
         let in_turn: Result<(), OutOfTurn> = match message.message {
             Some(Message::Outcomes(batch)) => stripe.with(|state, now| take_outcomes(state, now, batch, may_keep)),
+            Some(Message::Attached(attached)) if !PROTOCOLS.has(attached.protocol) => Err(OutOfTurn),
             Some(Message::Attached(mut attached)) => {
                 shared.adopt(attached.topology.take(), Source::Remembered);
                 tracing::info!(stripe = stripe.index, active = active.name, "attached");
@@ -172,7 +173,7 @@ fn take_outcomes(state: &mut State, now: Duration, batch: Outcomes, may_keep: bo
     let has_value = |outcome: &Outcome| outcome.value.len() > SMALL_VALUE || outcome.scanned.is_some();
     let too_much =
         state.session.answers.extract_if(.., |(_, result)| !may_keep && result.as_ref().is_ok_and(has_value));
-    for (caller, result) in too_much {
+    for (Pending { caller, .. }, result) in too_much {
         // A write that returns the previous value may have been applied.
         let was_write = result.is_ok_and(|outcome| outcome.previous != 0);
         let code = if was_write { ErrorCode::OutcomeUnknown } else { ErrorCode::Overloaded };

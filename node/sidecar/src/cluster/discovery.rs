@@ -1,7 +1,7 @@
 //! Finds the newest topology while some stripe does not answer. It asks the members, so it needs no operator.
 
 use std::{
-    collections::HashSet,
+    collections::{HashMap, HashSet},
     path::PathBuf,
     sync::Arc,
     time::{Duration, Instant},
@@ -9,8 +9,9 @@ use std::{
 
 use futures::future::join_all;
 use parking_lot::Mutex;
-use terrace_proto::internal::Topology;
+use terrace_proto::{internal::Topology, v1::Usage};
 use terrace_runtime::net;
+use terrace_tls::Folder;
 use tokio::time::{sleep, timeout};
 
 use super::{Shared, Source, View};
@@ -33,21 +34,35 @@ pub struct Discovery {
     pub file: Option<PathBuf>,
     /// `HOST:PORT`, where the host resolves to the members.
     pub members: Option<String>,
+    /// The folder with a sidecar's `tls.crt`, `tls.key` and `ca.crt`. They may be missing, and may be replaced.
+    pub tls: PathBuf,
 }
 
 pub struct Finder {
     discovery: Discovery,
     /// The addresses and names with a question under way.
     asking: Mutex<HashSet<String>>,
+    pub tls: Folder,
+    /// Why the last question failed at an address that has a listener.
+    obstacle: Mutex<Option<String>>,
 }
 
 impl Finder {
     pub fn new(discovery: Discovery) -> Self {
-        Self { discovery, asking: Mutex::default() }
+        Self {
+            tls: Folder::new(discovery.tls.clone()),
+            discovery,
+            asking: Mutex::default(),
+            obstacle: Mutex::default(),
+        }
     }
 
     pub fn cluster_name(&self) -> String {
         format!("{}/{}", self.discovery.namespace, self.discovery.name)
+    }
+
+    pub fn labels(&self) -> [(&'static str, String); 2] {
+        [("cache_namespace", self.discovery.namespace.clone()), ("cache_cluster", self.discovery.name.clone())]
     }
 
     pub fn is_ours(&self, topology: &Topology) -> bool {
@@ -57,7 +72,12 @@ impl Finder {
 
     pub fn not_found(&self) -> String {
         let Discovery { namespace, name, .. } = &self.discovery;
-        format!("CacheCluster {name:?} in namespace {namespace:?} does not exist, or none of its members is running")
+        let cause = match (self.tls.current(), &*self.obstacle.lock()) {
+            (Err(error), _) => format!("does not exist, or does not allow this pod's namespace ({error})"),
+            (Ok(_), Some(obstacle)) => format!("cannot be used: {obstacle}"),
+            (Ok(_), None) => "does not exist, or none of its members is running".into(),
+        };
+        format!("CacheCluster {name:?} in namespace {namespace:?} {cause}")
     }
 }
 
@@ -91,12 +111,17 @@ pub async fn run(shared: Arc<Shared>) {
     }
 }
 
-/// Asks one round of members, and waits a moment for their answers.
-pub async fn refresh(shared: &Arc<Shared>) {
-    let Some(view) = shared.view() else { return };
+/// Asks one round of members, and waits a moment for their answers. Returns their usage, by name.
+pub async fn refresh(shared: &Arc<Shared>) -> HashMap<String, Usage> {
+    let Some(view) = shared.view() else { return HashMap::new() };
     let members = view.topology.stripes.iter().flat_map(|stripe| stripe.in_sync());
-    let questions = members.map(|member| describe(shared, &member.address, Source::Remembered));
-    let _ = timeout(REFRESH_TIMEOUT, join_all(questions)).await;
+    let questions = members.map(async |member| {
+        let question = net::describe(&shared.finder.tls, &member.address, true);
+        let answer = timeout(REFRESH_TIMEOUT, question).await.ok()?.ok()?;
+        shared.adopt(answer.topology, Source::Remembered);
+        Some((answer.member?.name, answer.usage?))
+    });
+    join_all(questions.collect::<Vec<_>>()).await.into_iter().flatten().collect()
 }
 
 fn troubled_stripes(view: &View) -> Vec<usize> {
@@ -133,9 +158,9 @@ fn ask(shared: &Arc<Shared>, address: String, source: Source) {
 }
 
 async fn describe(shared: &Arc<Shared>, address: &str, source: Source) {
-    if let Ok(answer) = net::describe(address).await {
-        shared.adopt(answer.topology, source);
-    }
+    let answer = net::describe(&shared.finder.tls, address, false).await;
+    *shared.finder.obstacle.lock() = answer.as_ref().err().filter(|it| !it.refused).map(ToString::to_string);
+    shared.adopt(answer.ok().and_then(|answer| answer.topology), source);
 }
 
 /// Runs a question in the background, so that a frozen peer delays no other.

@@ -11,7 +11,7 @@ use std::{
 };
 
 use terrace_proto::{
-    internal::{Operation, Outcome, Topology},
+    internal::{Member, Operation, Outcome, Topology},
     limits::MIB,
     v1::{self, ErrorCode, MemberStatus, Role, StatusResponse, StripeStatus},
 };
@@ -24,7 +24,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 pub use self::discovery::Discovery;
 use self::discovery::Finder;
-pub(crate) use self::stripe::{Caller, Holder, Recipient, Stripe};
+pub(crate) use self::stripe::{Caller, Holder, Pending, Recipient, Stripe};
 use crate::{
     Error,
     call::{Call, Route},
@@ -170,15 +170,23 @@ impl Cluster {
     /// Asks the members for the newest topology, and describes it.
     pub async fn status(&self) -> Result<StatusResponse, Error> {
         self.view(None).await?;
-        discovery::refresh(&self.shared).await;
+        let usage = discovery::refresh(&self.shared).await;
         let view = self.view(None).await?;
         let describe = |(recorded, stripe): (&terrace_proto::internal::Stripe, &Arc<Stripe>)| {
-            let member =
-                |name: &String, role: Role, in_sync| MemberStatus { name: name.clone(), role: role.into(), in_sync };
+            let in_sync = |member: &Member| MemberStatus {
+                name: member.name.clone(),
+                role: if recorded.has_active(member) { Role::Active } else { Role::Mirror }.into(),
+                in_sync: true,
+                machine: member.machine.clone(),
+                usage: usage.get(&member.name).cloned(),
+            };
             let joining = recorded.wanted.iter().filter(|&name| !recorded.in_sync().any(|it| it.name == *name));
-            let members = (recorded.active.iter().map(|active| member(&active.name, Role::Active, true)))
-                .chain(recorded.mirrors.iter().map(|mirror| member(&mirror.name, Role::Mirror, true)))
-                .chain(joining.map(|name| member(name, Role::Mirror, false)));
+            let joining = joining.map(|name| MemberStatus {
+                name: name.clone(),
+                role: Role::Mirror.into(),
+                ..MemberStatus::default()
+            });
+            let members = recorded.in_sync().map(in_sync).chain(joining);
             StripeStatus {
                 index: stripe.index,
                 epoch: recorded.epoch,
@@ -225,11 +233,14 @@ impl Cluster {
         &self.shared.metrics
     }
 
-    pub(crate) fn write_metrics(&self, sheet: &Sheet) {
-        self.metrics().write(sheet);
+    pub(crate) fn sheet(&self) -> Sheet {
+        let sheet = Sheet::labelled(self.shared.finder.labels());
+        sheet.certificate(&self.shared.finder.tls);
+        self.metrics().write(&sheet);
         if let Some(view) = self.shared.view() {
-            crate::metrics::write_view(&view, sheet);
+            crate::metrics::write_view(&view, &sheet);
         }
+        sheet
     }
 }
 

@@ -54,8 +54,14 @@ impl Caller {
     }
 }
 
+pub struct Pending {
+    pub caller: Caller,
+    started: Instant,
+    is_write: bool,
+}
+
 pub struct State {
-    pub session: Session<Caller>,
+    pub session: Session<Pending>,
     /// By the session's id of a claim: who has it, and under what id.
     holders: HashMap<u64, (Arc<dyn Holder>, u64)>,
     /// Counts connections, so that the stream of an old one takes nothing from the session.
@@ -142,7 +148,9 @@ impl Stripe {
             session.retire(self.now());
         }
         let failed = |failure| Error::of_failure(self.index, failure, trouble.as_deref());
-        for (caller, result) in session.answers.drain(..) {
+        let mut now = None;
+        for (Pending { caller, started, is_write }, result) in session.answers.drain(..) {
+            self.metrics.answered(is_write, *now.get_or_insert_with(Instant::now) - started);
             caller.answer(result.map_err(failed).and_then(|outcome| self.check(outcome)));
         }
         for (claim, event) in session.lock_events.drain(..) {
@@ -186,23 +194,24 @@ impl Stripe {
         mut operation: Operation,
         started: Instant,
         limit: Duration,
-        mut caller: Caller,
+        caller: Caller,
     ) {
+        let mut pending = Pending { caller, started, is_write: operation.kind().is_write() };
         let (mut now, mut limit) = (started.saturating_duration_since(self.started), limit);
         let mut give_up = None;
         loop {
             let room = {
                 let mut state = self.state.lock();
-                let Err(Full(refused, its_caller)) = state.session.submit(now, operation, limit, caller) else {
+                let Err(Full(refused, returned)) = state.session.submit(now, operation, limit, pending) else {
                     return self.follow_up(&mut state);
                 };
-                (operation, caller) = (*refused, its_caller);
+                (operation, pending) = (*refused, returned);
                 self.room.notified()
             };
             let deadline = *give_up.get_or_insert_with(|| started + view.timeout(&operation).min(limit));
             if timeout_at(deadline.into(), room).await.is_err() || Instant::now() >= deadline {
                 let message = format!("the sidecar's queue for stripe {} stayed full", self.index);
-                return caller.answer(Err(Error::new(ErrorCode::Overloaded, message)));
+                return pending.caller.answer(Err(Error::new(ErrorCode::Overloaded, message)));
             }
             (now, limit) = (self.now(), deadline.saturating_duration_since(Instant::now()));
         }

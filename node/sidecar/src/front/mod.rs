@@ -110,7 +110,7 @@ impl Observable for Probes {
         Ok(())
     }
 
-    fn metrics(&self, sheet: &Sheet) {
-        self.cluster.write_metrics(sheet);
+    fn metrics(&self) -> Sheet {
+        self.cluster.sheet()
     }
 }

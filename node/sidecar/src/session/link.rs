@@ -148,7 +148,11 @@ impl<T> Session<T> {
                 return if gives_up { self.fail(now, call) } else { self.waiting.park(call) };
             }
             (Caller::App(_), Verdict::Forgotten) => return self.fail(now, call),
-            (Caller::App(_), _) if call.kind == Kind::Get => self.near.fill(&call, &outcome),
+            (Caller::App(_), verdict) if call.kind == Kind::Get => {
+                self.counters.remote_hits += u64::from(verdict == Verdict::Done);
+                self.counters.remote_misses += u64::from(verdict == Verdict::Miss);
+                self.near.fill(&call, &outcome);
+            }
             // The stripe keeps a result's value until it hears that it has arrived.
             (Caller::App(_), _) if outcome.previous != 0 => self.report(),
             (Caller::Lease, verdict) if !self.leaving => {

@@ -49,6 +49,8 @@ pub struct Full<T>(pub Box<Operation>, pub T);
 pub struct Counters {
     pub near_hits: u64,
     pub near_misses: u64,
+    pub remote_hits: u64,
+    pub remote_misses: u64,
     pub recalls: u64,
 }
 

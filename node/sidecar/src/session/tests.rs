@@ -39,7 +39,7 @@ impl Fixture {
         let now = self.0.awake_at;
         self.0.on_opened(now, Attach::default());
         self.0.poll().unwrap();
-        self.0.on_attached(now, &Attached { generation, opened, topology: None }).unwrap();
+        self.0.on_attached(now, &Attached { generation, opened, ..Attached::default() }).unwrap();
     }
 
     fn sent(&mut self) -> Vec<Operation> {

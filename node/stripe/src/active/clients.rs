@@ -40,6 +40,7 @@ impl Item {
 pub struct Client {
     pub sender: Sender,
     pub attempt: u64,
+    protocol: u32,
     /// Whether the replicated state has the session.
     pub is_known: bool,
     pub greeting: Greeting,
@@ -105,13 +106,14 @@ impl Clients {
         self.by_session.get(&session).map_or(0, |link| self.by_link[link].attempt)
     }
 
-    pub fn attach(&mut self, cx: &mut Context, link: LinkId, &Attach { session, attempt, .. }: &Attach) {
+    pub fn attach(&mut self, cx: &mut Context, link: LinkId, &Attach { session, attempt, .. }: &Attach, protocol: u32) {
         if let Some(&old) = self.by_session.get(&session) {
             self.cut_off(cx, old, "replaced by a newer connection");
         }
         let client = Client {
             sender: Sender::new(session),
             attempt,
+            protocol,
             is_known: self.detached.remove(&session).is_some(),
             greeting: Greeting::Due,
             inbox: VecDeque::new(),
@@ -233,7 +235,7 @@ impl Clients {
         let message = if let Greeting::Held { opened, .. } = client.greeting {
             (client.greeting, client.topology_due) = (Greeting::Sent, false);
             let (generation, topology) = (cx.stripe.generation, cx.topology.clone());
-            to_sidecar::Message::Attached(Attached { opened, generation, topology })
+            to_sidecar::Message::Attached(Attached { opened, generation, topology, protocol: client.protocol })
         } else if std::mem::take(&mut client.topology_due) {
             to_sidecar::Message::Topology(cx.topology.clone()?)
         } else {

@@ -106,6 +106,10 @@ impl Followers {
         self.required().all(|follower| follower.lease_until > now)
     }
 
+    pub fn none_is_lost(&self, now: Instant) -> bool {
+        !self.0.iter().any(|follower| follower.may_be_recorded() && follower.is_lost(now))
+    }
+
     /// How much of the log everyone who counts holds.
     pub fn held(&self, log: &Log) -> u64 {
         self.required().map(|follower| follower.acked).min().unwrap_or(log.end())
@@ -150,11 +154,12 @@ impl Followers {
         id: LinkId,
         member: Member,
         last: Option<u64>,
+        protocol: u32,
     ) {
         replica.log.seal();
         let link = |copying: Option<Copying>, position, cx: &Context| Link {
             id,
-            begin: Some(Begin { copy: copying.is_some(), position, topology: None }),
+            begin: Some(Begin { copy: copying.is_some(), position, topology: None, protocol }),
             copying,
             sent: position,
             heartbeat_at: cx.now,
@@ -269,13 +274,20 @@ impl Followers {
         Some(cx.change(Kind::Add, &ready.member))
     }
 
-    /// A live mirror in sync that the spec calls for, or failing that, if `any`, another.
-    pub fn successor(&self, cx: &Context, any: bool) -> Option<&Member> {
+    /// The live mirror in sync to hand over to, if the active is asked to, is no longer called for, or is leaving.
+    pub fn successor(&self, cx: &Context) -> Option<&Member> {
+        let is_leaving = cx.leaving.is_some();
+        let must_go = is_leaving || !cx.stripe.wants(cx.me());
+        if !must_go && cx.stripe.successor.is_empty() {
+            return None;
+        }
         let live = self.0.iter().filter(|follower| {
             follower.standing == Standing::InSync && follower.link.is_some() && follower.lease_until > cx.now
         });
         let mut live = live.map(|follower| &follower.member);
-        live.clone().find(|member| cx.stripe.wants(member)).or_else(|| live.next().filter(|_| any))
+        (live.clone().find(|member| member.name == cx.stripe.successor))
+            .or_else(|| live.clone().find(|member| must_go && cx.stripe.wants(member)))
+            .or_else(|| live.next().filter(|_| is_leaving))
     }
 }
 

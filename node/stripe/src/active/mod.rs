@@ -5,7 +5,7 @@ mod execute;
 mod followers;
 mod guards;
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Duration};
 
 use terrace_proto::internal::{
     Attach, Attachment, Change, OpenSession, Operations, Receipt, Record, change::Kind, record::Effect,
@@ -54,8 +54,15 @@ pub struct Active {
     versions: Versions,
     /// Every version up to this one is committed.
     committed_version: u64,
-    /// Positions not yet committed, each with the last version that it covers.
-    marks: VecDeque<(u64, u64)>,
+    marks: VecDeque<Mark>,
+}
+
+/// A position that is not yet committed.
+struct Mark {
+    position: u64,
+    /// The last one that it covers.
+    version: u64,
+    since: Instant,
 }
 
 impl Active {
@@ -71,7 +78,7 @@ impl Active {
             fenced_until,
             phase: Phase::Serving,
             committed_version: 0,
-            marks: VecDeque::from([(replica.log.head(), versions.last())]),
+            marks: VecDeque::from([Mark { position: replica.log.head(), version: versions.last(), since: cx.now }]),
             versions,
         }
     }
@@ -106,14 +113,14 @@ impl Active {
         self.executor(cx, replica).0.tick();
     }
 
-    pub fn on_attach(&mut self, cx: &mut Context, replica: &Replica, link: LinkId, attach: &Attach) {
+    pub fn on_attach(&mut self, cx: &mut Context, replica: &Replica, link: LinkId, attach: &Attach, protocol: u32) {
         let latest = self.clients.attempt(attach.session).max(replica.sessions.attachment(attach.session).attempt);
         // One that was held up would end a lease that the sidecar got afterwards, and still counts on.
         if attach.attempt <= latest || self.clients.by_link.contains_key(&link) {
             return self.clients.cut_off(cx, link, "has attached since");
         }
         self.guards.leases.end(attach.session);
-        self.clients.attach(cx, link, attach);
+        self.clients.attach(cx, link, attach, protocol);
     }
 
     pub fn on_operations(&mut self, cx: &mut Context, link: LinkId, batch: Operations) {
@@ -127,7 +134,7 @@ impl Active {
     pub fn advance(&mut self, cx: &mut Context, replica: &mut Replica) {
         self.followers.prune(cx);
         loop {
-            self.update_commit(replica);
+            self.update_commit(cx.now, replica);
             let head = replica.log.head();
             if self.may_serve(cx) {
                 self.serve(cx, replica);
@@ -140,19 +147,23 @@ impl Active {
         self.clients.wake(cx, self.commit);
     }
 
-    fn update_commit(&mut self, replica: &mut Replica) {
+    pub fn lag(&self, now: Instant) -> Duration {
+        self.marks.front().map_or(Duration::ZERO, |mark| now - mark.since)
+    }
+
+    fn update_commit(&mut self, now: Instant, replica: &mut Replica) {
         // Otherwise a batch stays open until a mirror has room for it.
         if self.followers.none_required() {
             replica.log.seal();
         }
-        let mark = (replica.log.head(), self.versions.last());
+        let (position, version) = (replica.log.head(), self.versions.last());
         match self.marks.back_mut() {
-            Some(last) if last.0 == mark.0 => *last = mark,
-            _ => self.marks.push_back(mark),
+            Some(last) if last.position == position => last.version = version,
+            _ => self.marks.push_back(Mark { position, version, since: now }),
         }
         self.commit = self.commit.max(self.followers.held(&replica.log));
-        while let Some((_, version)) = self.marks.pop_front_if(|&mut (position, _)| position <= self.commit) {
-            self.committed_version = version;
+        while let Some(mark) = self.marks.pop_front_if(|mark| mark.position <= self.commit) {
+            self.committed_version = mark.version;
         }
         replica.log.forget_through(self.commit.min(self.followers.least_sent()));
     }
@@ -249,6 +260,7 @@ impl Active {
             versions: &mut self.versions,
             guards: &mut self.guards,
             counters: &mut cx.counters,
+            calls: &mut cx.calls,
         };
         (executor, &mut self.clients)
     }
@@ -274,9 +286,7 @@ impl Active {
             }
         }
 
-        let must_go = cx.leaving.is_some() || !cx.stripe.wants(cx.me());
-        let successor = must_go.then(|| self.followers.successor(cx, cx.leaving.is_some())).flatten();
-        let successor = successor.or(self.versions.run_low().then_some(cx.me()));
+        let successor = self.followers.successor(cx).or(self.versions.run_low().then_some(cx.me()));
         // Without an arbiter, yielding would only stop the stripe sooner.
         let Some(successor) = successor.filter(|_| cx.arbiter_is_near()) else {
             return self.followers.wish_to_add(cx, self.commit);

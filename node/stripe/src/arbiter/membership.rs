@@ -39,7 +39,7 @@ pub fn decide(
         Kind::Promote if about_itself && stripe.has_mirror(sender) => edit.install(sender, Cause::ActiveUnreachable)?,
         Kind::HandOver if from_active && stripe.has_in_sync(subject) => edit.install(subject, Cause::Handover)?,
         Kind::Add if from_active && !stripe.has_in_sync(subject) => stripe.mirrors.push(subject.clone()),
-        Kind::Drop if from_active => stripe.mirrors.retain(|mirror| !mirror.is(subject)),
+        Kind::Drop if from_active => edit.drop_mirror(subject),
         Kind::Gone if about_itself || subject.shares_pod_with(sender) => edit.remove(subject)?,
         _ => return Err(Refused::NotEntitled),
     }
@@ -72,6 +72,20 @@ pub fn replace_active(
     Ok(edit.record)
 }
 
+/// Asks the active of `epoch` to hand over to a mirror. Who is in sync stays the same, and so does the version.
+pub fn request_handover(record: &Topology, index: u32, epoch: u64, mirror: &str) -> Result<Topology, Refused> {
+    let stripe = record.stripe(index).ok_or(Refused::NoSuchStripe)?;
+    if stripe.epoch != epoch || !stripe.successor.is_empty() {
+        return Err(Refused::Outdated);
+    }
+    if !stripe.mirrors.iter().any(|it| it.name == mirror && stripe.wants(it)) {
+        return Err(Refused::NotEntitled);
+    }
+    let mut record = Topology { revision: record.revision + 1, ..record.clone() };
+    record.stripes[index as usize].successor = mirror.into();
+    Ok(record)
+}
+
 struct Edit {
     record: Topology,
     index: u32,
@@ -90,9 +104,17 @@ impl Edit {
         &mut self.record.stripes[self.index as usize]
     }
 
-    fn remove(&mut self, member: &Member) -> Result<(), Refused> {
+    fn drop_mirror(&mut self, member: &Member) {
         let stripe = self.stripe();
         stripe.mirrors.retain(|mirror| !mirror.is(member));
+        if !stripe.mirrors.iter().any(|mirror| mirror.name == stripe.successor) {
+            stripe.successor.clear();
+        }
+    }
+
+    fn remove(&mut self, member: &Member) -> Result<(), Refused> {
+        self.drop_mirror(member);
+        let stripe = self.stripe();
         if stripe.has_active(member) {
             match stripe.mirrors.first().cloned() {
                 Some(mirror) => self.install(&mirror, Cause::ActiveGone)?,
@@ -112,6 +134,7 @@ impl Edit {
         let previous = stripe.active.replace(active.clone());
         let from = previous.as_ref().map(|previous| previous.name.clone()).unwrap_or_default();
         (stripe.epoch, stripe.handed_over) = (epoch, cause == Cause::Handover);
+        stripe.successor.clear();
         // An active that hands over has nothing in flight, so it is as good as any mirror.
         stripe.mirrors.extend(previous.filter(|_| cause == Cause::Handover));
         stripe.mirrors.retain(|mirror| !mirror.is(active));

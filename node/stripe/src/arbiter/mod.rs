@@ -7,7 +7,7 @@ mod membership;
 mod plan;
 mod rebuild;
 
-pub use membership::{Refused, decide, declare_gone, replace_active};
+pub use membership::{Refused, decide, declare_gone, replace_active, request_handover};
 pub use plan::{apply_plan, create};
 pub use rebuild::{Floor, Incomplete, rebuild};
 

@@ -27,6 +27,7 @@ pub fn create(cluster: ClusterId, plan: &Plan, unix_ms: u64) -> Topology {
 pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topology> {
     let mut next =
         Topology { memory: plan.memory, durations: Some(plan.durations), caches: Vec::new(), ..record.clone() };
+    next.allowed_namespaces.clone_from(&plan.allowed_namespaces);
     let (old, new) = (record.durations(), plan.durations);
     if new.lease_ms < old.lease_ms || new.lock_lease_ms < old.lock_lease_ms {
         let former = record.longest_durations(unix_ms);

@@ -11,7 +11,7 @@ fn cluster() -> ClusterId {
 
 fn plan(caches: &[&str]) -> Plan {
     let caches = caches.iter().map(|&name| CacheSettings { name: name.into(), ..CacheSettings::default() }).collect();
-    Plan { members: vec![vec!["a".into(), "b".into()]], memory: 1, durations: Default::default(), caches }
+    Plan { members: vec![vec!["a".into(), "b".into()]], memory: 1, caches, ..Plan::default() }
 }
 
 fn member(name: &str, incarnation: u64) -> Member {
@@ -155,4 +155,16 @@ fn a_lease_that_was_lowered_counts_until_it_can_have_run_out() {
     assert_eq!(record.longest_durations(3_600_020), with(9000, 3_600_000).durations);
     assert_eq!(record.longest_durations(7_200_000), with(500, 1000).durations);
     assert_eq!(apply_plan(&record, &with(500, 1000), 7_200_000), None);
+}
+
+#[test]
+fn a_request_to_hand_over_lasts_until_it_is_met_or_cannot_be() {
+    let (record, a, b) = pair();
+    assert_eq!(request_handover(&record, 0, 1, "a"), Err(Refused::NotEntitled));
+    assert_eq!(request_handover(&record, 0, 0, "b"), Err(Refused::Outdated));
+    let asked = request_handover(&record, 0, 1, "b").unwrap();
+    assert_eq!((&*asked.stripes[0].successor, asked.stripes[0].version), ("b", record.stripes[0].version));
+    for kind in [Kind::HandOver, Kind::Drop] {
+        assert_eq!(ask(&asked, &a, kind, &b).unwrap().stripes[0].successor, "");
+    }
 }

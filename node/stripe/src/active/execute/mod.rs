@@ -18,13 +18,14 @@ use terrace_proto::{
 use terrace_store::CacheId;
 
 use super::guards::Guards;
-use crate::{Counters, Instant, context::log_reserve, replica::Replica, version::Versions};
+use crate::{Counters, Instant, context::log_reserve, replica::Replica, stats::CallsByCache, version::Versions};
 
 pub struct Executor<'a> {
     pub replica: &'a mut Replica,
     pub versions: &'a mut Versions,
     pub guards: &'a mut Guards,
     pub counters: &'a mut Counters,
+    pub calls: &'a mut CallsByCache,
     pub now: Instant,
     /// Stripe time.
     pub time: u64,

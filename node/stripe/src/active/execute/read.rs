@@ -22,7 +22,7 @@ impl Executor<'_> {
                 self.expire(cache, operation.key.clone());
             }
             self.check_absence(request)?;
-            self.counters.misses += 1;
+            self.calls.count(cache.0, |calls| &mut calls.misses);
             return Err(Verdict::Miss);
         };
         let mut outcome = Outcome { value: value_of(entry), ..Outcome::new(Verdict::Done, entry.version()) };
@@ -30,7 +30,7 @@ impl Executor<'_> {
         if !operation.quiet {
             expiry.at = self.prolong(request, expiry, self.time);
         }
-        self.counters.hits += 1;
+        self.calls.count(cache.0, |calls| &mut calls.hits);
 
         // A copy ends before its entry does, so expiry needs no recall. One of an idling entry ends well before,
         // which leaves time to report the last hit.

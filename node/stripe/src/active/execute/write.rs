@@ -26,12 +26,15 @@ struct Decision {
 impl Executor<'_> {
     /// `behind` is the verdict of an earlier write of the key that was turned away.
     pub(super) fn write(&mut self, request: Request, floor: u64, behind: Option<Verdict>) -> Outcome {
-        let (session, sequence) = (request.session, request.operation.sequence);
+        let (session, sequence, cache) = (request.session, request.operation.sequence, request.target.cache);
         // A refusal is logged too. Otherwise its retry could succeed after the session's later writes.
         let decision = behind.map_or_else(|| self.decide(request), Err);
         let Decision { verdict, version, effect, value } =
             decision.unwrap_or_else(|verdict| Decision { verdict, ..Decision::default() });
-        self.counters.writes += u64::from(effect.is_some());
+        if effect.is_some() {
+            self.counters.writes += 1;
+            self.calls.count(cache, |calls| &mut calls.writes);
+        }
 
         let has_value = value.is_some();
         let (value, previous) = value.unwrap_or_default();

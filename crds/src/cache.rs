@@ -1,0 +1,135 @@
+//! The settings of one cache.
+
+use kube::KubeSchema;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use terrace_proto::internal::{self, CacheSettings};
+
+use crate::{BadUnit, Duration, Memory, units};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
+#[x_kube(
+    validation = Rule::new("self.eviction != 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])").message(
+        "nonstop.behavior Noop and LocalReads evict the keys whose writes they drop, which eviction: None forbids"
+    )
+)]
+#[serde(rename_all = "camelCase")]
+pub struct Cache {
+    /// What apps call the cache: up to 128 letters, digits, dots, dashes and underscores.
+    #[schemars(length(max = 128), pattern(r"^[A-Za-z0-9][-A-Za-z0-9._]*$"))]
+    pub name: String,
+
+    /// Strong: calls on a key are linearizable, near hits included, and locks hold back other owners. Eventual: a
+    /// read through another sidecar may miss a write, for milliseconds when all is well and a lease at worst.
+    #[serde(default)]
+    pub consistency: Consistency,
+
+    /// What happens when the memory is full. S3Fifo: entries that are seldom used make room. None: no entry of this
+    /// cache is evicted, and a write that does not fit fails.
+    #[serde(default)]
+    pub eviction: Eviction,
+
+    /// How long an entry lives after it is written, such as 1h30m. Omitted: no limit. A put may set its own. A
+    /// change applies to later writes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_to_live: Option<Duration>,
+
+    /// How long an entry lives without being read or written, such as 30m. Omitted: no limit. A put may set its own.
+    /// A change applies to later writes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_to_idle: Option<Duration>,
+
+    /// The copies that each sidecar keeps of what it has read.
+    #[serde(default)]
+    pub near_cache: NearCache,
+
+    /// What happens to calls for a stripe that does not answer.
+    #[serde(default)]
+    pub nonstop: Nonstop,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Consistency {
+    #[default]
+    Eventual,
+    Strong,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Eviction {
+    #[default]
+    S3Fifo,
+    None,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct NearCache {
+    /// The memory for them in each sidecar, up to 16Gi. 0 turns the near cache off.
+    #[schemars(schema_with = "units::near_memory")]
+    pub memory: Memory,
+}
+
+impl Default for NearCache {
+    fn default() -> Self {
+        Self { memory: Memory::Quantity("16Mi".into()) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Behavior {
+    #[default]
+    Exception,
+    Noop,
+    LocalReads,
+    LocalReadsAndExceptionOnWrite,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Nonstop {
+    /// The answer once a timeout has passed. Exception: an error. Noop: reads miss and writes are dropped.
+    /// LocalReads: reads get the near copy and writes are dropped. LocalReadsAndExceptionOnWrite: reads get the near
+    /// copy and writes fail.
+    pub behavior: Behavior,
+
+    /// How long a read may take before it fails. Below 2s, a failover can make reads fail.
+    pub read_timeout: Duration,
+
+    /// How long a write may take before it fails. Unless it is a second above the lease, a failover
+    /// or a dead sidecar can make writes fail.
+    pub write_timeout: Duration,
+}
+
+impl Default for Nonstop {
+    fn default() -> Self {
+        Self {
+            behavior: Behavior::default(),
+            read_timeout: Duration("5s".into()),
+            write_timeout: Duration("5s".into()),
+        }
+    }
+}
+
+impl Cache {
+    pub(crate) fn settings(&self) -> Result<CacheSettings, BadUnit> {
+        let behavior = match self.nonstop.behavior {
+            Behavior::Exception => internal::Behavior::Exception,
+            Behavior::Noop => internal::Behavior::Noop,
+            Behavior::LocalReads => internal::Behavior::LocalReads,
+            Behavior::LocalReadsAndExceptionOnWrite => internal::Behavior::LocalReadsAndExceptionOnWrite,
+        };
+        Ok(CacheSettings {
+            id: 0,
+            name: self.name.clone(),
+            evictable: self.eviction != Eviction::None,
+            time_to_live_ms: self.time_to_live.as_ref().map_or(Ok(0), Duration::millis)?,
+            time_to_idle_ms: self.time_to_idle.as_ref().map_or(Ok(0), Duration::millis)?,
+            read_timeout_ms: self.nonstop.read_timeout.millis()?,
+            write_timeout_ms: self.nonstop.write_timeout.millis()?,
+            strong: self.consistency == Consistency::Strong,
+            near_bytes: self.near_cache.memory.bytes()?,
+            behavior: behavior.into(),
+        })
+    }
+}

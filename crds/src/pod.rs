@@ -1,0 +1,104 @@
+//! The settings that go into the members' pods.
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::{
+    api::core::v1::{Affinity, Toleration, TopologySpreadConstraint},
+    apimachinery::pkg::api::resource::Quantity,
+};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Serialize};
+
+pub const OBJECT_NAME: &str = r"^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$";
+
+// What is not set is not serialized. The operator restarts members when this form changes, which a new field must not
+// bring about.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct PodSettings {
+    /// The container's resources. By default it requests 50m of CPU, and its memory request and limit are 17/16 of
+    /// spec.memory plus 96Mi.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resources: Option<Resources>,
+
+    /// The labels that a Node must have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub node_selector: Option<BTreeMap<String, String>>,
+
+    /// As in a pod's spec.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tolerations: Option<Vec<Toleration>>,
+
+    /// As in a pod's spec.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub affinity: Option<Affinity>,
+
+    /// As in a pod's spec; one without a labelSelector applies to the pods of each stripe. They replace the default,
+    /// which spreads a stripe over machines and prefers different zones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub topology_spread_constraints: Option<Vec<TopologySpreadConstraint>>,
+
+    /// The name of a PriorityClass.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 253), pattern(OBJECT_NAME))]
+    pub priority_class_name: Option<String>,
+
+    /// Further labels. None may start with terrace.dev/.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(schema_with = "foreign_keys")]
+    pub labels: BTreeMap<String, String>,
+
+    /// Further annotations. None may start with terrace.dev/.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(schema_with = "foreign_keys")]
+    pub annotations: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Resources {
+    /// By resource, such as cpu: 500m.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(schema_with = "quantities")]
+    pub requests: BTreeMap<String, Quantity>,
+
+    /// By resource. A memory limit below the derived one is refused.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(schema_with = "quantities")]
+    pub limits: BTreeMap<String, Quantity>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum PullPolicy {
+    Always,
+    IfNotPresent,
+    Never,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct PullSecret {
+    /// The Secret's name.
+    #[schemars(length(max = 253), pattern(OBJECT_NAME))]
+    pub name: String,
+}
+
+fn foreign_keys(_: &mut SchemaGenerator) -> Schema {
+    let rule = "self.all(key, !key.startsWith('terrace.dev/'))";
+    json_schema!({
+        "type": "object",
+        "maxProperties": 64,
+        "additionalProperties": {"type": "string"},
+        "x-kubernetes-validations": [{"rule": rule, "message": "keys that start with terrace.dev/ are the operator's"}],
+    })
+}
+
+fn quantities(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({
+        "type": "object",
+        "maxProperties": 16,
+        "additionalProperties": {
+            "x-kubernetes-int-or-string": true,
+            "maxLength": 32,
+            "pattern": "^[0-9]+([.][0-9]+)?([KMGT]i|[mkMGT]|[eE][0-9]{1,2})?$",
+        },
+    })
+}

@@ -1,0 +1,10 @@
+//! `terrace status` and `terrace top`.
+
+mod snapshot;
+mod status;
+mod table;
+mod top;
+
+pub use snapshot::ask_sidecar;
+pub use status::{Options as StatusOptions, show as status};
+pub use top::{Options as TopOptions, run as top};

@@ -1,0 +1,123 @@
+//! A cluster at one moment, as its sidecar or the Kubernetes API tells it.
+
+use anyhow::Result;
+use clap::Args;
+use futures::{StreamExt, stream};
+use kube::ResourceExt;
+use terrace_crds::{CacheCluster, CacheClusterStatus};
+use terrace_proto::v1::{
+    MemberStatus, Role, StatusRequest, StatusResponse, StripeStatus, cluster_client::ClusterClient,
+};
+
+use crate::{
+    client::Sidecar,
+    kubernetes::{Access, Remote, name},
+};
+
+const QUESTIONS_AT_ONCE: usize = 32;
+
+#[derive(Args)]
+pub struct Target {
+    /// A CacheCluster, reached through the Kubernetes API [default: that of the sidecar at --addr]
+    #[arg(value_parser = name)]
+    cluster: Option<String>,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    sidecar: Sidecar,
+}
+
+pub enum Source {
+    Sidecar(Sidecar),
+    Kubernetes(Remote),
+}
+
+#[derive(Default)]
+pub struct Snapshot {
+    pub status: StatusResponse,
+    /// Only the Kubernetes API has it.
+    pub observed: Option<CacheClusterStatus>,
+    /// Why no member's usage is known, if none is.
+    pub no_usage: Option<String>,
+}
+
+impl Source {
+    pub async fn of(target: Target) -> Result<Self> {
+        Ok(match &target.cluster {
+            Some(name) => Self::Kubernetes(Remote::connect(&target.access, name).await?),
+            None => Self::Sidecar(target.sidecar),
+        })
+    }
+
+    pub async fn snapshot(&self) -> Result<Snapshot> {
+        let remote = match self {
+            Self::Sidecar(sidecar) => {
+                return Ok(Snapshot { status: ask_sidecar(sidecar).await?, ..Snapshot::default() });
+            }
+            Self::Kubernetes(remote) => remote,
+        };
+        let cluster = remote.get().await?;
+        let mut status = describe(&cluster);
+        let members = status.stripes.iter_mut().flat_map(|stripe| &mut stripe.members).filter(|member| member.in_sync);
+        let questions = stream::iter(members).map(async |member: &mut MemberStatus| {
+            remote.usage(&member.name).await.map(|usage| member.usage = Some(usage)).err()
+        });
+        let errors: Vec<_> = questions.buffer_unordered(QUESTIONS_AT_ONCE).collect().await;
+        let no_usage = errors.into_iter().collect::<Option<Vec<_>>>().and_then(|all| Some(all.first()?.to_string()));
+        for stripe in &mut status.stripes {
+            stripe.connected = stripe.members.iter().any(|it| it.role() == Role::Active && it.usage.is_some());
+        }
+        Ok(Snapshot { status, observed: Some(cluster.status.unwrap_or_default()), no_usage })
+    }
+}
+
+pub async fn ask_sidecar(sidecar: &Sidecar) -> Result<StatusResponse> {
+    let response = ClusterClient::new(sidecar.connect().await?).status(StatusRequest {}).await;
+    Ok(response.map_err(|status| sidecar.explain(status))?.into_inner())
+}
+
+fn describe(cluster: &CacheCluster) -> StatusResponse {
+    let stripe = |(index, stripe): (u32, &terrace_crds::StripeStatus)| {
+        let member = |name: String, machine: Option<&String>| MemberStatus {
+            role: if stripe.active.as_ref() == Some(&name) { Role::Active } else { Role::Mirror }.into(),
+            name,
+            in_sync: machine.is_some(),
+            machine: machine.cloned().unwrap_or_default(),
+            usage: None,
+        };
+        let wanted = (0..=cluster.spec.mirrors).map(|ordinal| format!("{}-{ordinal}", stripe.name));
+        let behind = wanted.filter(|name| !stripe.pods.iter().any(|pod| pod.name == *name));
+        let in_sync = stripe.pods.iter().map(|pod| member(pod.name.clone(), Some(&pod.node)));
+        let members = in_sync.chain(behind.map(|name| member(name, None))).collect();
+        StripeStatus {
+            index,
+            epoch: stripe.epoch as u64,
+            generation: stripe.generation as u64,
+            connected: false,
+            members,
+        }
+    };
+    StatusResponse {
+        cluster: format!("{}/{}", cluster.namespace().unwrap_or_default(), cluster.name_any()),
+        caches: cluster.spec.caches.iter().map(|cache| cache.name.clone()).collect(),
+        stripes: (0..).zip(cluster.status.iter().flat_map(|status| &status.stripes)).map(stripe).collect(),
+    }
+}
+
+impl Snapshot {
+    /// One sentence on how the cluster is doing.
+    pub fn health(&self) -> String {
+        let conditions = self.observed.iter().flat_map(|observed| &observed.conditions);
+        let mut members = self.status.stripes.iter().flat_map(|stripe| &stripe.members);
+        match conditions.into_iter().find(|condition| condition.type_ == "Ready") {
+            Some(ready) if ready.status == "True" => format!("Ready. {}", ready.message),
+            Some(ready) => format!("Not ready ({}). {}", ready.reason, ready.message),
+            None if self.observed.is_some() => "The operator has not seen this cluster yet.".into(),
+            None => match (self.status.stripes.iter().find(|it| !it.connected), members.find(|it| !it.in_sync)) {
+                (Some(stripe), _) => format!("Stripe {} cannot be reached.", stripe.index),
+                (None, Some(member)) => format!("Serving, but {} is not in sync.", member.name),
+                (None, None) => "Ready. Every member is in sync.".into(),
+            },
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! `terrace status`.
+
+use anyhow::Result;
+use clap::{Args, ValueEnum};
+use serde_json::{Value, json};
+use terrace_proto::v1::{MemberStatus, Role, StripeStatus};
+
+use super::{
+    snapshot::{Snapshot, Source, Target},
+    table::{entries, memory, printable, table},
+};
+use crate::client::print;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Options {
+    /// The form of the output
+    #[arg(short, long, default_value = "text")]
+    output: Format,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub async fn show(options: Options) -> Result<()> {
+    let snapshot = Source::of(options.target).await?.snapshot().await?;
+    let text = match options.output {
+        Format::Text => to_text(&snapshot),
+        Format::Json => format!("{:#}\n", to_json(&snapshot)),
+    };
+    Ok(print(text.as_bytes())?)
+}
+
+fn role(member: &MemberStatus) -> &'static str {
+    if member.role() == Role::Active { "Active" } else { "Mirror" }
+}
+
+fn to_json(Snapshot { status, observed, .. }: &Snapshot) -> Value {
+    let member = |member: &MemberStatus| {
+        let MemberStatus { name, in_sync, machine, usage, .. } = member;
+        json!({"name": name, "role": role(member), "inSync": in_sync, "machine": machine, "usage": usage})
+    };
+    let stripe = |stripe: &StripeStatus| {
+        json!({
+            "index": stripe.index,
+            "epoch": stripe.epoch,
+            "generation": stripe.generation,
+            "connected": stripe.connected,
+            "members": stripe.members.iter().map(member).collect::<Value>(),
+        })
+    };
+    let stripes: Value = status.stripes.iter().map(stripe).collect();
+    let mut json = json!({"cluster": status.cluster, "caches": status.caches, "stripes": stripes});
+    if let Some(observed) = observed {
+        (json["image"], json["conditions"]) = (json!(observed.image), json!(observed.conditions));
+    }
+    json
+}
+
+fn to_text(snapshot: &Snapshot) -> String {
+    let Snapshot { status, observed, no_usage } = snapshot;
+    let mut conditions = observed.iter().flat_map(|observed| &observed.conditions);
+    let facts = [
+        ("Cluster:", Some(status.cluster.clone())),
+        ("State:", Some(snapshot.health())),
+        ("Lost:", conditions.find(|it| it.type_ == "DataLost" && it.status == "True").map(|it| it.message.clone())),
+        ("Image:", observed.as_ref().and_then(|observed| observed.image.clone())),
+        ("Caches:", Some(status.caches.join(", "))),
+        ("Usage:", no_usage.as_ref().map(|reason| format!("unknown: {reason}"))),
+    ];
+    let facts = facts.into_iter().filter_map(|(name, fact)| Some(format!("{name:9}{}\n", printable(&fact?))));
+    let row = |stripe: &StripeStatus, member: &MemberStatus| {
+        let state = match member.role() {
+            Role::Active if stripe.connected => "serving",
+            Role::Active if no_usage.is_none() => "unreachable",
+            _ if member.in_sync => "in sync",
+            _ => "not in sync",
+        };
+        [
+            stripe.index.to_string(),
+            stripe.epoch.to_string(),
+            member.name.clone(),
+            role(member).into(),
+            state.into(),
+            member.usage.as_ref().map(entries).unwrap_or_default(),
+            member.usage.as_ref().map(memory).unwrap_or_default(),
+            member.machine.clone(),
+        ]
+    };
+    let rows = status.stripes.iter().flat_map(|stripe| stripe.members.iter().map(move |member| row(stripe, member)));
+    let head = ["STRIPE", "EPOCH", "MEMBER", "ROLE", "STATE", "ENTRIES", "MEMORY", "MACHINE"];
+    format!("{}\n{}", facts.collect::<String>(), table(head, rows.collect()))
+}

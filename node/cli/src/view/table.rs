@@ -1,0 +1,52 @@
+//! Text for a terminal.
+
+use terrace_proto::v1::Usage;
+
+/// Aligns the columns, and leaves out those that no row fills.
+pub fn table<const N: usize>(head: [&str; N], rows: Vec<[String; N]>) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().filter(|&width| width > 0);
+    let widths: [_; N] = std::array::from_fn(|column| width(column).map(|width| width.max(head[column].len())));
+    let line = |cells: [&str; N]| {
+        let cells = cells.iter().zip(widths).filter_map(|(cell, width)| Some(format!("{cell:0$}  ", width?)));
+        printable(cells.collect::<String>().trim_end()) + "\n"
+    };
+    [head].into_iter().chain(rows.iter().map(|row| row.each_ref().map(String::as_str))).map(line).collect()
+}
+
+/// Messages from a cluster may quote anything.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+pub fn size(bytes: u64) -> String {
+    scaled(bytes as f64, 1024.0, ["B", "Ki", "Mi", "Gi", "Ti"])
+}
+
+pub fn count(number: f64) -> String {
+    scaled(number, 1000.0, ["", "k", "M", "G", "T"])
+}
+
+fn scaled(number: f64, step: f64, units: [&str; 5]) -> String {
+    let power = (1..5).take_while(|&power| number >= step.powi(power)).last().unwrap_or(0);
+    let number = number / step.powi(power);
+    format!("{number:.*}{}", usize::from(power > 0 && number < 100.0), units[power as usize])
+}
+
+pub fn memory(usage: &Usage) -> String {
+    format!("{} of {}", size(usage.used_bytes), size(usage.budget_bytes))
+}
+
+pub fn entries(usage: &Usage) -> String {
+    count(usage.caches.iter().map(|cache| cache.entries as f64).sum::<f64>().abs())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn columns_are_aligned_and_text_stays_text() {
+        let rows = vec![[size(1536), String::new(), count(999.0)], ["\x1b[2J".into(), String::new(), count(250e3)]];
+        assert_eq!(table(["A", "B", "C"], rows), "A      C\n1.5Ki  999\n [2J   250k\n");
+    }
+}

@@ -1,0 +1,44 @@
+//! Which image a pod gets. A cluster keeps its own when the operator is upgraded.
+
+use serde_json::{Value, json};
+use terrace_crds::CacheCluster;
+
+use crate::{installation::Installation, names::PULL_SECRET};
+
+pub struct Image {
+    pub name: String,
+    pub pull_policy: Value,
+    pub pull_secrets: Vec<String>,
+}
+
+impl Image {
+    pub fn of_members(installation: &Installation, cluster: &CacheCluster) -> Self {
+        Self::new(installation, Some(cluster), cluster.spec.image.as_ref().or(proven(cluster)), true)
+    }
+
+    /// Not one that is still being rolled out: if it is bad, it must not keep apps from starting.
+    pub fn of_sidecar(installation: &Installation, cluster: Option<&CacheCluster>, is_local: bool) -> Self {
+        let name = cluster.and_then(|cluster| proven(cluster).or(cluster.spec.image.as_ref()));
+        Self::new(installation, cluster, name, is_local)
+    }
+
+    fn new(installation: &Installation, cluster: Option<&CacheCluster>, name: Option<&String>, is_local: bool) -> Self {
+        // The operator copies its secrets only to where a cluster is.
+        let mut pull_secrets = installation.pull_secrets.clone();
+        if is_local && !pull_secrets.is_empty() {
+            pull_secrets = vec![PULL_SECRET.into()];
+        }
+        pull_secrets
+            .extend(cluster.iter().flat_map(|it| &it.spec.image_pull_secrets).map(|secret| secret.name.clone()));
+        let own_policy = cluster.and_then(|cluster| cluster.spec.image_pull_policy);
+        Self {
+            name: name.unwrap_or(&installation.image).clone(),
+            pull_policy: own_policy.map_or_else(|| json!(installation.pull_policy), |policy| json!(policy)),
+            pull_secrets,
+        }
+    }
+}
+
+fn proven(cluster: &CacheCluster) -> Option<&String> {
+    cluster.status.as_ref()?.image.as_ref()
+}

@@ -1,0 +1,57 @@
+use k8s_openapi::api::{networking::v1::NetworkPolicy, policy::v1::PodDisruptionBudget};
+use kube::ResourceExt;
+use serde_json::json;
+use terrace_crds::CacheCluster;
+
+use super::{metadata, stripe_selector, typed};
+use crate::names::{self, ADMIN_PORT, CLUSTER_LABEL, NAMESPACE_LABEL, NODE_PORT, OWNER_LABEL};
+
+/// A pod is ready only while it is in sync, so one that is not counts as the one that is away.
+pub fn budget(cluster: &CacheCluster, stripe: usize) -> PodDisruptionBudget {
+    typed(json!({
+        "metadata": metadata(cluster, &cluster.stripe_name(stripe)),
+        "spec": {
+            "selector": stripe_selector(cluster, stripe),
+            "maxUnavailable": 1,
+            // Such a pod holds nothing, and must not block a drain.
+            "unhealthyPodEvictionPolicy": "AlwaysAllow",
+        },
+    }))
+}
+
+pub fn network_policy(cluster: &CacheCluster) -> NetworkPolicy {
+    let (name, allowed) = (cluster.name_any(), &cluster.spec.allowed_namespaces);
+    let members = json!({"matchLabels": {OWNER_LABEL: name}});
+    let mut peers =
+        vec![json!({"podSelector": members}), json!({"podSelector": {"matchLabels": {CLUSTER_LABEL: name}}})];
+    if !allowed.is_empty() {
+        let among = json!({"key": "kubernetes.io/metadata.name", "operator": "In", "values": allowed});
+        peers.push(json!({
+            "namespaceSelector": {"matchExpressions": [among]},
+            "podSelector": {"matchLabels": {CLUSTER_LABEL: name, NAMESPACE_LABEL: cluster.namespace()}},
+        }));
+    }
+    typed(json!({
+        "metadata": metadata(cluster, &names::members(&name)),
+        "spec": {
+            "podSelector": members,
+            "policyTypes": ["Ingress"],
+            "ingress": [
+                {"ports": [{"port": NODE_PORT, "protocol": "TCP"}], "from": peers},
+                {"ports": [{"port": ADMIN_PORT, "protocol": "TCP"}]},
+            ],
+        },
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{super::example_cluster, *};
+
+    #[test]
+    fn the_budget_and_the_network_policy_are_as_expected() {
+        let mut cluster = example_cluster();
+        cluster.spec.allowed_namespaces = vec!["web".into()];
+        insta::assert_yaml_snapshot!((budget(&cluster, 1).spec, network_policy(&cluster).spec));
+    }
+}

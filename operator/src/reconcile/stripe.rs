@@ -1,0 +1,134 @@
+//! Brings one stripe's StatefulSet, budget and pods in line with the spec.
+
+use std::sync::Arc;
+
+use k8s_openapi::{
+    api::{
+        apps::v1::StatefulSet,
+        core::v1::{Node, Pod},
+    },
+    jiff::Timestamp,
+};
+use kube::{Api, Resource, ResourceExt};
+use kube_runtime::reflector::ObjectRef;
+use terrace_crds::CacheCluster;
+use terrace_proto::{Plan, internal::Stripe};
+use terrace_server::arbiter::StoreError;
+use terrace_stripe::arbiter::request_handover;
+
+use super::{
+    Pass,
+    apply::{apply, apply_if},
+    record::Record,
+    rollout::{Step, is_outdated, next_step},
+};
+use crate::{
+    events::{self, Notice},
+    objects, pods,
+};
+
+pub struct Progress {
+    pub set: Arc<StatefulSet>,
+    pub step: Step,
+    /// A member that is out of sync is silent, and its machine may turn out to be dead.
+    pub has_suspect: bool,
+}
+
+impl Pass<'_> {
+    fn live_set(&self, stripe: usize) -> Option<Arc<StatefulSet>> {
+        self.operator.stateful_sets.get(&ObjectRef::new(&self.cluster.stripe_name(stripe)).within(&self.namespace))
+    }
+
+    /// The spec's plan. A stripe without a mirror gets one for as long as its only copy waits for a restart.
+    pub fn plan(&self) -> Result<Plan, StoreError> {
+        let mut plan = self.cluster.plan()?;
+        let Some(record) = self.arbiter.known().filter(|_| self.cluster.spec.mirrors == 0) else { return Ok(plan) };
+        for (index, (members, stripe)) in plan.members.iter_mut().zip(&record.stripes).enumerate() {
+            let pod = self.operator.pod(&self.namespace, &members[0]).filter(|pod| pods::is_in_sync(pod, stripe));
+            if pod.zip(self.live_set(index)).is_some_and(|(pod, set)| is_outdated(&pod, &set)) {
+                members.push(format!("{}-1", self.cluster.stripe_name(index)));
+            }
+        }
+        Ok(plan)
+    }
+
+    pub async fn converge_stripe(&self, plan: &Plan, record: &Record, index: usize) -> Result<Progress, StoreError> {
+        let Self { operator, cluster, .. } = *self;
+        let set = |replicas, memory| objects::stateful_set(&operator.installation, cluster, index, replicas, memory);
+        let Record::Current { topology, .. } = record else {
+            // Without the record, it is not known which pods may be stopped.
+            let set = match self.live_set(index) {
+                Some(live) => live,
+                None => apply(operator, cluster, None, &set(plan.members[index].len(), plan.memory)).await?,
+            };
+            return Ok(Progress { set, step: Step::Wait, has_suspect: false });
+        };
+        let stripe = topology.stripes.get(index).ok_or("the topology record has fewer stripes than the spec")?;
+        let set =
+            apply(operator, cluster, self.live_set(index), &set(objects::replicas(stripe), topology.memory)).await?;
+        // Without a mirror, a budget could only block a drain for ever.
+        apply_if(cluster.spec.mirrors > 0, operator, cluster, &operator.budgets, &objects::budget(cluster, index))
+            .await?;
+
+        let pods: Vec<_> = stripe.wanted.iter().filter_map(|name| operator.pod(&self.namespace, name)).collect();
+        let step = next_step(stripe, &set, &pods, Timestamp::now());
+        match &step {
+            Step::Delete(pod) => {
+                if pods::delete(&operator.client, pod, false).await? {
+                    let message = format!("restarting {} with the new settings", pod.name_any());
+                    announce(self, pod, false, "Restarting", message).await?;
+                }
+            }
+            Step::HandOverTo(mirror) => {
+                self.arbiter.update(|record| request_handover(record, index as u32, stripe.epoch, mirror).ok()).await?;
+            }
+            Step::Done | Step::Wait | Step::Stalled(_) => {}
+        }
+        let mut has_suspect = false;
+        for pod in &pods {
+            has_suspect |= self.replace_if_dead(stripe, pod).await?;
+        }
+        Ok(Progress { set, step, has_suspect })
+    }
+
+    /// A StatefulSet waits for a dead machine to confirm that its pod has ended. A member that is out of the record
+    /// counts for nothing, so it is safe not to wait. Returns whether the pod needs another look.
+    async fn replace_if_dead(&self, stripe: &Stripe, pod: &Pod) -> Result<bool, StoreError> {
+        let Some((spec, machine)) = pod.spec.as_ref().and_then(|spec| Some((spec, spec.node_name.as_ref()?))) else {
+            return Ok(false);
+        };
+        let has_volume = spec.volumes.iter().flatten().any(|volume| volume.persistent_volume_claim.is_some());
+        if has_volume || pods::is_in_sync(pod, stripe) {
+            return Ok(false);
+        }
+        if self.hears(&pod.uid().unwrap_or_default()) {
+            return Ok(true);
+        }
+        let node = Api::<Node>::all(self.operator.client.clone()).get_opt(machine).await?;
+        let mut conditions = node.and_then(|node| node.status?.conditions).into_iter().flatten();
+        let since =
+            conditions.find(|it| it.type_ == "Ready" && it.status != "True").and_then(|it| it.last_transition_time);
+        let grace = &self.cluster.spec.dead_machine_grace;
+        let grace_ms = i128::from(grace.millis()?);
+        if since.is_some_and(|since| Timestamp::now().duration_since(since.0).as_millis() >= grace_ms)
+            && pods::delete(&self.operator.client, pod, true).await?
+        {
+            let message =
+                format!("replacing {}: its machine {machine} has not been ready for {}", pod.name_any(), grace.0);
+            announce(self, pod, true, "Replacing", message).await?;
+        }
+        Ok(true)
+    }
+}
+
+async fn announce(
+    pass: &Pass<'_>,
+    pod: &Pod,
+    warning: bool,
+    reason: &'static str,
+    message: String,
+) -> kube::Result<()> {
+    let key = format!("{}-{}", reason.to_lowercase(), pod.uid().unwrap_or_default());
+    let about = CacheCluster::object_ref(pass.cluster, &());
+    events::publish(pass.operator, about, Notice::now(key, warning, reason, message)).await
+}
