@@ -21,7 +21,7 @@ pub use file::{BadFile, read};
 pub use pod::{PodSettings, PullPolicy, PullSecret, Resources};
 pub use reference::reference;
 pub use request::{REFUSED, Request};
-pub use spec::{CacheCluster, CacheClusterSpec, Tls};
+pub use spec::{CacheCluster, CacheClusterSpec, MOST_MIRRORS, Tls};
 pub use status::{CacheClusterStatus, PodStatus, StripeStatus};
 pub use units::{BadUnit, Duration, Memory, container_memory};
 

@@ -14,6 +14,8 @@ use crate::{
     BadUnit, Cache, CacheClusterStatus, Duration, Memory, PodSettings, PullPolicy, PullSecret, pod::OBJECT_NAME, units,
 };
 
+pub const MOST_MIRRORS: i32 = 4;
+
 /// The size of the cluster, and the caches that it holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, CustomResource, KubeSchema)]
 #[kube(
@@ -54,7 +56,7 @@ pub struct CacheClusterSpec {
     /// How many further copies of each stripe there are, from 0 to 4. With 0, losing or evicting a pod loses its
     /// entries.
     #[serde(default = "one")]
-    #[schemars(range(min = 0, max = 4))]
+    #[schemars(range(min = 0, max = MOST_MIRRORS))]
     pub mirrors: i32,
 
     /// The memory that each member has for data, from 16Mi to 64Gi. The container's limit is derived from it, so a

@@ -1,11 +1,16 @@
 //! What Kubernetes says of a member's pod, and its deletion.
 
+use std::time::Duration;
+
 use k8s_openapi::api::core::v1::{ContainerStateWaiting, Pod, PodCondition};
 use kube::{
     Api, Client, ResourceExt,
-    api::{DeleteParams, Preconditions},
+    api::{DeleteParams, EvictParams, Preconditions},
 };
 use terrace_proto::internal::{Member, Stripe};
+use tokio::time::timeout;
+
+const EVICTION_TIMEOUT: Duration = Duration::from_secs(2);
 
 fn condition<'a>(pod: &'a Pod, type_: &str) -> Option<&'a PodCondition> {
     pod.status.as_ref()?.conditions.as_ref()?.iter().find(|condition| condition.type_ == type_)
@@ -39,16 +44,38 @@ pub fn trouble(pod: &Pod) -> Option<String> {
     })
 }
 
-/// Deletes this very pod, and not one that has its name by now. Returns whether it was still there.
-pub async fn delete(client: &Client, pod: &Pod, by_force: bool) -> kube::Result<bool> {
+/// Its process is not running, so it holds nothing, though the record may still name it.
+pub fn is_broken(pod: &Pod) -> bool {
+    !is_ready(pod) && trouble(pod).is_some()
+}
+
+#[derive(Clone, Copy)]
+pub enum Removal {
+    /// Through the disruption budget, so that a drain cannot take another member at the same moment.
+    Evict,
+    Delete,
+    ByForce,
+}
+
+/// Removes this very pod, and not one that has its name by now. Returns whether it did.
+pub async fn remove(client: &Client, pod: &Pod, how: Removal) -> kube::Result<bool> {
     let params = DeleteParams {
-        grace_period_seconds: by_force.then_some(0),
+        grace_period_seconds: matches!(how, Removal::ByForce).then_some(0),
         preconditions: Some(Preconditions { uid: pod.uid(), resource_version: None }),
         ..DeleteParams::default()
     };
-    let api = Api::<Pod>::namespaced(client.clone(), &pod.namespace().unwrap_or_default());
-    match api.delete(&pod.name_any(), &params).await {
-        Err(kube::Error::Api(status)) if matches!(status.code, 404 | 409) => Ok(false),
-        deleted => deleted.map(|_| true),
+    let (api, name) = (Api::<Pod>::namespaced(client.clone(), &pod.namespace().unwrap_or_default()), pod.name_any());
+    let removed = match how {
+        Removal::Evict => {
+            let params = EvictParams { delete_options: Some(params), ..EvictParams::default() };
+            // The client would go on trying while the budget refuses, on a decision that gets ever older.
+            let Ok(evicted) = timeout(EVICTION_TIMEOUT, api.evict(&name, &params)).await else { return Ok(false) };
+            evicted.map(drop)
+        }
+        Removal::Delete | Removal::ByForce => api.delete(&name, &params).await.map(drop),
+    };
+    match removed {
+        Err(kube::Error::Api(status)) if matches!(status.code, 404 | 409 | 429) => Ok(false),
+        removed => removed.map(|()| true),
     }
 }

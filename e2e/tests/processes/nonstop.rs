@@ -128,6 +128,7 @@ async fn the_connect_timeout_limits_the_wait_for_a_cluster_that_never_starts() {
         fs::write(&file, record.to_json()).unwrap();
         let mut command = tokio::process::Command::from(terrace_e2e::terrace());
         command.args(["sidecar", "--cluster=shop", "--grpc-port=0", "--http-port=0", &format!("--admin-port={port}")]);
+        command.arg("--certificates").arg(dev.path("certificates/sidecar"));
         command.arg("--socket").arg(file.with_extension("sock")).arg("--topology-file").arg(file);
         probes.push((format!("127.0.0.1:{port}"), command.kill_on_drop(true).spawn().unwrap()));
     }

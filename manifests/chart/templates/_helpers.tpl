@@ -25,6 +25,9 @@
 - apiGroups: [""]
   resources: [pods]
   verbs: [get, list, watch, patch, delete]
+- apiGroups: [""]
+  resources: [pods/eviction]
+  verbs: [create]
 # Certificates, and the copy of the operator's image pull secrets.
 - apiGroups: [""]
   resources: [secrets]

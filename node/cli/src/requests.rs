@@ -55,7 +55,7 @@ pub async fn declare_gone(GoneOptions { options, lose_data }: GoneOptions) -> Re
     let (remote, member) = (Remote::connect(&options.access, &options.cluster).await?, &options.member);
     let stripe = stripe_of(&remote.get().await?, member)?;
     let Some(pod) = stripe.pods.iter().find(|pod| pod.name == *member) else {
-        return Ok(print(format!("{member} is not in sync, so {} does not wait for it\n", stripe.name).as_bytes())?);
+        return Ok(print(format!("{member} is not in sync, so it has no copy of {}\n", stripe.name).as_bytes())?);
     };
     let is_last = stripe.pods.len() == 1;
     ensure!(lose_data || !is_last, "{member} has the last copy of {}; --lose-data starts it empty", stripe.name);

@@ -12,7 +12,7 @@ use rustls::{
 use serde::{Deserialize, Serialize};
 use terrace_proto::internal::ClusterId;
 use time::OffsetDateTime;
-use x509_parser::parse_x509_certificate;
+use x509_parser::{asn1_rs::Tag, parse_x509_certificate, x509::AttributeTypeAndValue};
 
 use crate::{BACKDATING, Error, Identity, Pem, Role};
 
@@ -102,6 +102,15 @@ impl Authority {
         let usable = ALGORITHMS.iter().find_map(|&(scheme, its)| Some((pair.key.choose_scheme(&[scheme])?, its)));
         let (signer, algorithm) = usable.ok_or_else(|| Error("tls.key is of a kind that cannot be used".into()))?;
         let (_, parsed) = parse_x509_certificate(&der).map_err(Error::of("tls.crt is damaged"))?;
+        // rcgen's encoder panics on these.
+        let is_unwritable = |part: &AttributeTypeAndValue| {
+            let (oid, value) = (part.attr_type().as_bytes(), part.attr_value());
+            oid.first().is_none_or(|&first| first >= 120)
+                || (value.tag() == Tag::PrintableString && value.data.contains(&b'?'))
+        };
+        if parsed.subject().iter_attributes().any(is_unwritable) {
+            return Err(Error("the subject of tls.crt has a question mark or an unusual attribute".into()));
+        }
         let key = AnyKey { signer, algorithm, public: parsed.public_key().subject_public_key.data.to_vec() };
         Issuer::from_ca_cert_der(&der, key).map_err(Error::of("tls.crt cannot be used to sign"))
     }

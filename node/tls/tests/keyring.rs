@@ -118,6 +118,7 @@ fn what_is_wrong_with_a_users_authority_is_named() {
         ("p256.crt", "p384.key", "not a usable key"),
         ("leaf.crt", "p256.key", "CA:TRUE"),
         ("constrained.crt", "p256.key", "would be refused"),
+        ("question.crt", "p256.key", "question mark"),
         ("p256.key", "p256.key", "no certificate in PEM"),
         ("p256.crt", "encrypted.key", "unencrypted"),
     ] {

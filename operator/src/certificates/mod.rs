@@ -16,6 +16,7 @@ use terrace_tls::{Authority, Identity, Keyring, Pem, Role};
 use self::secrets::{keep, text, withdraw};
 pub use self::{secrets::is_owned_by, spread::spread};
 use crate::{
+    inject::Target,
     names::{self, CERTIFICATES_ANNOTATION, KEYRING_KEY, OWNER_LABEL, OWNER_NAMESPACE_LABEL, RECORD_KEY},
     objects,
     operator::Operator,
@@ -46,8 +47,12 @@ pub async fn ensure(
             complaint.get_or_insert(format!("the operator does not serve the allowed namespace {namespace}"));
             continue;
         }
-        let issued = issuer.issue(objects::guest_secret(cluster, namespace), Role::Sidecar(namespace.clone()), record);
-        // A namespace that does not exist gets its Secret with its first labelled pod.
+        // A namespace gets nothing until a pod of its own has asked.
+        let blank = objects::guest_secret(cluster, namespace);
+        if operator.secret(namespace, &blank.name_any()).is_none() && !has_pod_for(operator, namespace, &blank) {
+            continue;
+        }
+        let issued = issuer.issue(blank, Role::Sidecar(namespace.clone()), record);
         if let Some(error) = issued.await.err().filter(|error| !is_for_want_of_namespace(error)) {
             complaint.get_or_insert(format!("cannot issue a certificate in namespace {namespace}: {error}"));
         }
@@ -59,6 +64,12 @@ pub async fn ensure(
         }
     }
     Ok(complaint)
+}
+
+fn has_pod_for(operator: &Operator, namespace: &str, secret: &Secret) -> bool {
+    let pods = operator.app_pods.state();
+    let mut own = pods.iter().filter(|pod| pod.metadata.namespace.as_deref() == Some(namespace));
+    own.any(|pod| Target::of(pod.labels(), namespace).is_ok_and(|target| target.secret() == secret.name_any()))
 }
 
 /// The namespace and name of the cluster, if this Secret is for its sidecars in another namespace.

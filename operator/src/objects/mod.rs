@@ -16,7 +16,7 @@ pub use self::{
     image::Image,
     policies::{budget, network_policy},
     pull_secret::pull_secret,
-    stateful_set::{TERMINATION_GRACE_SECONDS, replicas, stateful_set},
+    stateful_set::{TERMINATION_GRACE_SECONDS, replicas, size_of, stateful_set},
 };
 use crate::names::{
     self, CERTIFICATES_DIR, CERTIFICATES_VOLUME, NODE_PORT, OWNER_LABEL, OWNER_NAMESPACE_LABEL, RECORD_KEY,

@@ -20,6 +20,13 @@ pub fn replicas(stripe: &Stripe) -> usize {
     stripe.wanted.len().max(active.map_or(0, |ordinal| usize::from(ordinal) + 1))
 }
 
+/// The `replicas` and `memory` that a StatefulSet was made with.
+pub fn size_of(set: &StatefulSet) -> Option<(usize, u64)> {
+    let spec = set.spec.as_ref()?;
+    let mut arguments = spec.template.spec.as_ref()?.containers.iter().flat_map(|it| it.args.iter().flatten());
+    Some((spec.replicas?.try_into().ok()?, arguments.find_map(|it| it.strip_prefix("--memory=")?.parse().ok())?))
+}
+
 pub fn stateful_set(
     installation: &Installation,
     cluster: &CacheCluster,
@@ -142,7 +149,7 @@ mod tests {
         let (old, mut cluster) = (Installation::example(), example_cluster());
         let first = hash(&old, &cluster);
         // No release may change this value: every running cluster would restart.
-        assert_eq!(first[SETTINGS_ANNOTATION], "HASH");
+        assert_eq!(first[SETTINGS_ANNOTATION], "9143c9c6ac46a7d7");
         cluster.status.get_or_insert_default().image = Some(old.image.clone());
         let new = Installation { image: "newer".into(), pull_policy: None, pull_secrets: Vec::new(), ..old };
         assert_eq!(hash(&new, &cluster), first);

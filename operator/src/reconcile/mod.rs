@@ -195,16 +195,19 @@ impl Converged {
     fn is_unsettled(&self) -> bool {
         !matches!(self.record, Record::Current { memory_kept: None, .. })
             || self.certificate_trouble.is_some()
-            || self.stripes.iter().any(|stripe| stripe.has_suspect)
+            || self.stripes.iter().any(|stripe| stripe.is_unsettled)
     }
 }
 
 impl Pass<'_> {
     async fn converge(&self) -> Result<Converged, StoreError> {
         let Self { operator, cluster, arbiter, .. } = *self;
+        // One reading for both. Going by none for a moment would take a borrowed mirror away.
+        let before = arbiter.record().await;
+        let known = before.as_ref().ok().and_then(Option::as_ref);
         // First: without them no member can report, and so no lost record be rebuilt.
-        let certificate_trouble = certificates::ensure(operator, cluster, arbiter.known().as_ref()).await?;
-        let plan = self.plan()?;
+        let certificate_trouble = certificates::ensure(operator, cluster, known).await?;
+        let plan = self.plan(before?.as_ref())?;
         let record = record::ensure(operator, cluster, arbiter, &plan).await?;
         let mut stripes = Vec::new();
         if !cluster.spec.paused {
@@ -217,11 +220,6 @@ impl Pass<'_> {
             }
         }
         Ok(Converged { record, stripes, certificate_trouble })
-    }
-
-    /// Whether a process in this pod is reporting.
-    fn hears(&self, pod_uid: &str) -> bool {
-        self.arbiter.reports().iter().filter_map(|report| report.member.as_ref()).any(|it| it.pod_uid == pod_uid)
     }
 }
 

@@ -70,6 +70,27 @@ async fn may_have_members(operator: &Operator, cluster: &CacheCluster) -> kube::
         .is_some_and(|first| first.owner_references().iter().any(|owner| Some(&owner.uid) == cluster.uid().as_ref())))
 }
 
+/// The pods of a stripe that were in sync, by the status.
+pub fn last_in_sync(cluster: &CacheCluster, stripe: usize) -> Vec<Member> {
+    let member = |pod: &PodStatus| Member {
+        name: pod.name.clone(),
+        pod_uid: pod.uid.clone(),
+        machine: pod.node.clone(),
+        ..Member::default()
+    };
+    cluster.status.iter().filter_map(|status| status.stripes.get(stripe)).flat_map(|it| &it.pods).map(member).collect()
+}
+
+/// Whether an administrator has declared it gone, and either another copy is heard from or its loss is accepted.
+fn is_declared_gone(cluster: &CacheCluster, arbiter: &ClusterArbiter, member: &Member) -> bool {
+    let stripes = cluster.status.iter().flat_map(|status| &status.stripes);
+    let mut peers = stripes.filter(|it| it.pods.iter().any(|pod| pod.uid == member.pod_uid)).flat_map(|it| &it.pods);
+    let has_copy = peers.any(|peer| arbiter.hears_pod(&peer.uid));
+    cluster.requests().any(|request| {
+        matches!(request, Request::Gone { pod_uid, lose_data, .. } if pod_uid == member.pod_uid && (lose_data || has_copy))
+    })
+}
+
 async fn try_rebuild(
     operator: &Operator,
     cluster: &CacheCluster,
@@ -78,16 +99,10 @@ async fn try_rebuild(
     plan: &Plan,
 ) -> kube::Result<Result<Topology, Vec<String>>> {
     let stripes = || cluster.status.iter().flat_map(|status| &status.stripes);
-    let member = |pod: &PodStatus| Member {
-        name: pod.name.clone(),
-        pod_uid: pod.uid.clone(),
-        machine: pod.node.clone(),
-        ..Member::default()
-    };
     let floor = Floor {
         epoch: stripes().map(|stripe| stripe.epoch as u64).max().unwrap_or(0),
         generations: stripes().map(|stripe| stripe.generation as u64).collect(),
-        pods: stripes().flat_map(|stripe| &stripe.pods).map(member).collect(),
+        pods: (0..stripes().count()).flat_map(|index| last_in_sync(cluster, index)).collect(),
     };
     // StatefulSets are not scaled without a record, so a member that the spec has added since cannot report.
     let plan = &plan.with_members(|name| {
@@ -108,8 +123,9 @@ async fn try_rebuild(
     };
     let mut gone = Vec::new();
     for member in attempt(&[]).err().into_iter().flat_map(|incomplete| incomplete.in_sync) {
-        let is_declared = |request| matches!(request, Request::Gone { pod_uid, .. } if pod_uid == member.pod_uid);
-        if cluster.requests().any(is_declared) || fate(operator, &id.namespace, &member).await? == Fate::ProvenGone {
+        if is_declared_gone(cluster, arbiter, &member)
+            || fate(operator, &id.namespace, &member).await? == Fate::ProvenGone
+        {
             gone.push(member);
         }
     }

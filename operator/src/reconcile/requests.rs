@@ -28,7 +28,7 @@ impl Pass<'_> {
         let judged = self.arbiter.update(|record| {
             let verdict = match &request {
                 Request::Promote { member, epoch } => promote(record, member, *epoch),
-                Request::Gone { member, pod_uid, .. } if self.hears(pod_uid) => {
+                Request::Gone { member, pod_uid, .. } if self.arbiter.hears_pod(pod_uid) => {
                     Err(format!("{member} is not gone: it is reporting to the operator"))
                 }
                 Request::Gone { pod_uid, lose_data, .. } => remove(record, pod_uid, *lose_data),
@@ -46,7 +46,7 @@ impl Pass<'_> {
             if let Some(pod) =
                 pod.filter(|pod| super::owner(&**pod).is_some_and(|it| it.name == self.cluster.name_any()))
             {
-                pods::delete(&self.operator.client, &pod, true).await?;
+                pods::remove(&self.operator.client, &pod, pods::Removal::ByForce).await?;
             }
             let key = format!("gone-{:016x}", terrace_proto::key_hash(pod_uid.as_bytes()));
             let notice = Notice::now(key, true, "DeclaredGone", format!("{member} was declared gone"));

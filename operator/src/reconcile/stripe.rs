@@ -11,27 +11,31 @@ use k8s_openapi::{
 };
 use kube::{Api, Resource, ResourceExt};
 use kube_runtime::reflector::ObjectRef;
-use terrace_crds::CacheCluster;
-use terrace_proto::{Plan, internal::Stripe};
+use terrace_crds::{CacheCluster, MOST_MIRRORS};
+use terrace_proto::{
+    Plan,
+    internal::{Stripe, Topology},
+};
 use terrace_server::arbiter::StoreError;
 use terrace_stripe::arbiter::request_handover;
 
 use super::{
     Pass,
     apply::{apply, apply_if},
-    record::Record,
-    rollout::{Step, is_outdated, next_step},
+    record::{Record, last_in_sync},
+    rollout::{Step, broken_by_old_settings, is_outdated, next_step},
 };
 use crate::{
     events::{self, Notice},
-    objects, pods,
+    objects,
+    pods::{self, Removal},
 };
 
 pub struct Progress {
     pub set: Arc<StatefulSet>,
     pub step: Step,
-    /// A member that is out of sync is silent, and its machine may turn out to be dead.
-    pub has_suspect: bool,
+    /// It waits for something that no watch reports, such as a machine that may turn out to be dead.
+    pub is_unsettled: bool,
 }
 
 impl Pass<'_> {
@@ -40,9 +44,9 @@ impl Pass<'_> {
     }
 
     /// The spec's plan. A stripe without a mirror gets one for as long as its only copy waits for a restart.
-    pub fn plan(&self) -> Result<Plan, StoreError> {
+    pub fn plan(&self, record: Option<&Topology>) -> Result<Plan, StoreError> {
         let mut plan = self.cluster.plan()?;
-        let Some(record) = self.arbiter.known().filter(|_| self.cluster.spec.mirrors == 0) else { return Ok(plan) };
+        let Some(record) = record.filter(|_| self.cluster.spec.mirrors == 0) else { return Ok(plan) };
         for (index, (members, stripe)) in plan.members.iter_mut().zip(&record.stripes).enumerate() {
             let pod = self.operator.pod(&self.namespace, &members[0]).filter(|pod| pods::is_in_sync(pod, stripe));
             if pod.zip(self.live_set(index)).is_some_and(|(pod, set)| is_outdated(&pod, &set)) {
@@ -55,40 +59,53 @@ impl Pass<'_> {
     pub async fn converge_stripe(&self, plan: &Plan, record: &Record, index: usize) -> Result<Progress, StoreError> {
         let Self { operator, cluster, .. } = *self;
         let set = |replicas, memory| objects::stateful_set(&operator.installation, cluster, index, replicas, memory);
-        let Record::Current { topology, .. } = record else {
-            // Without the record, it is not known which pods may be stopped.
-            let set = match self.live_set(index) {
-                Some(live) => live,
-                None => apply(operator, cluster, None, &set(plan.members[index].len(), plan.memory)).await?,
-            };
-            return Ok(Progress { set, step: Step::Wait, has_suspect: false });
+        let live = self.live_set(index);
+        let pods_of = |names: &[String]| -> Vec<_> {
+            names.iter().filter_map(|name| operator.pod(&self.namespace, name)).collect()
         };
-        let stripe = topology.stripes.get(index).ok_or("the topology record has fewer stripes than the spec")?;
-        let set =
-            apply(operator, cluster, self.live_set(index), &set(objects::replicas(stripe), topology.memory)).await?;
+        let (set, stripe, step) = if let Record::Current { topology, .. } = record {
+            let stripe = topology.stripes.get(index).ok_or("the topology record has fewer stripes than the spec")?;
+            let set = apply(operator, cluster, live, &set(objects::replicas(stripe), topology.memory)).await?;
+            let step = next_step(stripe, &set, &pods_of(&stripe.wanted), Timestamp::now());
+            (set, stripe.clone(), step)
+        } else {
+            // It is not known which pods may be stopped. But the record is rebuilt only once all of them run.
+            let (replicas, memory) =
+                live.as_deref().and_then(objects::size_of).unwrap_or((plan.members[index].len(), plan.memory));
+            let set = apply(operator, cluster, live, &set(replicas, memory)).await?;
+            let step = broken_by_old_settings(&set, &pods_of(&plan.members[index])).map_or(Step::Wait, Step::Delete);
+            (set, Stripe { mirrors: last_in_sync(cluster, index), ..Stripe::default() }, step)
+        };
         // Without a mirror, a budget could only block a drain for ever.
         apply_if(cluster.spec.mirrors > 0, operator, cluster, &operator.budgets, &objects::budget(cluster, index))
             .await?;
 
-        let pods: Vec<_> = stripe.wanted.iter().filter_map(|name| operator.pod(&self.namespace, name)).collect();
-        let step = next_step(stripe, &set, &pods, Timestamp::now());
-        match &step {
-            Step::Delete(pod) => {
-                if pods::delete(&operator.client, pod, false).await? {
-                    let message = format!("restarting {} with the new settings", pod.name_any());
-                    announce(self, pod, false, "Restarting", message).await?;
-                }
-            }
+        let mut is_unsettled = self.take(&step, index as u32, &stripe).await?;
+        let ordinals: Vec<_> =
+            (0..=MOST_MIRRORS).map(|ordinal| format!("{}-{ordinal}", cluster.stripe_name(index))).collect();
+        for pod in pods_of(&ordinals) {
+            is_unsettled |= self.replace_if_dead(&stripe, &pod).await?;
+        }
+        Ok(Progress { set, step, is_unsettled })
+    }
+
+    /// Returns whether it has to be tried again.
+    async fn take(&self, step: &Step, index: u32, stripe: &Stripe) -> Result<bool, StoreError> {
+        let (pod, how) = match step {
+            Step::Delete(pod) => (pod, Removal::Delete),
+            Step::Evict(pod) => (pod, Removal::Evict),
             Step::HandOverTo(mirror) => {
-                self.arbiter.update(|record| request_handover(record, index as u32, stripe.epoch, mirror).ok()).await?;
+                self.arbiter.update(|record| request_handover(record, index, stripe.epoch, mirror).ok()).await?;
+                return Ok(false);
             }
-            Step::Done | Step::Wait | Step::Stalled(_) => {}
+            Step::Done | Step::Wait | Step::Stalled(_) => return Ok(false),
+        };
+        let is_removed = pods::remove(&self.operator.client, pod, how).await?;
+        if is_removed {
+            announce(self, pod, false, "Restarting", format!("restarting {} with the new settings", pod.name_any()))
+                .await?;
         }
-        let mut has_suspect = false;
-        for pod in &pods {
-            has_suspect |= self.replace_if_dead(stripe, pod).await?;
-        }
-        Ok(Progress { set, step, has_suspect })
+        Ok(!is_removed)
     }
 
     /// A StatefulSet waits for a dead machine to confirm that its pod has ended. A member that is out of the record
@@ -101,7 +118,7 @@ impl Pass<'_> {
         if has_volume || pods::is_in_sync(pod, stripe) {
             return Ok(false);
         }
-        if self.hears(&pod.uid().unwrap_or_default()) {
+        if self.arbiter.hears_pod(&pod.uid().unwrap_or_default()) {
             return Ok(true);
         }
         let node = Api::<Node>::all(self.operator.client.clone()).get_opt(machine).await?;
@@ -111,7 +128,7 @@ impl Pass<'_> {
         let grace = &self.cluster.spec.dead_machine_grace;
         let grace_ms = i128::from(grace.millis()?);
         if since.is_some_and(|since| Timestamp::now().duration_since(since.0).as_millis() >= grace_ms)
-            && pods::delete(&self.operator.client, pod, true).await?
+            && pods::remove(&self.operator.client, pod, Removal::ByForce).await?
         {
             let message =
                 format!("replacing {}: its machine {machine} has not been ready for {}", pod.name_any(), grace.0);

@@ -211,6 +211,10 @@ impl<S: RecordStore> Arbiter<S> {
         self.reports().iter().filter_map(|report| report.member.as_ref()).any(|it| it.is(member))
     }
 
+    pub fn hears_pod(&self, pod_uid: &str) -> bool {
+        self.reports().iter().filter_map(|report| report.member.as_ref()).any(|it| it.pod_uid == pod_uid)
+    }
+
     async fn answer(&self, member: &Member, report: ReportRequest) -> Result<ReportResponse, StoreError> {
         self.note(member, &report);
         if self.known.borrow().as_ref().is_some_and(|known| known.topology.revision < report.revision) {
