@@ -3,7 +3,8 @@
 use std::fmt::Debug;
 
 use futures::{
-    StreamExt,
+    Stream, StreamExt, TryStreamExt,
+    future::ready,
     stream::{self, BoxStream},
 };
 use k8s_openapi::NamespaceResourceScope;
@@ -29,7 +30,7 @@ where
     };
     let (store, writer) = reflector::store();
     if namespaces.is_empty() {
-        return (store, events(Api::all(client.clone())).reflect(writer).touched_objects().boxed());
+        return (store, without_errors(events(Api::all(client.clone())).reflect(writer).touched_objects()));
     }
     let each = namespaces
         .iter()
@@ -37,7 +38,12 @@ where
         .map(|(place, namespace)| events(Api::namespaced(client.clone(), namespace)).map(move |event| (place, event)));
     let mut merger = Merger::new(namespaces.len());
     let merged = stream::select_all(each).flat_map(move |(place, event)| stream::iter(merger.merge(place, event)));
-    (store, merged.reflect(writer).touched_objects().boxed())
+    (store, without_errors(merged.reflect(writer).touched_objects()))
+}
+
+/// Each watch backs off by itself. The controller, if it saw an error, would hold up all of them.
+fn without_errors<K: Send + 'static>(changes: impl Stream<Item = watcher::Result<K>> + Send + 'static) -> Changes<K> {
+    changes.inspect_err(|error| tracing::warn!(%error, "a watch failed")).filter(|change| ready(change.is_ok())).boxed()
 }
 
 /// A listing replaces all that a store has. So one of a single namespace is passed on with the others' objects.

@@ -5,7 +5,6 @@ use std::{
     process::{Child, Command, Stdio},
 };
 
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use regex::Regex;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -30,31 +29,25 @@ fn read(name: &str) -> String {
     fs::read_to_string(Path::new(FOLDER).join(name)).unwrap()
 }
 
-/// What prometheus-operator makes of a PodMonitor, but through the API server's proxy.
-fn scrape_job(monitor: &Value, proxy: &str) -> Value {
+/// The pods and the port that a PodMonitor selects, through the API server's proxy. Debian's Prometheus is built
+/// without Kubernetes discovery.
+fn scrape_job(namespace: &Namespace, monitor: &Value, proxy: &str) -> Value {
+    let items = |list: &Value| list.as_array().cloned().unwrap_or_default();
     let selector = &monitor["spec"]["selector"];
     let equal =
         selector["matchLabels"].as_object().into_iter().flatten().map(|(key, value)| format!("{key}={}", text(value)));
-    let exist = selector["matchExpressions"].as_array().into_iter().flatten().map(|it| text(&it["key"]).to_owned());
-    let selectors = [json!({"role": "pod", "label": equal.chain(exist).collect::<Vec<_>>().join(",")})];
-    let meta = |names: &[&str]| names.iter().map(|name| format!("__meta_kubernetes_{name}")).collect::<Vec<_>>();
-    let port = &monitor["spec"]["podMetricsEndpoints"][0]["port"];
-    json!({
-        "job_name": monitor["metadata"]["name"],
-        "kubernetes_sd_configs": [{"role": "pod", "api_server": format!("http://{proxy}"), "selectors": selectors}],
-        "relabel_configs": [
-            {"source_labels": meta(&["pod_container_port_name"]), "regex": port, "action": "keep"},
-            {"source_labels": meta(&["namespace"]), "target_label": "namespace"},
-            {"source_labels": meta(&["pod_name"]), "target_label": "pod"},
-            {"target_label": "__address__", "replacement": proxy},
-            {
-                "source_labels": meta(&["namespace", "pod_name", "pod_container_port_number"]),
-                "regex": "(.+);(.+);(.+)",
-                "target_label": "__metrics_path__",
-                "replacement": "/api/v1/namespaces/$1/pods/$2:$3/proxy/metrics",
-            },
-        ],
-    })
+    let exist = items(&selector["matchExpressions"]).into_iter().map(|it| text(&it["key"]).to_owned());
+    let pods =
+        namespace.list(&format!("pods --all-namespaces -l {}", equal.chain(exist).collect::<Vec<_>>().join(",")));
+    let targets = pods.iter().filter_map(|pod| {
+        let containers = ["initContainers", "containers"].into_iter().flat_map(|list| items(&pod["spec"][list]));
+        let mut ports = containers.flat_map(|container| items(&container["ports"]));
+        let port = ports.find(|port| port["name"] == monitor["spec"]["podMetricsEndpoints"][0]["port"])?;
+        let (namespace, name) = (text(&pod["metadata"]["namespace"]), text(&pod["metadata"]["name"]));
+        let path = format!("/api/v1/namespaces/{namespace}/pods/{name}:{}/proxy/metrics", port["containerPort"]);
+        Some(json!({"targets": [proxy], "labels": {"namespace": namespace, "pod": name, "__metrics_path__": path}}))
+    });
+    json!({"job_name": monitor["metadata"]["name"], "static_configs": targets.collect::<Value>()})
 }
 
 fn expressions(value: &Value) -> Vec<String> {
@@ -88,7 +81,7 @@ async fn prometheus_scrapes_all_three_programs_and_has_every_metric_of_the_dashb
     let config = json!({
         "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
         "rule_files": [Path::new(FOLDER).join("alerts.yaml").canonicalize().unwrap()],
-        "scrape_configs": monitors.map(|monitor| scrape_job(&monitor, &proxy)).collect::<Value>(),
+        "scrape_configs": monitors.map(|monitor| scrape_job(&namespace, &monitor, &proxy)).collect::<Value>(),
     });
     fs::write(dir.path().join("prometheus.yml"), config.to_string()).unwrap();
     let arguments = [
@@ -100,11 +93,15 @@ async fn prometheus_scrapes_all_three_programs_and_has_every_metric_of_the_dashb
     ];
     let _prometheus = Running(Command::new("prometheus").args(arguments).current_dir(&dir).spawn().unwrap());
     let query = async |expression: &str| {
-        let request = format!("GET /api/v1/query?query={}", utf8_percent_encode(expression, NON_ALPHANUMERIC));
-        let answer: Value = serde_json::from_str(&http::send(&address, &request, b"").await.ok()?.text()).ok()?;
-        assert_eq!(answer["status"], "success", "{expression}: {answer}");
-        answer["data"]["result"].as_array().cloned()
+        let mut promtool = Command::new("promtool");
+        let answer =
+            run(promtool.args(["query", "instant", "-o", "json", &format!("http://{address}"), expression]), "");
+        serde_json::from_str::<Vec<Value>>(&answer.unwrap_or_else(|error| panic!("{expression}: {error}"))).ok()
     };
+    eventually("Prometheus is ready", async || {
+        http::send(&address, "GET /-/ready", b"").await.ok().filter(|it| it.status == 200)
+    })
+    .await;
 
     let own = format!("cache_namespace='{}'", namespace.name());
     for (expression, series) in [
@@ -119,9 +116,12 @@ async fn prometheus_scrapes_all_three_programs_and_has_every_metric_of_the_dashb
     };
     let exported = names(&json!(query("count by (__name__) ({__name__=~'terrace_.+'})").await).to_string());
     let used = names(&(read("dashboard.json") + &read("alerts.yaml")));
-    assert!(used.len() > 20 && used.is_subset(&exported), "not exported: {:?}", used.difference(&exported));
+    assert!(used.len() > 20 && used.is_subset(&exported), "not exported: {:?}", &used - &exported);
     assert_eq!(names(&read("../../docs/metrics.md")), exported);
 
+    // Some scrapes later, so that every rate has a value.
+    let scraped = format!("count_over_time(terrace_node_active{{{own}}}[1m]) > 3");
+    eventually(&scraped, async || query(&scraped).await.filter(|found| found.len() == 2)).await;
     let panels = expressions(&serde_json::from_str(&read("dashboard.json")).unwrap());
     let mut empty = Vec::new();
     for expression in &panels {

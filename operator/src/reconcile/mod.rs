@@ -86,11 +86,7 @@ pub async fn run(operator: Arc<Operator>, watches: Watches, leading: watch::Rece
         }
     };
     tokio::select! {
-        () = controller.for_each(async |outcome| {
-            if let Err(kube_runtime::controller::Error::QueueError(error)) = outcome {
-                tracing::warn!(%error, "a watch failed");
-            }
-        }) => {}
+        () = controller.for_each(async |_| {}) => {}
         () = elections.for_each(async |()| elected.send_replace(())) => {}
         () = tidy => {}
     }
