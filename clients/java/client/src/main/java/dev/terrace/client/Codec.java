@@ -1,0 +1,30 @@
+package dev.terrace.client;
+
+import java.util.function.Function;
+
+/** Turns keys or values into bytes and back. Equal keys must give equal bytes. */
+public interface Codec<T> {
+    Codec<byte[]> BYTES = of(Function.identity(), Function.identity());
+    /** Refuses malformed text, since replacing it would make different keys equal. */
+    Codec<String> UTF8 = new Utf8Codec();
+    /** Decimal text, which is how {@link Cache#increment} stores a counter. */
+    Codec<Long> LONG = of(number -> UTF8.encode(number.toString()), bytes -> Long.valueOf(UTF8.decode(bytes)));
+
+    byte[] encode(T value);
+
+    T decode(byte[] bytes);
+
+    static <T> Codec<T> of(Function<T, byte[]> encoder, Function<byte[], T> decoder) {
+        return new Codec<>() {
+            @Override
+            public byte[] encode(T value) {
+                return encoder.apply(value);
+            }
+
+            @Override
+            public T decode(byte[] bytes) {
+                return decoder.apply(bytes);
+            }
+        };
+    }
+}

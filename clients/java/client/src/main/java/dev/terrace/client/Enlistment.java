@@ -1,0 +1,62 @@
+package dev.terrace.client;
+
+import jakarta.transaction.RollbackException;
+import jakarta.transaction.SystemException;
+import jakarta.transaction.Transaction;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+
+/** A transaction in Terrace that is part of a Jakarta transaction. */
+abstract class Enlistment implements Scope {
+    final Transaction transaction;
+    /** Drops the client's reference to this. */
+    final Runnable release;
+
+    private final Set<String> caches = ConcurrentHashMap.newKeySet();
+    private volatile String id;
+
+    Enlistment(Transaction transaction, Runnable release) {
+        this.transaction = transaction;
+        this.release = release;
+    }
+
+    /** Begins in Terrace, makes itself known to the manager, and returns the id. */
+    abstract String enlist() throws RollbackException, SystemException;
+
+    final boolean covers(String cache) {
+        return caches.contains(cache);
+    }
+
+    final synchronized Scope cover(String cache) {
+        try {
+            if (id == null) {
+                id = enlist();
+            }
+        } catch (RollbackException | SystemException | IllegalStateException e) {
+            var failure = new TransactionRolledBackException(
+                    "cannot enlist " + cache + " in the Jakarta transaction: " + e.getMessage(), e);
+            preventCommit(failure);
+            throw failure;
+        } finally {
+            if (id == null) {
+                release.run();
+            }
+        }
+        caches.add(cache);
+        return this;
+    }
+
+    @Override
+    public final String id() {
+        return id;
+    }
+
+    @Override
+    public final void preventCommit(TerraceException cause) {
+        try {
+            transaction.setRollbackOnly();
+        } catch (SystemException | IllegalStateException e) {
+            cause.addSuppressed(e);
+        }
+    }
+}

@@ -1,0 +1,100 @@
+package dev.terrace.client;
+
+import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertThrows;
+
+import com.arjuna.ats.arjuna.common.ObjectStoreEnvironmentBean;
+import com.arjuna.ats.arjuna.common.recoveryPropertyManager;
+import com.arjuna.ats.arjuna.recovery.RecoveryManager;
+import com.arjuna.common.internal.util.propertyservice.BeanPopulator;
+import dev.terrace.devcluster.Await;
+import dev.terrace.devcluster.Workspace;
+import jakarta.transaction.TransactionManager;
+import java.io.IOException;
+import java.lang.reflect.InvocationHandler;
+import java.lang.reflect.Proxy;
+import java.util.Hashtable;
+import java.util.Optional;
+import java.util.concurrent.Callable;
+import java.util.concurrent.atomic.AtomicReference;
+import javax.naming.Context;
+import javax.naming.NameNotFoundException;
+import javax.naming.spi.InitialContextFactory;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+
+/** Also the lookups that can return any manager. */
+class NarayanaTest extends ManagerContract {
+    private static RecoveryManager recovery;
+
+    @BeforeAll
+    static void configure() throws IOException {
+        String log = new Workspace("terrace-narayana-").folder().toString();
+        BeanPopulator.getDefaultInstance(ObjectStoreEnvironmentBean.class).setObjectStoreDir(log);
+        System.setProperty("ObjectStoreEnvironmentBean.communicationStore.objectStoreDir", log);
+        System.setProperty("CoordinatorEnvironmentBean.transactionStatusManagerEnable", "false");
+        recoveryPropertyManager.getRecoveryEnvironmentBean().setRecoveryBackoffPeriod(1);
+        recovery = RecoveryManager.manager(RecoveryManager.DIRECT_MANAGEMENT);
+    }
+
+    @Override
+    TransactionManager manager() {
+        return com.arjuna.ats.jta.TransactionManager.transactionManager();
+    }
+
+    @Override
+    TransactionManagerLookup lookup() {
+        return TransactionManagerLookup.narayana();
+    }
+
+    @Override
+    void recoverUntil(TerraceClient through, Callable<Boolean> condition) {
+        NarayanaRecovery registration = NarayanaRecovery.register(through, "test");
+        try (registration) {
+            Await.until("Narayana has recovered", () -> {
+                recovery.scan();
+                return condition.call();
+            });
+        }
+    }
+
+    @Test
+    void theUsersLookupIsTheOnlyOne() throws Exception {
+        var offered = new AtomicReference<TransactionManager>();
+        assertEnlistsOnlyAfter(() -> Optional.ofNullable(offered.get()), () -> offered.set(manager));
+    }
+
+    @Test
+    void findsTheManagerThroughJndi() throws Exception {
+        try {
+            assertEnlistsOnlyAfter(TransactionManagerLookup.jndi(),
+                    () -> System.setProperty(Context.INITIAL_CONTEXT_FACTORY, ServerNames.class.getName()));
+        } finally {
+            System.clearProperty(Context.INITIAL_CONTEXT_FACTORY);
+        }
+    }
+
+    private void assertEnlistsOnlyAfter(TransactionManagerLookup lookup, Runnable publishManager) throws Exception {
+        var cache = texts(connect(builder(0).transactionManager(lookup)), "strict");
+        manager.begin();
+        assertThrows(TransactionRequiredException.class, () -> cache.put(key, "a"));
+        publishManager.run();
+        cache.put(key, "a");
+        manager.commit();
+        assertEquals("a", committed("strict"));
+    }
+
+    /** A JNDI provider with one name. */
+    public static final class ServerNames implements InitialContextFactory {
+        @Override
+        public Context getInitialContext(Hashtable<?, ?> environment) {
+            InvocationHandler names = (proxy, method, arguments) -> {
+                if (method.getName().equals("lookup") && arguments[0].equals("java:/TransactionManager")) {
+                    return com.arjuna.ats.jta.TransactionManager.transactionManager();
+                }
+                throw new NameNotFoundException();
+            };
+            return (Context) Proxy.newProxyInstance(getClass().getClassLoader(), new Class<?>[] {Context.class}, names);
+        }
+    }
+}

@@ -1,0 +1,98 @@
+package dev.terrace.bank;
+
+import static org.junit.jupiter.api.Assertions.assertEquals;
+
+import dev.terrace.devcluster.DevCluster;
+import java.io.IOException;
+import java.util.List;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+
+/** Each test checks what its crash leaves, and then that Narayana's recovery puts it right. */
+class CrashTest {
+    private static final List<Transfer> TRANSFERS = Transfer.series(8);
+    private static final Books WITHOUT_VICTIM = Books.after(TRANSFERS.subList(0, 4));
+    private static final Books WITH_VICTIM = Books.after(TRANSFERS.subList(0, 5));
+    private static final Books COMPLETE = Books.after(TRANSFERS);
+
+    private static Postgres postgres;
+
+    @BeforeAll
+    static void startPostgres() throws IOException {
+        Logs.warningsOnly();
+        DevCluster.binary();
+        postgres = new Postgres();
+    }
+
+    @AfterAll
+    static void stopPostgres() {
+        if (postgres != null) {
+            postgres.close();
+        }
+    }
+
+    @Test
+    void haltBeforePrepare() throws Exception {
+        check(Crash.BEFORE_PREPARE, new Leftovers(0, 0, 0, 0, 4), WITHOUT_VICTIM, WITHOUT_VICTIM);
+    }
+
+    @Test
+    void haltBetweenThePrepares() throws Exception {
+        check(Crash.BETWEEN_PREPARES, new Leftovers(1, 1, 0, 0, 3), WITHOUT_VICTIM, WITHOUT_VICTIM);
+    }
+
+    @Test
+    void haltAfterTheDecision() throws Exception {
+        check(Crash.AFTER_DECISION, new Leftovers(1, 1, 1, 1, 3), WITHOUT_VICTIM, WITHOUT_VICTIM);
+    }
+
+    @Test
+    void haltBetweenTheCommits() throws Exception {
+        check(Crash.BETWEEN_COMMITS, new Leftovers(0, 0, 1, 1, 3), WITH_VICTIM, WITHOUT_VICTIM);
+    }
+
+    @Test
+    void killedSidecarLeavesOnlyTheCachesInDoubt() throws Exception {
+        check(Crash.SIDECAR, new Leftovers(0, 1, 0, 1, 3), WITHOUT_VICTIM, WITH_VICTIM);
+    }
+
+    @Test
+    void commitRidesOutKilledActives() throws Exception {
+        check(Crash.ACTIVES, new Leftovers(0, 0, 0, 0, 3), WITH_VICTIM, WITH_VICTIM);
+    }
+
+    @Test
+    void preparedBranchOutlivesActivesAndWorker() throws Exception {
+        check(Crash.ACTIVES_AND_WORKER, new Leftovers(1, 1, 1, 1, 3), WITHOUT_VICTIM, WITHOUT_VICTIM);
+    }
+
+    @Test
+    void withoutXaTheCachesGetATransferTwice() throws Exception {
+        try (var scenario = new Scenario(postgres, false, TRANSFERS)) {
+            scenario.runUntil(Crash.BETWEEN_COMMITS);
+            assertEquals(new Leftovers(0, 0, 0, 0, 4), scenario.leftovers());
+
+            scenario.recoverAndFinish();
+            Books cached = scenario.cachedBooks();
+            Transfer victim = scenario.victim();
+            assertEquals(COMPLETE, scenario.databaseBooks());
+            assertEquals(2, cached.postings().get(String.valueOf(victim.id())));
+            assertEquals(COMPLETE.balances().get(victim.to()) + victim.amount(), cached.balances().get(victim.to()));
+        }
+    }
+
+    private static void check(Crash crash, Leftovers left, Books cached, Books stored) throws Exception {
+        try (var scenario = new Scenario(postgres, true, TRANSFERS)) {
+            scenario.runUntil(crash);
+            assertEquals(left, scenario.leftovers(), "after the crash");
+            assertEquals(cached, scenario.cachedBooks(), "the caches after the crash");
+            assertEquals(stored, scenario.databaseBooks(), "the database after the crash");
+
+            scenario.recoverAndFinish();
+            assertEquals(Leftovers.NONE, scenario.leftovers(), "after recovery");
+            assertEquals(COMPLETE, scenario.cachedBooks(), "the caches after recovery");
+            assertEquals(COMPLETE, scenario.databaseBooks(), "the database after recovery");
+        }
+    }
+}
