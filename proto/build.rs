@@ -2,7 +2,7 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const PUBLIC: [&str; 2] = ["terrace/v1/cache.proto", "terrace/v1/cluster.proto"];
+const PUBLIC: [&str; 3] = ["terrace/v1/cache.proto", "terrace/v1/cluster.proto", "terrace/v1/transactions.proto"];
 const INTERNAL: [&str; 2] = ["terrace/internal/v1/arbiter.proto", "terrace/internal/v1/replication.proto"];
 /// Requests whose decoders are written by hand.
 const BATCHES: [&str; 4] = ["PipelineRequest", "GetAllRequest", "PutAllRequest", "RemoveAllRequest"];
@@ -34,6 +34,12 @@ fn main() -> Result<(), Box<dyn Error>> {
         .boxed(".terrace.internal.v1.Operation.terms")
         .boxed(".terrace.internal.v1.Operation.page")
         .boxed(".terrace.internal.v1.Operation.bid")
+        .boxed(".terrace.internal.v1.Operation.step")
+        .boxed(".terrace.internal.v1.Outcome.ledger")
+        .boxed(".terrace.internal.v1.Notice.news.chore")
+        .boxed(".terrace.internal.v1.Record.effect.set_branch")
+        .boxed(".terrace.internal.v1.Record.effect.intend")
+        .message_attribute(".terrace.internal.v1.TransactionId", "#[derive(PartialOrd, Ord)]")
         .message_attribute(".terrace.internal.v1.Target", "#[derive(PartialOrd, Ord)]")
         .message_attribute(".terrace.internal.v1.ClaimId", "#[derive(PartialOrd, Ord)]")
         .enum_attribute(".", "#[allow(clippy::large_enum_variant)]");

@@ -11,7 +11,13 @@ use crate::{BadUnit, Duration, Memory, units};
 #[x_kube(
     validation = Rule::new("self.eviction != 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])").message(
         "nonstop.behavior Noop and LocalReads evict the keys whose writes they drop, which eviction: None forbids"
-    )
+    ),
+    validation = Rule::new("self.transactions == 'None' || self.consistency == 'Strong'")
+        .message("transactions need consistency: Strong"),
+    validation = Rule::new("self.transactions == 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])")
+        .message("nonstop.behavior Noop and LocalReads drop writes, which transactions forbid"),
+    validation = Rule::new("(self.transactions == 'None') == (oldSelf.transactions == 'None')")
+        .message("transactions cannot be turned on or off for a cache that exists; add one of another name")
 )]
 #[serde(rename_all = "camelCase")]
 pub struct Cache {
@@ -28,6 +34,12 @@ pub struct Cache {
     /// cache is evicted, and a write that does not fit fails.
     #[serde(default)]
     pub eviction: Eviction,
+
+    /// Unless None, every call on the entries needs a transaction. Local: begin, commit and rollback. Xa: a client
+    /// also follows a transaction manager's outcome. XaStrict: the cache is also a full XA resource. Needs consistency
+    /// Strong, and cannot be changed from or to None.
+    #[serde(default)]
+    pub transactions: Transactions,
 
     /// How long an entry lives after it is written, such as 1h30m. Omitted: no limit. A put may set its own. A
     /// change applies to later writes.
@@ -60,6 +72,15 @@ pub enum Eviction {
     #[default]
     S3Fifo,
     None,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Transactions {
+    #[default]
+    None,
+    Local,
+    Xa,
+    XaStrict,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -119,6 +140,12 @@ impl Cache {
             Behavior::LocalReads => internal::Behavior::LocalReads,
             Behavior::LocalReadsAndExceptionOnWrite => internal::Behavior::LocalReadsAndExceptionOnWrite,
         };
+        let transactions = match self.transactions {
+            Transactions::None => internal::Transactions::None,
+            Transactions::Local => internal::Transactions::Local,
+            Transactions::Xa => internal::Transactions::Xa,
+            Transactions::XaStrict => internal::Transactions::XaStrict,
+        };
         Ok(CacheSettings {
             id: 0,
             name: self.name.clone(),
@@ -130,6 +157,7 @@ impl Cache {
             strong: self.consistency == Consistency::Strong,
             near_bytes: self.near_cache.memory.bytes()?,
             behavior: behavior.into(),
+            transactions: transactions.into(),
         })
     }
 }

@@ -73,8 +73,14 @@ pub struct CacheClusterSpec {
     /// For how long a lock outlives the last keep-alive of its holder, from 1s to 1h. A lock may ask for less. A
     /// stripe that has lost every copy grants no lock for this long.
     #[serde(default = "default_lock_lease")]
-    #[schemars(schema_with = "units::lock_lease")]
+    #[schemars(schema_with = "units::second_to_hour")]
     pub lock_lease: Duration,
+
+    /// How long a transaction may take until it commits or is prepared, from 1s to 1h. A transaction may set its own.
+    /// An app that dies keeps its soft locks for this long.
+    #[serde(default = "default_transaction_timeout")]
+    #[schemars(schema_with = "units::second_to_hour")]
+    pub transaction_timeout: Duration,
 
     /// For how long a starting sidecar holds back its app while the cluster is still being created. None: no limit.
     #[serde(default = "default_connect_timeout")]
@@ -162,6 +168,7 @@ impl Default for CacheClusterSpec {
             memory: default_memory(),
             lease: default_lease(),
             lock_lease: default_lock_lease(),
+            transaction_timeout: default_transaction_timeout(),
             connect_timeout: default_connect_timeout(),
             caches: default_caches(),
             image: None,
@@ -193,6 +200,10 @@ fn default_lock_lease() -> Duration {
     Duration("15s".into())
 }
 
+fn default_transaction_timeout() -> Duration {
+    Duration("15s".into())
+}
+
 fn default_connect_timeout() -> Duration {
     Duration("150s".into())
 }
@@ -220,6 +231,7 @@ impl CacheCluster {
             durations: Durations {
                 lease_ms: self.spec.lease.millis()?,
                 lock_lease_ms: self.spec.lock_lease.millis()?,
+                transaction_timeout_ms: self.spec.transaction_timeout.millis()?,
                 connect_timeout_ms: if self.spec.connect_timeout.0 == "None" {
                     0
                 } else {

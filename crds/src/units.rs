@@ -115,7 +115,7 @@ pub fn lease(_: &mut SchemaGenerator) -> Schema {
     duration_schema(&duration_rule("500ms", "1m"), "must be a duration from 500ms to 1m")
 }
 
-pub fn lock_lease(_: &mut SchemaGenerator) -> Schema {
+pub fn second_to_hour(_: &mut SchemaGenerator) -> Schema {
     duration_schema(&duration_rule("1s", "1h"), "must be a duration from 1s to 1h")
 }
 

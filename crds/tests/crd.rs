@@ -54,6 +54,18 @@ fn the_number_of_stripes_cannot_change() {
 }
 
 #[test]
+fn a_cache_can_change_its_mode_of_transactions_but_not_gain_or_lose_them() {
+    let with = |name, mode| format!("{SHOP}  caches: [{{name: {name}, consistency: Strong, transactions: {mode}}}]\n");
+    let change = |old: String, new: String| read(new.as_bytes(), Some(&read(old.as_bytes(), None).unwrap()));
+    assert!(
+        change(with("a", "Local"), with("a", "XaStrict")).is_ok() && change(with("a", "None"), with("b", "Xa")).is_ok()
+    );
+    for (old, new) in [("None", "Local"), ("Xa", "None")] {
+        assert!(change(with("a", old), with("a", new)).unwrap_err().to_string().contains("cannot be turned on or off"));
+    }
+}
+
+#[test]
 fn every_form_that_kubectl_reads_gives_the_same_cluster() {
     let utf16 =
         |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{SHOP}").encode_utf16().flat_map(bytes).collect::<Vec<_>>();

@@ -50,6 +50,10 @@
 - {refused: "caches[0].nonstop.behavior", spec: {caches: [{name: a, nonstop: {behavior: Retry}}]}}
 - {refused: "caches[0]", spec: {caches: [{name: a, eviction: None, nonstop: {behavior: Noop}}]}}
 - {refused: "caches[0]", spec: {caches: [{name: a, eviction: None, nonstop: {behavior: LocalReads}}]}}
+- spec: {transactionTimeout: 1m, caches: [{name: a, consistency: Strong, transactions: XaStrict}]}
+- {refused: transactionTimeout, spec: {transactionTimeout: 2h}}
+- {refused: "caches[0]", spec: {caches: [{name: a, transactions: Local}]}}
+- {refused: "caches[0]", spec: {caches: [{name: a, consistency: Strong, transactions: Xa, nonstop: {behavior: Noop}}]}}
 - {refused: metadata.name, name: 9lives, spec: {}}
 - {refused: metadata.name, name: a.b, spec: {}}
 - {refused: metadata.name, name: a-name-that-is-longer-than-forty-characters, spec: {}}

@@ -15,6 +15,8 @@ use tonic::{
 pub struct Client {
     pub channel: Channel,
     pub cache: String,
+    /// Empty outside one.
+    pub transaction: String,
 }
 
 fn bytes(bytes: impl AsRef<[u8]>) -> Bytes {
@@ -25,7 +27,11 @@ impl Client {
     /// `address` is `HOST:PORT` or `unix://PATH`.
     pub async fn connect(address: &str, cache: &str) -> anyhow::Result<Self> {
         let uri = if address.starts_with("unix://") { address.into() } else { format!("http://{address}") };
-        Ok(Self { channel: Endpoint::from_shared(uri)?.connect().await?, cache: cache.into() })
+        Ok(Self {
+            channel: Endpoint::from_shared(uri)?.connect().await?,
+            cache: cache.into(),
+            transaction: String::new(),
+        })
     }
 
     pub fn grpc(&self) -> CacheClient<Channel> {
@@ -33,19 +39,23 @@ impl Client {
     }
 
     pub fn get_request(&self, key: impl AsRef<[u8]>) -> v1::GetRequest {
-        v1::GetRequest { cache: self.cache.clone(), key: bytes(key), ..v1::GetRequest::default() }
+        let Self { cache, transaction, .. } = self.clone();
+        v1::GetRequest { cache, transaction, key: bytes(key), ..v1::GetRequest::default() }
     }
 
     pub fn put_request(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> v1::PutRequest {
-        v1::PutRequest { cache: self.cache.clone(), key: bytes(key), value: bytes(value), ..v1::PutRequest::default() }
+        let Self { cache, transaction, .. } = self.clone();
+        v1::PutRequest { cache, transaction, key: bytes(key), value: bytes(value), ..v1::PutRequest::default() }
     }
 
     pub fn remove_request(&self, key: impl AsRef<[u8]>) -> v1::RemoveRequest {
-        v1::RemoveRequest { cache: self.cache.clone(), key: bytes(key), ..v1::RemoveRequest::default() }
+        let Self { cache, transaction, .. } = self.clone();
+        v1::RemoveRequest { cache, transaction, key: bytes(key), ..v1::RemoveRequest::default() }
     }
 
     pub async fn increment(&self, key: impl AsRef<[u8]>, delta: i64) -> Result<i64, Status> {
-        let request = v1::IncrementRequest { cache: self.cache.clone(), key: bytes(key), delta, ..Default::default() };
+        let Self { cache, transaction, .. } = self.clone();
+        let request = v1::IncrementRequest { cache, transaction, key: bytes(key), delta, ..Default::default() };
         Ok(self.grpc().increment(request).await?.into_inner().value)
     }
 
@@ -83,15 +93,18 @@ impl Client {
     }
 
     pub async fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool, Status> {
-        let request = v1::ContainsRequest { cache: self.cache.clone(), key: bytes(key) };
+        let Self { cache, transaction, .. } = self.clone();
+        let request = v1::ContainsRequest { cache, transaction, key: bytes(key) };
         Ok(self.grpc().contains(request).await?.into_inner().present)
     }
 
     pub async fn clear(&self) -> Result<(), Status> {
-        self.grpc().clear(v1::ClearRequest { cache: self.cache.clone() }).await.map(drop)
+        let Self { cache, transaction, .. } = self.clone();
+        self.grpc().clear(v1::ClearRequest { cache, transaction }).await.map(drop)
     }
 
     pub async fn size(&self) -> Result<u64, Status> {
-        Ok(self.grpc().size(v1::SizeRequest { cache: self.cache.clone() }).await?.into_inner().entries)
+        let Self { cache, transaction, .. } = self.clone();
+        Ok(self.grpc().size(v1::SizeRequest { cache, transaction }).await?.into_inner().entries)
     }
 }

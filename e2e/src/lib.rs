@@ -8,6 +8,7 @@ pub mod load;
 mod lock;
 pub mod process;
 pub mod simulation;
+pub mod transaction;
 mod wait;
 mod writer;
 

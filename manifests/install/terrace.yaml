@@ -86,6 +86,7 @@ spec:
                   behavior: Exception
                   readTimeout: 5s
                   writeTimeout: 5s
+                transactions: None
               connectTimeout: 150s
               deadMachineGrace: 2m
               lease: 2s
@@ -97,6 +98,7 @@ spec:
               stripes: 1
               tls:
                 certificateLifetime: 2160h
+              transactionTimeout: 15s
             description: The size of the cluster, and the caches that it holds.
             properties:
               allowedNamespaces:
@@ -119,6 +121,7 @@ spec:
                     behavior: Exception
                     readTimeout: 5s
                     writeTimeout: 5s
+                  transactions: None
                 description: The caches, which share the memory. Removing one deletes
                   its entries.
                 items:
@@ -239,6 +242,18 @@ spec:
                         rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
                           && duration(self) >= duration('1ms') && duration(self) <=
                           duration('876000h')
+                    transactions:
+                      default: None
+                      description: |-
+                        Unless None, every call on the entries needs a transaction. Local: begin, commit and rollback. Xa: a client
+                        also follows a transaction manager's outcome. XaStrict: the cache is also a full XA resource. Needs consistency
+                        Strong, and cannot be changed from or to None.
+                      enum:
+                      - None
+                      - Local
+                      - Xa
+                      - XaStrict
+                      type: string
                   required:
                   - name
                   type: object
@@ -247,6 +262,16 @@ spec:
                       whose writes they drop, which eviction: None forbids'
                     rule: self.eviction != 'None' || !(self.nonstop.behavior in ['Noop',
                       'LocalReads'])
+                  - message: 'transactions need consistency: Strong'
+                    rule: self.transactions == 'None' || self.consistency == 'Strong'
+                  - message: nonstop.behavior Noop and LocalReads drop writes, which
+                      transactions forbid
+                    rule: self.transactions == 'None' || !(self.nonstop.behavior in
+                      ['Noop', 'LocalReads'])
+                  - message: transactions cannot be turned on or off for a cache that
+                      exists; add one of another name
+                    rule: (self.transactions == 'None') == (oldSelf.transactions ==
+                      'None')
                 maxItems: 64
                 minItems: 1
                 type: array
@@ -1642,6 +1667,17 @@ spec:
                       rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
                         && duration(self) >= duration('1h') && duration(self) <= duration('8760h')
                 type: object
+              transactionTimeout:
+                default: 15s
+                description: |-
+                  How long a transaction may take until it commits or is prepared, from 1s to 1h. A transaction may set its own.
+                  An app that dies keeps its soft locks for this long.
+                maxLength: 32
+                type: string
+                x-kubernetes-validations:
+                - message: must be a duration from 1s to 1h
+                  rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') &&
+                    duration(self) >= duration('1s') && duration(self) <= duration('1h')
             type: object
             x-kubernetes-validations:
             - message: pod.resources.limits.memory must be at least 17/16 of memory

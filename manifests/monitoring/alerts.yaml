@@ -139,6 +139,30 @@ groups:
             Check the replication lag, terrace_node_waits_total for recalls and locks, and the CPU of members and sidecars.
 
   # Lifetimes range from an hour to a year, so the margins are shares of the time between renewal and expiry.
+  - name: terrace-transactions
+    rules:
+      - alert: TerracePreparedBranchOld
+        expr: max by (cache_namespace, cache_cluster) (terrace_node_oldest_prepared_seconds) > 600
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: A transaction in {{ $labels.cache_namespace }}/{{ $labels.cache_cluster }} has been prepared for ten minutes.
+          description: >-
+            Its keys cannot be written. Start the recovery of its transaction manager. If that manager's log is lost,
+            find the branch with `terrace xa list`, and give it the outcome that the database has.
+
+      - alert: TerraceHeuristicOutcome
+        expr: |
+          sum by (cache_namespace, cache_cluster) (increase(terrace_node_heuristic_outcomes_total[15m])) > 0
+            or sum by (cache_namespace, cache_cluster) (terrace_node_branches{state="heuristic"}) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: A transaction in {{ $labels.cache_namespace }}/{{ $labels.cache_cluster }} has a heuristic outcome.
+          description: >-
+            A stripe lost every copy of it, or an administrator decided it. Compare the caches with their source.
+            `terrace xa list` shows XA branches, until their manager or `terrace xa forget` drops them.
+
   - name: terrace-certificates
     rules:
       - alert: TerraceCertificateRenewalOverdue

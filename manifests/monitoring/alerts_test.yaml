@@ -348,6 +348,30 @@ tests:
         exp_samples:
           - {labels: '{namespace="late", severity="warning"}', value: 1}
 
+  - name: an old prepared branch and a heuristic outcome fire, and one that recovery finishes does not
+    interval: 1m
+    input_series:
+      - series: terrace_node_oldest_prepared_seconds{cache_namespace="a", cache_cluster="left", stripe="0"}
+        values: 0+60x15
+      - series: terrace_node_oldest_prepared_seconds{cache_namespace="a", cache_cluster="recovered", stripe="0"}
+        values: 0+60x5 0x9
+      - series: terrace_node_heuristic_outcomes_total{cache_namespace="a", cache_cluster="cut", stripe="0"}
+        values: 0x9 1x5
+      - series: terrace_node_branches{cache_namespace="a", cache_cluster="decided", stripe="0", state="heuristic"}
+        values: 0x9 1x5
+      - series: terrace_node_branches{cache_namespace="a", cache_cluster="recovered", stripe="0", state="prepared"}
+        values: 1x15
+    promql_expr_test:
+      - expr: sum without (alertstate) (ALERTS{alertname=~"Terrace(Prepared|Heuristic).*", alertstate="firing"})
+        eval_time: 9m
+        exp_samples: []
+      - expr: sum without (alertstate, severity) (ALERTS{alertname=~"Terrace(Prepared|Heuristic).*", alertstate="firing"})
+        eval_time: 14m
+        exp_samples:
+          - {labels: '{alertname="TerracePreparedBranchOld", cache_namespace="a", cache_cluster="left"}', value: 1}
+          - {labels: '{alertname="TerraceHeuristicOutcome", cache_namespace="a", cache_cluster="cut"}', value: 1}
+          - {labels: '{alertname="TerraceHeuristicOutcome", cache_namespace="a", cache_cluster="decided"}', value: 1}
+
   - name: a normal rollout fires nothing
     interval: 1m
     input_series:

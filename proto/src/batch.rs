@@ -15,16 +15,16 @@ use crate::{
 };
 
 macro_rules! batch {
-    ($name:ident { $($cache:ident = $cache_tag:literal;)? [$kind:ident] $items:ident: $item:ty = $tag:literal }) => {
+    ($name:ident { $($text:ident = $text_tag:literal;)* [$kind:ident] $items:ident: $item:ty = $tag:literal }) => {
         #[derive(Clone, Debug, Default, PartialEq)]
         pub struct $name {
-            $(pub $cache: String,)?
+            $(pub $text: String,)*
             pub $items: Vec<$item>,
         }
 
         impl Message for $name {
             fn encode_raw(&self, buf: &mut impl BufMut) {
-                $(string::encode($cache_tag, &self.$cache, buf);)?
+                $(string::encode($text_tag, &self.$text, buf);)*
                 encoding::$kind::encode_repeated($tag, &self.$items, buf);
             }
 
@@ -36,7 +36,7 @@ macro_rules! batch {
                 context: DecodeContext,
             ) -> Result<(), DecodeError> {
                 match tag {
-                    $($cache_tag => string::merge(wire_type, &mut self.$cache, buf, context),)?
+                    $($text_tag => string::merge(wire_type, &mut self.$text, buf, context),)*
                     $tag if self.$items.len() <= BATCH_CALLS => {
                         encoding::$kind::merge_repeated(wire_type, &mut self.$items, buf, context)
                     }
@@ -45,7 +45,7 @@ macro_rules! batch {
             }
 
             fn encoded_len(&self) -> usize {
-                $(string::encoded_len($cache_tag, &self.$cache) +)?
+                $(string::encoded_len($text_tag, &self.$text) +)*
                 encoding::$kind::encoded_len_repeated($tag, &self.$items)
             }
 
@@ -57,9 +57,9 @@ macro_rules! batch {
 }
 
 batch!(PipelineRequest { [message] calls: Call = 1 });
-batch!(GetAllRequest { cache = 1; [bytes] keys: Bytes = 2 });
-batch!(PutAllRequest { cache = 1; [message] entries: NewEntry = 2 });
-batch!(RemoveAllRequest { cache = 1; [bytes] keys: Bytes = 2 });
+batch!(GetAllRequest { cache = 1; transaction = 3; [bytes] keys: Bytes = 2 });
+batch!(PutAllRequest { cache = 1; transaction = 3; [message] entries: NewEntry = 2 });
+batch!(RemoveAllRequest { cache = 1; transaction = 3; [bytes] keys: Bytes = 2 });
 
 #[cfg(test)]
 mod tests {

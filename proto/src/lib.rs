@@ -6,6 +6,7 @@ mod operation;
 mod protocols;
 mod slot;
 mod topology;
+mod transaction;
 
 pub use protocols::{NoCommonProtocol, PROTOCOLS};
 pub use slot::{SLOTS, Slot, key_hash};

@@ -7,6 +7,7 @@ pub const KEY_BYTES: usize = 4 * KIB;
 pub const VALUE_BYTES: usize = 8 * MIB;
 pub const BATCH_CALLS: usize = 10_000;
 pub const BATCH_BYTES: usize = 64 * MIB;
+pub const TRANSACTION_MS: u64 = 3_600_000;
 
 /// A hundred years, which keeps expiry times within the 48 bits that the store gives them.
 pub const LIFETIME_MS: u64 = 876_000 * 3_600_000;

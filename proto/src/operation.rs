@@ -3,20 +3,36 @@
 use std::time::Duration;
 
 use crate::{
-    internal::{CacheSettings, Operation, Outcome, Target, Verdict, operation::Kind, terms::Condition},
+    internal::{CacheSettings, Operation, Outcome, Target, TransactionId, Verdict, operation::Kind, terms::Condition},
     key_hash,
 };
 
 impl Kind {
     /// Whether it has a sequence, and is applied once however often it is sent.
     pub fn is_write(self) -> bool {
-        matches!(self, Self::Put | Self::Remove | Self::Increment | Self::Clear)
+        matches!(self, Self::Put | Self::Remove | Self::Increment | Self::Clear | Self::Open)
+    }
+
+    /// Whether it is about a transaction's branch as a whole.
+    pub fn is_on_branch(self) -> bool {
+        matches!(
+            self,
+            Self::Open
+                | Self::Prepare
+                | Self::Commit
+                | Self::RollBack
+                | Self::Inquire
+                | Self::Finish
+                | Self::Settle
+                | Self::Forget
+        )
     }
 
     pub fn has_key(self) -> bool {
         matches!(
             self,
             Self::Get
+                | Self::GetForUpdate
                 | Self::Put
                 | Self::Remove
                 | Self::Contains
@@ -30,7 +46,9 @@ impl Kind {
 
 impl CacheSettings {
     pub fn timeout(&self, kind: Kind) -> Duration {
-        let changes = kind.is_write() || matches!(kind, Kind::Lock | Kind::StartLoad | Kind::EndLoad);
+        let changes = kind.is_write()
+            || kind.is_on_branch()
+            || matches!(kind, Kind::Lock | Kind::StartLoad | Kind::EndLoad | Kind::GetForUpdate);
         Duration::from_millis(if changes { self.write_timeout_ms } else { self.read_timeout_ms })
     }
 }
@@ -66,7 +84,15 @@ impl Operation {
     }
 
     pub fn target(&self) -> Target {
-        if self.kind().has_key() { Target::key(self.cache, &self.key) } else { Target::cache(self.cache) }
+        match &self.step {
+            _ if self.kind().has_key() => Target::key(self.cache, &self.key),
+            Some(step) if self.kind().is_on_branch() => step.id().target(),
+            _ => Target::cache(self.cache),
+        }
+    }
+
+    pub fn transaction(&self) -> Option<TransactionId> {
+        self.step.as_ref().map(|step| step.id())
     }
 
     /// The fencing token, or zero.
@@ -79,10 +105,11 @@ impl Operation {
     }
 
     /// Whether it stays behind an earlier write of its key that has to wait. That write may be waiting for a lock,
-    /// so the lock's holder must be able to pass it.
+    /// so the lock's holder must be able to pass it. A transaction keeps its own order.
     pub fn keeps_order(&self) -> bool {
         let kind = self.kind();
-        (kind.is_write() || matches!(kind, Kind::Get | Kind::Contains)) && !self.unlocked && self.token() == 0
+        let is_plain = !self.unlocked && self.token() == 0 && self.step.is_none();
+        is_plain && (kind.is_write() || matches!(kind, Kind::Get | Kind::Contains))
     }
 
     /// About what the operation occupies while it waits in a queue.
@@ -91,7 +118,8 @@ impl Operation {
             Some(Condition::Value(value)) => value.len(),
             _ => 0,
         };
-        size_of::<Self>() + self.key.len() + self.value.len() + expected
+        let step = self.step.as_deref().map_or(0, size_of_val);
+        size_of::<Self>() + self.key.len() + self.value.len() + expected + step
     }
 }
 
@@ -100,10 +128,16 @@ impl Outcome {
         Self { verdict: verdict.into(), number, ..Self::default() }
     }
 
+    /// The outcome of an operation on all stripes, from those of two parts.
+    pub fn joined(self, other: Self) -> Self {
+        Self { number: self.number + other.number, degraded: self.degraded || other.degraded, ..self }
+    }
+
     /// About what the outcome occupies while it waits in a queue.
     pub fn weight(&self) -> usize {
         let entries = self.scanned.iter().flat_map(|page| &page.entries);
         let scanned: usize = entries.map(|entry| size_of_val(entry) + entry.key.len() + entry.value.len()).sum();
-        size_of::<Self>() + self.value.len() + scanned
+        let ledger = self.ledger.as_ref().map_or(0, |it| size_of_val(&it.branches[..]) + size_of_val(&it.waits[..]));
+        size_of::<Self>() + self.value.len() + scanned + ledger
     }
 }

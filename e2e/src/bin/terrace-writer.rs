@@ -4,7 +4,7 @@ use std::{env, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
-use terrace_e2e::{Client, Knock, Writer};
+use terrace_e2e::{Client, Knock, Writer, eventually};
 use terrace_proto::v1::condition::Test;
 use tokio::{
     io::{AsyncWriteExt, copy, stdout},
@@ -24,6 +24,9 @@ enum Command {
     Job { cache: String },
     /// Add to the key "counter" until there is a key "stop", and print how much
     Count { cache: String },
+    /// Make transfers across two stripes of the cache "money" until there is a key "stop", and print how many. The
+    /// first stays open until there is a key "go".
+    Transfer { cache: String },
     /// Print the report of the `run` in this pod
     Report,
     /// Make the internal calls that standard input describes, and print those that are accepted
@@ -44,6 +47,9 @@ async fn main() -> Result<()> {
         Command::Count { cache } => {
             println!("{}", count(&Client::connect(&env::var("TERRACE_ADDR")?, &cache).await?).await?);
             return Ok(());
+        }
+        Command::Transfer { cache } => {
+            return transfer(&Client::connect(&env::var("TERRACE_ADDR")?, &cache).await?).await;
         }
         Command::Job { cache } => {
             Writer::start(&Client::connect(&format!("unix://{}", env::var("TERRACE_SOCKET")?), &cache).await?)
@@ -75,6 +81,19 @@ async fn count(client: &Client) -> Result<u64> {
         added += 1 + u64::from(client.put_if("counter", (count + 1).to_string(), Test::Value(seen)).await?.applied);
     }
     Ok(added)
+}
+
+async fn transfer(signals: &Client) -> Result<()> {
+    let (money, mut made) = (signals.on("money"), 1);
+    let go = eventually("there is a key go", async || signals.get("go").await.ok().flatten());
+    ensure!(money.transfer(go).await? == made, "the first transfer found an earlier one");
+    while signals.get("stop").await?.is_none() {
+        made += 1;
+        let moved = money.transfer(async {}).await?;
+        ensure!(moved == made, "{made} transfers have moved {moved}");
+    }
+    println!("{made}");
+    Ok(())
 }
 
 async fn serve_reports(writer: &Writer) -> Result<()> {

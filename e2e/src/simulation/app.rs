@@ -10,6 +10,7 @@ use terrace_sidecar::session::{Failure, LockEvent, Session};
 use super::{
     history::{Answer, Cache, Call, History, Hold, NEVER},
     network::{Clock, MS, Time},
+    tasks::Answerer,
 };
 
 /// Few, so that calls meet. The first two are locked now and then.
@@ -19,8 +20,12 @@ pub const COUNTER: u16 = KEYS - 1;
 /// Enough to overflow the stripe's table of holders.
 const COLD_KEYS: u16 = 600;
 
-/// A place in the history, if the call is checked.
-pub type Ticket = Option<usize>;
+pub enum Ticket {
+    Unchecked,
+    /// A place in the history.
+    Call(usize),
+    Task(Answerer),
+}
 
 struct Claim {
     cache: Cache,
@@ -113,7 +118,7 @@ impl App {
             scene.history.load.get_or_insert((scene.now, Time::MAX));
         }
         if on || scene.session.is_loading(operation.cache) {
-            let _ = scene.session.submit(scene.local(), operation, Duration::MAX, None);
+            let _ = scene.session.submit(scene.local(), operation, Duration::MAX, Ticket::Unchecked);
         }
     }
 
@@ -160,7 +165,7 @@ impl App {
         });
         operation.terms = (terms != Terms::default()).then(|| Box::new(terms));
         let limit = if hurried { Duration::from_micros(rng.u64(..300 * MS)) } else { Duration::MAX };
-        if session.submit(local, operation, limit, Some(number)).is_err() {
+        if session.submit(local, operation, limit, Ticket::Call(number)).is_err() {
             history.finish(*now, number, Err(Failure::NotApplied));
         }
         self.listen(scene);
@@ -222,7 +227,11 @@ impl App {
     /// Takes the answers and events that the session has.
     pub fn listen(&mut self, scene: &mut Scene) {
         for (ticket, result) in scene.session.answers.drain(..) {
-            ticket.into_iter().for_each(|number| scene.history.finish(scene.now, number, result.clone()));
+            match ticket {
+                Ticket::Unchecked => {}
+                Ticket::Call(number) => scene.history.finish(scene.now, number, result),
+                Ticket::Task(answerer) => _ = answerer.send(result),
+            }
         }
         for (id, event) in std::mem::take(&mut scene.session.lock_events) {
             let Some(claim) = self.claims.get_mut(&id) else { continue };

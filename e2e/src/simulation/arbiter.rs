@@ -81,7 +81,7 @@ impl Arbiter {
         for (_, report) in due.into_iter().filter(|_| now >= self.away_until) {
             let member = report.member.clone().unwrap_or_default();
             if let Some(change) = &report.change
-                && let Ok(record) = decide(&self.record, 0, &member, change, 0)
+                && let Ok(record) = decide(&self.record, report.stripe, &member, change, 0)
                 && !self.lost
             {
                 changed(&self.record, &record);

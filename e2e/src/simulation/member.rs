@@ -42,7 +42,7 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn start(rng: &mut Rng, network: &mut Network, host: Host) -> Self {
+    pub fn start(rng: &mut Rng, network: &mut Network, host: Host, stripe: u32) -> Self {
         let (name, incarnation) = (format!("m{host}"), rng.u64(..));
         // A restarted container has its pod's address again.
         let address = if rng.bool() { name.clone() } else { format!("{name}-{incarnation}") };
@@ -57,7 +57,7 @@ impl Member {
         };
         let config = Config {
             cluster: cluster(),
-            stripe: 0,
+            stripe,
             member: me.clone(),
             secret: rng.u64(..),
             started_unix_ms: rng.u64(..1 << 40),

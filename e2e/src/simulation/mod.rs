@@ -4,11 +4,14 @@
 
 mod app;
 mod arbiter;
+mod bank;
 mod check;
 mod history;
+mod link;
 mod member;
 mod network;
 mod sidecar;
+mod tasks;
 mod world;
 
 use std::{cell::Cell, collections::BTreeMap, panic, sync::Once};

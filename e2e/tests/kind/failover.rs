@@ -110,6 +110,43 @@ async fn two_apps_share_a_strong_counter_through_a_promotion_and_it_ends_exact()
 }
 
 #[tokio::test]
+async fn a_transaction_across_stripes_survives_a_promotion() {
+    let money = |mode| json!([{"name": "default"}, {"name": "money", "consistency": "Strong", "transactions": mode}]);
+    let spec = json!({"stripes": 2, "memory": "32Mi", "transactionTimeout": "2m", "caches": money("Local")});
+    let namespace = Namespace::with_cluster("transfers", spec).await;
+    let refusal = namespace.patch("cachecluster/shop", json!({"spec": {"caches": money("None")}})).unwrap_err();
+    assert!(refusal.contains("cannot be turned on or off"), "{refusal}");
+    namespace.create_pod(&app("teller", "transfer")).await;
+    namespace.start_app().await;
+    let kill_active = async |index| {
+        let before = namespace.stripe(index, "the stripe is whole", |it| it.is_whole()).await;
+        namespace.signal(&before.active.unwrap().name, "KILL");
+        namespace.stripe(index, "it is whole again", |it| it.epoch > before.epoch && it.is_whole()).await;
+    };
+    let increments = || namespace.metric("teller", "terrace_sidecar_calls_total{operation=\"increment\"}");
+    let transfers_go_on = async || {
+        let before = until("the sidecar answers", increments).await;
+        until("there are more transfers", || increments().filter(|&count| count > before + 20.0)).await;
+    };
+
+    // Once while a transaction is open, and once amid commits.
+    until("both stripes have a write", || {
+        namespace.metric("shop-1-0", "terrace_node_soft_locks").filter(|&it| it > 0.0)
+    })
+    .await;
+    kill_active(0).await;
+    namespace.terrace("put default go now").unwrap();
+    transfers_go_on().await;
+    kill_active(1).await;
+    transfers_go_on().await;
+
+    namespace.terrace("put default stop now").unwrap();
+    namespace.run("wait --for jsonpath={.status.phase}=Succeeded pod/teller --timeout 1m");
+    assert!(namespace.run("logs teller -c app").trim().parse::<u64>().unwrap() > 20);
+    assert_eq!(namespace.terrace("xa list").unwrap(), "");
+}
+
+#[tokio::test]
 async fn deleting_every_pod_at_once_loses_nothing() {
     let namespace = Namespace::with_cluster("all-deleted", json!({"memory": "32Mi"})).await;
     namespace.start_app().await;

@@ -37,7 +37,7 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
     keys[7] = vec![b'k'; 5000].into();
     let entry = |key: &Bytes| NewEntry { key: key.clone(), value: key.clone(), ..NewEntry::default() };
     let entries = keys[..200].iter().map(entry).collect();
-    let put = client.grpc().put_all(PutAllRequest { cache: cache(), entries }).await;
+    let put = client.grpc().put_all(PutAllRequest { transaction: String::new(), cache: cache(), entries }).await;
     for (place, response) in responses(put.unwrap(), &keys[..200]).into_iter().enumerate() {
         match response {
             Response::Error(error) => assert!(place == 7 && error.code() == ErrorCode::LimitExceeded),
@@ -45,14 +45,21 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
         }
     }
     keys[7] = "absent".into();
-    let removed =
-        client.grpc().remove_all(RemoveAllRequest { cache: cache(), keys: keys[150..250].into() }).await.unwrap();
+    let removed = client
+        .grpc()
+        .remove_all(RemoveAllRequest { transaction: String::new(), cache: cache(), keys: keys[150..250].into() })
+        .await
+        .unwrap();
     for (place, response) in responses(removed, &keys[150..250]).into_iter().enumerate() {
         assert!(matches!(response, Response::Remove(remove) if remove.removed == (place < 50)));
     }
 
     dev.signal("shop-1-0", Signal::SIGSTOP);
-    let read = client.grpc().get_all(GetAllRequest { cache: cache(), keys: keys.clone() }).await.unwrap();
+    let read = client
+        .grpc()
+        .get_all(GetAllRequest { transaction: String::new(), cache: cache(), keys: keys.clone() })
+        .await
+        .unwrap();
     let record = dev.record();
     for (place, (response, key)) in responses(read, &keys).into_iter().zip(&keys).enumerate() {
         let is_frozen = record.stripe_of(terrace_proto::Slot::of(key)) == 1;
@@ -63,9 +70,9 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
         }
     }
 
-    let too_many = GetAllRequest { cache: cache(), keys: vec![Bytes::new(); 10_001] };
+    let too_many = GetAllRequest { transaction: String::new(), cache: cache(), keys: vec![Bytes::new(); 10_001] };
     assert_error(client.grpc().get_all(too_many).await, Code::InvalidArgument, "LIMIT_EXCEEDED", "10000");
-    let nowhere = RemoveAllRequest { cache: "other".into(), keys };
+    let nowhere = RemoveAllRequest { transaction: String::new(), cache: "other".into(), keys };
     assert_error(client.grpc().remove_all(nowhere).await, Code::NotFound, "UNKNOWN_CACHE", "other");
 }
 
@@ -75,7 +82,11 @@ async fn a_response_ends_at_the_limit_and_says_which_keys_are_missing() {
     let client = dev.client(0, "default").await;
     client.put("large", vec![1; 7 << 20]).await.unwrap();
     let keys = vec![Bytes::from("large"); 10];
-    let read = client.grpc().get_all(GetAllRequest { cache: "default".into(), keys: keys.clone() }).await.unwrap();
+    let read = client
+        .grpc()
+        .get_all(GetAllRequest { transaction: String::new(), cache: "default".into(), keys: keys.clone() })
+        .await
+        .unwrap();
     let responses = responses(read, &keys);
     assert!(responses[..9].iter().all(|response| matches!(response, Response::Get(get) if get.entry.is_some())));
     assert!(matches!(&responses[9], Response::Error(error) if error.message.contains("64 MiB")));

@@ -16,6 +16,8 @@ mod pipeline;
 mod security;
 mod strangers;
 mod swaps;
+mod transactions;
+mod xa;
 
 use terrace_proto::v1::ERROR_HEADER;
 use tonic::{Code, Status};

@@ -54,8 +54,14 @@ async fn each_behaviour_answers_for_an_offline_stripe_and_dropped_writes_are_cle
                 );
                 assert_eq!(get(client, "unread").await.unwrap(), GetResponse { entry: None, degraded: true });
                 let scan = client.grpc().scan(ScanRequest { cache: behavior.into(), ..Default::default() }).await;
-                let all =
-                    client.grpc().get_all(GetAllRequest { cache: behavior.into(), keys: vec!["held".into()] }).await;
+                let all = client
+                    .grpc()
+                    .get_all(GetAllRequest {
+                        transaction: String::new(),
+                        cache: behavior.into(),
+                        keys: vec!["held".into()],
+                    })
+                    .await;
                 assert!(scan.unwrap().into_inner().degraded && all.unwrap().metadata().contains_key(DEGRADED_HEADER));
             }
 

@@ -10,7 +10,7 @@ use tonic::{Code, Status};
 use crate::assert_error;
 
 /// Sends batches, and returns the responses in the order of the calls.
-async fn exchange(client: &Client, batches: Vec<Vec<Option<Request>>>) -> Result<Vec<Response>, Status> {
+pub async fn exchange(client: &Client, batches: Vec<Vec<Option<Request>>>) -> Result<Vec<Response>, Status> {
     let mut ids = 0..;
     let batch = |calls: Vec<_>| PipelineRequest {
         calls: calls.into_iter().zip(&mut ids).map(|(request, id)| Call { id, request }).collect(),
@@ -34,12 +34,12 @@ async fn every_kind_of_call_works_in_order_and_an_error_spoils_only_its_own() {
         Some(Request::Put(client.put_request("key", "one"))),
         Some(Request::Put(client.put_request("key", ""))),
         Some(Request::Get(client.get_request("key"))),
-        Some(Request::Contains(v1::ContainsRequest { cache: cache(), key: key() })),
-        Some(Request::Size(v1::SizeRequest { cache: cache() })),
+        Some(Request::Contains(v1::ContainsRequest { cache: cache(), key: key(), ..Default::default() })),
+        Some(Request::Size(v1::SizeRequest { cache: cache(), ..Default::default() })),
         Some(Request::Scan(v1::ScanRequest { cache: cache(), ..Default::default() })),
         Some(Request::Get(v1::GetRequest { cache: "other".into(), key: key(), ..Default::default() })),
         None,
-        Some(Request::Clear(v1::ClearRequest { cache: cache() })),
+        Some(Request::Clear(v1::ClearRequest { cache: cache(), ..Default::default() })),
         Some(Request::Remove(client.remove_request(key()))),
     ];
     use Response::*;

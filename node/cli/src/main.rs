@@ -5,6 +5,7 @@ mod lock;
 mod requests;
 mod serve;
 mod view;
+mod xa;
 
 use std::process::ExitCode;
 
@@ -40,6 +41,8 @@ enum Command {
     Promote(requests::Options),
     /// Declare that a member will never run again, as when its machine is lost
     DeclareGone(requests::GoneOptions),
+    /// List and finish the XA branches that a transaction manager has left
+    Xa(xa::Options),
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
     /// Run a member of a stripe, as its pod does
@@ -74,6 +77,7 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Top(options) => view::top(options).await?,
         Command::Promote(options) => requests::promote(options).await?,
         Command::DeclareGone(options) => requests::declare_gone(options).await?,
+        Command::Xa(options) => xa::run(options).await?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "terrace", &mut script);

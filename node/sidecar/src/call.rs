@@ -4,7 +4,7 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 use terrace_proto::{
     Slot,
     internal::{
-        CacheSettings, Operation, Outcome, ScanPage, Scanned, Terms, Topology, Verdict, operation::Kind,
+        CacheSettings, Operation, Outcome, ScanPage, Scanned, Terms, Topology, TransactionId, Verdict, operation::Kind,
         terms::Condition,
     },
     limits::{BATCH_CALLS, KEY_BYTES, LIFETIME_MS, VALUE_BYTES},
@@ -19,6 +19,7 @@ const DEFAULT_PAGE_SIZE: u32 = 1000;
 pub struct Call {
     pub operation: Operation,
     pub route: Route,
+    pub transaction: Option<TransactionId>,
 }
 
 /// Where an operation goes, and what is needed to make sense of its outcome.
@@ -34,54 +35,86 @@ impl Call {
     pub fn new(topology: &Topology, request: Request) -> Result<Self, Error> {
         let keyed = |kind, key| Operation { key, ..Operation::new(kind, 0) };
         let mut scanned_stripe = None;
-        let (cache, operation) = match request {
-            Request::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token }) => {
+        let (cache, transaction, operation) = match request {
+            Request::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token, transaction, for_update }) => {
                 let terms = terms(None, false, fencing_token)?;
-                (cache, Operation { quiet, unlocked, terms, ..keyed(Kind::Get, key) })
+                if for_update && transaction.is_empty() {
+                    return Err(Error::new(ErrorCode::TransactionRequired, "a read for update needs a transaction"));
+                }
+                let kind = if for_update { Kind::GetForUpdate } else { Kind::Get };
+                (cache, transaction, Operation { quiet, unlocked, terms, ..keyed(kind, key) })
             }
             Request::Put(put) => {
                 let terms = terms(put.condition.map(|it| *it), put.return_previous, put.fencing_token)?;
                 let [time_to_live_ms, time_to_idle_ms] = lifetimes(put.time_to_live, put.time_to_idle)?;
                 let operation = keyed(Kind::Put, put.key);
-                (put.cache, Operation { value: put.value, time_to_live_ms, time_to_idle_ms, terms, ..operation })
+                (
+                    put.cache,
+                    put.transaction,
+                    Operation { value: put.value, time_to_live_ms, time_to_idle_ms, terms, ..operation },
+                )
             }
             Request::Remove(remove) => {
                 let terms = terms(remove.condition, remove.return_previous, remove.fencing_token)?;
-                (remove.cache, Operation { terms, ..keyed(Kind::Remove, remove.key) })
+                (remove.cache, remove.transaction, Operation { terms, ..keyed(Kind::Remove, remove.key) })
             }
             Request::Increment(add) => {
                 let terms = Some(Box::new(Terms { delta: add.delta, token: add.fencing_token, ..Terms::default() }));
                 let [time_to_live_ms, time_to_idle_ms] = lifetimes(add.time_to_live, add.time_to_idle)?;
-                (add.cache, Operation { time_to_live_ms, time_to_idle_ms, terms, ..keyed(Kind::Increment, add.key) })
+                (
+                    add.cache,
+                    add.transaction,
+                    Operation { time_to_live_ms, time_to_idle_ms, terms, ..keyed(Kind::Increment, add.key) },
+                )
             }
-            Request::Contains(contains) => (contains.cache, keyed(Kind::Contains, contains.key)),
-            Request::Clear(clear) => (clear.cache, Operation::new(Kind::Clear, 0)),
-            Request::Size(size) => (size.cache, Operation::new(Kind::Size, 0)),
+            Request::Contains(contains) => (contains.cache, contains.transaction, keyed(Kind::Contains, contains.key)),
+            Request::Clear(clear) => (clear.cache, clear.transaction, Operation::new(Kind::Clear, 0)),
+            Request::Size(size) => (size.cache, size.transaction, Operation::new(Kind::Size, 0)),
             Request::Scan(scan) => {
                 let token = PageToken::decode(scan.page_token, topology.stripes.len())?;
                 let (shard, resumes, keys_only) = (token.shard, token.after.is_some(), scan.keys_only);
                 let page = Some(Box::new(ScanPage { shard, resumes, limit: page_size(scan.page_size)?, keys_only }));
                 scanned_stripe = Some(token.stripe);
-                (scan.cache, Operation { page, ..keyed(Kind::Scan, token.after.unwrap_or_default()) })
+                (scan.cache, scan.transaction, Operation { page, ..keyed(Kind::Scan, token.after.unwrap_or_default()) })
             }
         };
-        let mut call = Self::route(topology, &cache, operation)?;
+        let cache = find_cache(topology, &cache)?;
+        let mut call = Self::route(topology, cache, operation)?;
+        call.transaction = transaction_for(cache, &transaction)?;
+        if call.transaction.is_some() && call.operation.token() != 0 {
+            return Err(Error::invalid("a cache with transactions has no locks, and so takes no fencing token"));
+        }
         call.route.stripe = call.route.stripe.or(scanned_stripe);
         Ok(call)
     }
 
     /// Gives an operation its cache and its stripe.
-    pub fn route(topology: &Topology, cache: &str, mut operation: Operation) -> Result<Self, Error> {
+    pub fn route(topology: &Topology, cache: &CacheSettings, mut operation: Operation) -> Result<Self, Error> {
         if operation.key.len() > KEY_BYTES {
             return Err(Error::too_large("key", KEY_BYTES));
         }
         if operation.value.len() > VALUE_BYTES {
             return Err(Error::too_large("value", VALUE_BYTES));
         }
-        operation.cache = find_cache(topology, cache)?.id;
+        operation.cache = cache.id;
         let kind = operation.kind();
         let stripe = kind.has_key().then(|| topology.stripe_of(Slot::of(&operation.key)));
-        Ok(Self { operation, route: Route { kind, stripe, stripes: topology.stripes.len() as u32 } })
+        Ok(Self { operation, route: Route { kind, stripe, stripes: topology.stripes.len() as u32 }, transaction: None })
+    }
+}
+
+pub fn transaction_for(cache: &CacheSettings, transaction: &str) -> Result<Option<TransactionId>, Error> {
+    match (cache.is_transactional(), transaction.is_empty()) {
+        (false, true) => Ok(None),
+        (true, false) => transaction.parse().map(Some).map_err(Error::invalid),
+        (true, true) => {
+            let message = format!("the cache {:?} has transactions, and this call is not inside one", cache.name);
+            Err(Error::new(ErrorCode::TransactionRequired, message))
+        }
+        (false, false) => {
+            let message = format!("the cache {:?} has transactions: None, and cannot take part in one", cache.name);
+            Err(Error::new(ErrorCode::TransactionRefused, message))
+        }
     }
 }
 
@@ -107,7 +140,9 @@ impl Route {
         let previous = |value| (outcome.previous != 0).then(|| Box::new(entry(value, outcome.previous)));
         let number = outcome.number;
         match self.kind {
-            Kind::Get => Response::Get(v1::GetResponse { entry: done.then(|| entry(outcome.value, number)), degraded }),
+            Kind::Get | Kind::GetForUpdate => {
+                Response::Get(v1::GetResponse { entry: done.then(|| entry(outcome.value, number)), degraded })
+            }
             Kind::Put => {
                 let previous = previous(outcome.value);
                 Response::Put(v1::PutResponse { version: number, applied: done, previous, degraded })

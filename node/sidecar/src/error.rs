@@ -6,6 +6,9 @@ use tonic::{Code, Status, metadata::MetadataValue};
 
 use crate::session::Failure;
 
+const IN_DOUBT: &str = "; the write may or may not be applied";
+const UNCHANGED: &str = "; nothing was changed";
+
 /// Why a call failed.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{message}")]
@@ -29,9 +32,13 @@ impl Error {
     }
 
     /// The error that a stripe's verdict stands for, unless it is an answer.
-    pub(crate) fn of_verdict(stripe: u32, verdict: Verdict) -> Option<Self> {
+    pub fn of_verdict(stripe: u32, verdict: Verdict) -> Option<Self> {
         let (code, message) = match verdict {
-            Verdict::Done | Verdict::Miss | Verdict::ConditionFailed => return None,
+            Verdict::Done | Verdict::Miss | Verdict::ConditionFailed | Verdict::InDoubt => return None,
+            Verdict::NoBranch => (
+                ErrorCode::TransactionRolledBack,
+                format!("stripe {stripe} has timed its part out, or has lost every copy"),
+            ),
             Verdict::Full => (
                 ErrorCode::CacheFull,
                 format!(
@@ -52,7 +59,7 @@ impl Error {
                 (ErrorCode::InvalidRequest, "the owner has the read lock; release it to take the write lock".into())
             }
             Verdict::TooManyLocks => {
-                (ErrorCode::Overloaded, format!("stripe {stripe} has as many locks and waiters as it has room for"))
+                (ErrorCode::Overloaded, format!("stripe {stripe} has as many locks or transactions as it has room for"))
             }
             Verdict::Invalid | Verdict::Forgotten | Verdict::Recalling | Verdict::Locked => {
                 (ErrorCode::InvalidRequest, format!("stripe {stripe} refused the request"))
@@ -62,12 +69,12 @@ impl Error {
     }
 
     /// `trouble` is why the stripe's last connection ended, if it has none.
-    pub(crate) fn of_failure(stripe: u32, failure: Failure, trouble: Option<&str>) -> Self {
+    pub fn of_failure(stripe: u32, failure: Failure, trouble: Option<&str>) -> Self {
         let unavailable =
             format!("stripe {stripe} is unavailable ({})", trouble.unwrap_or("no answer within the timeout"));
         let (code, cause) = match failure {
             Failure::OutcomeUnknown => {
-                return Self::new(ErrorCode::OutcomeUnknown, unavailable + "; the write may or may not be applied");
+                return Self::new(ErrorCode::OutcomeUnknown, unavailable + IN_DOUBT);
             }
             Failure::Locked => (ErrorCode::Locked, "another owner holds a lock that keeps this call out".into()),
             Failure::Recalling if trouble.is_none() => {
@@ -75,7 +82,12 @@ impl Error {
             }
             Failure::Recalling | Failure::NotApplied => (ErrorCode::Unavailable, unavailable),
         };
-        Self::new(code, cause + "; nothing was changed")
+        Self::new(code, cause + UNCHANGED)
+    }
+
+    /// A stripe's failure, less what it means for a single write.
+    pub(crate) fn without_consequence(&self) -> &str {
+        [IN_DOUBT, UNCHANGED].iter().find_map(|it| self.message.strip_suffix(it)).unwrap_or(&self.message)
     }
 
     pub(crate) fn code_name(&self) -> &'static str {
@@ -102,8 +114,15 @@ impl From<Error> for Status {
             ErrorCode::CacheFull | ErrorCode::Overloaded => Code::ResourceExhausted,
             ErrorCode::Unavailable => Code::Unavailable,
             ErrorCode::OutcomeUnknown => Code::DeadlineExceeded,
-            ErrorCode::Locked => Code::Aborted,
-            ErrorCode::LockLost | ErrorCode::NotACounter => Code::FailedPrecondition,
+            ErrorCode::Locked
+            | ErrorCode::TransactionTimeout
+            | ErrorCode::TransactionConflict
+            | ErrorCode::TransactionRolledBack => Code::Aborted,
+            ErrorCode::LockLost
+            | ErrorCode::NotACounter
+            | ErrorCode::TransactionRequired
+            | ErrorCode::TransactionRefused
+            | ErrorCode::TransactionEnded => Code::FailedPrecondition,
             ErrorCode::Unspecified => Code::Unknown,
         };
         let mut status = Self::new(code, &error.message);

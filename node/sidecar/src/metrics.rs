@@ -17,7 +17,7 @@ use crate::{
 #[derive(Default)]
 pub struct Metrics {
     calls: [AtomicU64; Kind::Increment as usize + 1],
-    errors: [AtomicU64; ErrorCode::NotACounter as usize + 1],
+    errors: [AtomicU64; ErrorCode::TransactionEnded as usize + 1],
     degraded: AtomicU64,
     attachments: AtomicU64,
     latency: Latency,
@@ -41,6 +41,7 @@ impl Default for Latency {
 
 impl Metrics {
     pub fn called(&self, kind: Kind) {
+        let kind = if kind == Kind::GetForUpdate { Kind::Get } else { kind };
         if let Some(calls) = self.calls.get(kind as usize) {
             calls.fetch_add(1, Relaxed);
         }
@@ -77,6 +78,8 @@ impl Metrics {
 pub fn write_view(view: &View, sheet: &Sheet) {
     let attached = view.stripes.iter().map(|stripe| ([stripe.index.to_string()], stripe.is_attached().into()));
     sheet.gauges("terrace_sidecar_attached", "1 if attached to the stripe's active.", ["stripe"], attached);
+    let help = "Transactions that have begun here and can still commit.";
+    sheet.gauge("terrace_sidecar_open_transactions", help, view.transactions.open() as u64);
 
     let total = |count: &dyn Fn(&Session<Pending>) -> u64| -> u64 {
         view.stripes.iter().map(|stripe| count(&stripe.state.lock().session)).sum()

@@ -2,14 +2,23 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use crate::{CacheId, Entry, Store, chunk, keyspace::SHARDS};
+use crate::{
+    CacheId, Entry, Store, chunk,
+    keyspace::{SHARDS, shard_of},
+};
 
 /// A place in a cache. It means the same on every store.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cursor {
     pub shard: u32,
     /// None at the start of the shard.
     pub after: Option<Vec<u8>>,
+}
+
+impl Cursor {
+    pub fn after(key: &[u8]) -> Self {
+        Self { shard: shard_of(key) as u32, after: Some(key.to_vec()) }
+    }
 }
 
 impl Store {

@@ -158,7 +158,7 @@ pub fn holders_reserve(memory: usize) -> usize {
     (memory / 32).min(64 * MIB)
 }
 
-/// The bytes that entries, sessions and locks may take.
+/// The bytes that entries, sessions, locks and transactions may take.
 pub fn budget(memory: usize) -> usize {
     memory - log_reserve(memory) - holders_reserve(memory)
 }

@@ -16,7 +16,7 @@ use crate::{
     context::{Context, budget, memory_for},
     mirror::{Breach, Mirror},
     replica::Replica,
-    stats::Calls,
+    stats::{BranchStats, Calls},
 };
 
 const RECLAIMS_PER_TICK: usize = 8192;
@@ -120,6 +120,7 @@ impl Node {
             leases: active.map_or(0, |active| active.guards.leases.len()),
             locks_held,
             locks_waiting: locks - locks_held,
+            branches: BranchStats::of(&self.replica.branches, self.replica.time(self.cx.now)),
             used_bytes: self.replica.used(),
             budget_bytes: budget(self.cx.memory()),
             log_bytes: self.replica.log.bytes(),

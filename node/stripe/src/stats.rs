@@ -1,9 +1,11 @@
 use std::time::Duration;
 
 use terrace_proto::{
-    internal::CacheSettings,
+    internal::{CacheSettings, Stage},
     v1::{CacheUsage, Usage},
 };
+
+use crate::replica::Branches;
 
 /// What a node has done since it started.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,6 +24,12 @@ pub struct Counters {
     pub locks_granted: u64,
     /// Locks whose lease ran out.
     pub locks_expired: u64,
+    /// Transactions that were committed with this stripe as their home.
+    pub commits: u64,
+    /// Branches that their sidecar did not end in time.
+    pub transaction_timeouts: u64,
+    /// Transactions that the loss of a stripe has cut in two, or may have.
+    pub heuristic_outcomes: u64,
     /// Copies of the stripe that this node began to receive.
     pub copies: u64,
 }
@@ -35,6 +43,7 @@ pub struct Stats {
     pub leases: usize,
     pub locks_held: usize,
     pub locks_waiting: usize,
+    pub branches: BranchStats,
     pub used_bytes: usize,
     pub budget_bytes: usize,
     pub log_bytes: usize,
@@ -42,6 +51,34 @@ pub struct Stats {
     pub replication_lag: Duration,
     pub caches: Vec<CacheUsage>,
     pub counters: Counters,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct BranchStats {
+    pub open: usize,
+    pub prepared: usize,
+    /// Outcomes that some participant has yet to apply.
+    pub unsettled: usize,
+    /// Outcomes that wait to be forgotten.
+    pub heuristic: usize,
+    pub soft_locks: usize,
+    pub oldest_prepared: Duration,
+}
+
+impl BranchStats {
+    pub(crate) fn of(branches: &Branches, time: u64) -> Self {
+        let prepared = || branches.iter().filter(|branch| branch.stage() == Stage::Prepared);
+        Self {
+            open: branches.iter().filter(|branch| branch.stage() == Stage::Open).count(),
+            prepared: prepared().count(),
+            unsettled: branches.iter().filter(|it| it.stage().is_outcome() && !it.participants.is_empty()).count(),
+            heuristic: branches.iter().filter(|branch| branch.heuristic).count(),
+            soft_locks: branches.soft_locks(),
+            oldest_prepared: Duration::from_millis(
+                prepared().map(|it| time.saturating_sub(it.since)).max().unwrap_or(0),
+            ),
+        }
+    }
 }
 
 impl From<Stats> for Usage {

@@ -52,6 +52,10 @@ impl Timing {
     pub const TURN: Duration = Duration::from_millis(100);
     /// How often near copies are recalled during a bulk load. With the longest lease it stays within five minutes.
     pub const LOAD_RECALL: Duration = Duration::from_secs(220);
+    /// How often sidecars are asked to finish the transactions that others have left.
+    pub const CHORES: Duration = Duration::from_millis(250);
+    /// How long an outcome that no app is known to have heard is kept, however many follow it.
+    pub const OUTCOME_KEPT: Duration = Duration::from_secs(600);
     /// How long the last copy, told to stop, waits for a mirror to hand over to.
     pub const LINGER: Duration = Duration::from_secs(24);
     /// When a member that was told to stop exits, whatever else holds.

@@ -3,6 +3,7 @@
 mod near;
 mod pauses;
 mod redis;
+mod transactions;
 
 use std::{
     hint::spin_loop,
@@ -76,7 +77,7 @@ async fn main() -> Result<()> {
     let changes = changes_under_load(size.saturation, cores).await?;
     let what = format!("Failovers in {} s at full load", size.saturation.as_secs());
     row([&what, &changes.to_string(), "", "", &verdict(("none", changes == 0))]);
-    Ok(())
+    transactions::report(&size).await
 }
 
 async fn puts_per_second(size: &Size) -> Result<[Vec<f64>; 2]> {

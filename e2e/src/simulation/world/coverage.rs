@@ -10,7 +10,9 @@ use crate::simulation::{
 
 impl World<'_> {
     pub(super) fn count(self) {
+        let of_bank = std::mem::take(&mut self.books().coverage);
         let Self { history, coverage, .. } = self;
+        of_bank.into_iter().for_each(|count| add(coverage, [count]));
         self.pods.iter().flatten().for_each(|member| count_member(member, coverage));
         self.sidecars.iter().for_each(|sidecar| count_sidecar(sidecar, coverage));
         let calls = |holds: &dyn Fn(Answer) -> bool| {
@@ -45,11 +47,13 @@ pub fn count_member(member: &Member, coverage: &mut Coverage) {
         ("waits for a recall", counters.waits_for_recall),
         ("waits for a lock", counters.waits_for_lock),
         ("locks expired", counters.locks_expired),
+        ("commits", counters.commits),
+        ("branches timed out", counters.transaction_timeouts),
     ];
     add(coverage, counts);
 }
 
 pub fn count_sidecar(sidecar: &Sidecar, coverage: &mut Coverage) {
-    let counters = sidecar.session.counters;
+    let counters = sidecar.links[0].session.counters;
     add(coverage, [("near hits", counters.near_hits), ("recalls", counters.recalls)]);
 }

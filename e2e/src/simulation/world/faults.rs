@@ -7,6 +7,7 @@ use super::{
 };
 use crate::simulation::{
     Coverage,
+    link::Link,
     member::Member,
     network::{MS, Network, Time},
     sidecar::Sidecar,
@@ -14,14 +15,17 @@ use crate::simulation::{
 
 impl World<'_> {
     pub(super) fn fault(&mut self) {
-        let stripe = self.stripe().clone();
-        let Self { rng, network, arbiter, pods, sidecars, coverage, .. } = self;
+        let Self { rng, network, arbiter, pods, stripes, sidecars, coverage, .. } = self;
+        // Mostly the first, which has all the other calls.
+        let index = if rng.bool() { 0 } else { stripes[rng.usize(..stripes.len())] };
+        let (all, first) = (&arbiter.record().stripes, stripes.partition_point(|&it| it < index));
+        let (stripe, own) = (all[index as usize].clone(), first..stripes.partition_point(|&it| it <= index));
         let (now, members, hosts) = (network.now, pods.len(), pods.len() + SIDECARS);
         let until = now + if rng.bool() { rng.u64(..400 * MS) } else { rng.u64(..3 * SECOND) };
-        let all_run =
-            stripe.in_sync().all(|it| pods.iter().flatten().any(|member| member.me.is(it) && !member.leaving));
+        let runs = |it| pods.iter().flatten().any(|member| member.me.is(it) && !member.leaving);
+        let all_run = all.iter().all(|stripe| stripe.active.is_some() && stripe.in_sync().all(runs));
         let active = pods.iter().position(|pod| pod.as_ref().is_ok_and(|member| stripe.has_active(&member.me)));
-        let host = active.filter(|_| rng.bool()).unwrap_or_else(|| rng.usize(..members));
+        let host = active.filter(|_| rng.bool()).unwrap_or_else(|| rng.usize(own.clone()));
         let Ok(member) = &mut pods[host] else { return };
         let place = rng.usize(..SIDECARS);
         let sidecar = &mut sidecars[place];
@@ -44,11 +48,11 @@ impl World<'_> {
             }
             14..17 => member.any_stream(rng).into_iter().for_each(|end| network.reset(rng, end)),
             17 => arbiter.away_until = until,
-            18 if all_run && !arbiter.lost && stripe.active.is_some() => arbiter.lose_record(),
+            18 if all_run && !arbiter.lost => arbiter.lose_record(),
             19..21 => sidecar.paused_until = until,
             21..24 => {
-                let own = members + place;
-                network.blocked.extend((0..members).flat_map(|other| [((own, other), until), ((other, own), until)]));
+                let (it, others) = (members + place, if rng.bool() { own } else { 0..members });
+                network.blocked.extend(others.flat_map(|other| [((it, other), until), ((other, it), until)]));
             }
             24 => {
                 if rng.bool() {
@@ -63,22 +67,22 @@ impl World<'_> {
             25..27 => {
                 sidecar.hang_up(rng, network);
                 sidecar.redial(rng, network);
-                sidecar.stream().into_iter().for_each(|end| network.delay(end, until));
+                sidecar.links.iter().filter_map(Link::stream).for_each(|end| network.delay(end, until));
                 sidecar.hang_up(rng, network);
             }
             // A sidecar sleeps through the loss of every copy.
             27 if may_end => {
                 sidecar.paused_until = now + rng.u64(..5 * SECOND);
-                pods.iter_mut().for_each(|pod| end(rng, network, pod, false, coverage));
+                pods[own].iter_mut().for_each(|pod| end(rng, network, pod, false, coverage));
             }
             28..31 => {
                 let Some(mirror) = rng.choice(&stripe.mirrors) else { return };
-                arbiter.edit(|record| request_handover(record, 0, stripe.epoch, &mirror.name).ok());
+                arbiter.edit(|record| request_handover(record, index, stripe.epoch, &mirror.name).ok());
             }
             _ => {
                 member.deaf_until = until;
                 let Some((active, mirror)) = stripe.active.as_ref().zip(rng.choice(&stripe.mirrors)) else { return };
-                arbiter.edit(|record| replace_active(record, 0, active, mirror, 0).ok());
+                arbiter.edit(|record| replace_active(record, index, active, mirror, 0).ok());
             }
         }
     }

@@ -1,12 +1,15 @@
-//! One stripe with its sidecars: faults, then healing, then a look at every copy.
+//! Up to three stripes with their sidecars: faults, then healing, then a look at every copy.
 
+mod bank;
 mod coverage;
 mod faults;
+
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use fastrand::Rng;
 use terrace_proto::{
     Plan,
-    internal::{Behavior, CacheSettings, Durations, Stripe, operation::Kind},
+    internal::{Behavior, CacheSettings, Durations, Stripe, Topology, Transactions, operation::Kind},
 };
 
 use self::faults::end;
@@ -14,6 +17,7 @@ use super::{
     Coverage,
     app::{App, KEYS, Scene},
     arbiter::Arbiter,
+    bank::{self as accounts, Books},
     check::check,
     history::{Cache, History},
     member::Member,
@@ -30,7 +34,12 @@ pub struct World<'a> {
     network: Network,
     arbiter: Arbiter,
     history: History,
+    books: Arc<Mutex<Books>>,
+    /// The first record, for its caches and slots.
+    layout: Arc<Topology>,
     coverage: &'a mut Coverage,
+    /// The stripe of each pod.
+    stripes: Vec<u32>,
     /// A pod's process, or when the next one starts.
     pods: Vec<Result<Member, Time>>,
     sidecars: Vec<Sidecar>,
@@ -40,6 +49,7 @@ impl<'a> World<'a> {
     pub fn run(seed: u64, coverage: &'a mut Coverage) {
         let mut world = Self::new(Rng::with_seed(seed), coverage);
         let (rarity, reads, may_load) = (world.rng.u32(40..300), 2 << world.rng.u32(..4), world.rng.u32(..4) == 0);
+        let bank_rarity = world.rng.u32(4..24);
         while world.network.now < 12 * SECOND {
             if world.rng.u32(..rarity) == 0 {
                 world.fault();
@@ -48,16 +58,22 @@ impl<'a> World<'a> {
             if sidecar < SIDECARS {
                 world.with_app(sidecar, |app, scene| app.act(scene, reads, may_load));
             }
+            if world.rng.u32(..bank_rarity) == 0 {
+                world.bank();
+            }
             world.step();
         }
         world.heal();
         world.check_every_copy();
+        world.check_bank();
         check(&world.history, world.lease());
         world.count();
     }
 
     fn new(mut rng: Rng, coverage: &'a mut Coverage) -> Self {
-        let count = rng.usize(2..=4);
+        let sizes = [rng.usize(2..=4), 2, 2].into_iter().take(rng.usize(1..=3));
+        let stripes: Vec<u32> = (0..).zip(sizes).flat_map(|(stripe, size)| vec![stripe; size]).collect();
+        let count = stripes.len();
         // Without near caches no write waits for a sidecar, which would hide a mistake in the members' own leases.
         let (timeout_ms, near_bytes) = (rng.u64(1500..4000), if rng.u32(..5) == 0 { 0 } else { 64 << 10 });
         let cache = |cache: Cache| {
@@ -74,15 +90,24 @@ impl<'a> World<'a> {
                 ..CacheSettings::default()
             }
         };
+        let mut caches = Vec::from(CACHES.map(cache));
+        let transactions = Transactions::XaStrict.into();
+        caches.extend(accounts::CACHES.map(|name| CacheSettings {
+            name: name.into(),
+            transactions,
+            ..caches[0].clone()
+        }));
+        let hosts: Vec<_> = (0..count).collect();
+        let members = hosts.chunk_by(|&one, &other| stripes[one] == stripes[other]);
         let plan = Plan {
-            members: vec![(0..count).map(|host| format!("m{host}")).collect()],
-            caches: CACHES.map(cache).into(),
+            members: members.map(|hosts| hosts.iter().map(|host| format!("m{host}")).collect()).collect(),
+            caches,
             // Small, so that entries are evicted, and the log and the table of holders fill up.
-            memory: rng.u64(64..256) << 10,
+            memory: rng.u64(96..384) << 10,
             durations: Durations {
                 lease_ms: rng.u64(500..2000),
                 lock_lease_ms: rng.u64(1000..6000),
-                connect_timeout_ms: 0,
+                ..Durations::default()
             },
             allowed_namespaces: Vec::new(),
         };
@@ -92,6 +117,9 @@ impl<'a> World<'a> {
             sidecars: (count..count + SIDECARS)
                 .map(|host| Sidecar::start(&mut rng, 0, host, arbiter.record()))
                 .collect(),
+            books: Arc::default(),
+            layout: Arc::new(arbiter.record().clone()),
+            stripes,
             arbiter,
             history: History::default(),
             network: Network::default(),
@@ -104,6 +132,10 @@ impl<'a> World<'a> {
         self.arbiter.record().durations().lease_ms * MS
     }
 
+    fn books(&self) -> MutexGuard<'_, Books> {
+        self.books.lock().expect("a panic ends the run")
+    }
+
     fn stripe(&self) -> &Stripe {
         &self.arbiter.record().stripes[0]
     }
@@ -114,16 +146,17 @@ impl<'a> World<'a> {
     }
 
     fn step(&mut self) {
-        let Self { rng, network, arbiter, history, pods, sidecars, coverage } = self;
+        let Self { rng, network, arbiter, history, books, pods, stripes, sidecars, coverage, .. } = self;
         network.now += rng.u64(1..10 * MS);
         arbiter.step(rng, network.now, |before, after| {
-            let (before, stripe) = (&before.stripes[0], &after.stripes[0]);
-            if before.active.is_some() && stripe.active.is_none() {
+            let changes = before.stripes.iter().zip(&after.stripes).enumerate();
+            for (index, (before, _)) in changes.filter(|(_, (old, new))| old.active.is_some() && new.active.is_none()) {
                 // One that never heard of its generation, because the record was lost first, has nothing.
                 let mut in_sync = pods.iter().flatten().filter(|it| before.has_in_sync(&it.me) && it.node.in_sync());
                 let survivor = in_sync.find(|member| !member.leaving);
                 assert!(survivor.is_none(), "the stripe was given up while a member in sync ran: {before:?}");
-                history.losses.push((network.now, after.last_epoch + 1));
+                history.losses.extend((index == 0).then_some((network.now, after.last_epoch + 1)));
+                books.lock().expect("a panic ends the run").note_loss();
             }
         });
 
@@ -131,7 +164,7 @@ impl<'a> World<'a> {
             match pod {
                 Ok(member) if member.exited => end(rng, network, pod, false, coverage),
                 Ok(member) => member.step(rng, network, arbiter),
-                Err(at) if *at <= network.now => *pod = Ok(Member::start(rng, network, host)),
+                Err(at) if *at <= network.now => *pod = Ok(Member::start(rng, network, host, stripes[host])),
                 Err(_) => {}
             }
         }
@@ -148,7 +181,11 @@ impl<'a> World<'a> {
     fn run_until(&mut self, what: &str, done: impl Fn(&Self) -> bool) {
         let deadline = self.network.now + 60 * SECOND;
         while !done(self) {
-            assert!(self.network.now < deadline, "after healing, it never happened that {what}: {:#?}", self.stripe());
+            assert!(
+                self.network.now < deadline,
+                "after healing, it never happened that {what}: {:#?}",
+                self.arbiter.record().stripes
+            );
             self.step();
             (0..SIDECARS).for_each(|sidecar| self.with_app(sidecar, App::release_held));
         }
@@ -160,16 +197,20 @@ impl<'a> World<'a> {
     }
 
     fn is_settled(&self) -> bool {
-        let stripe = self.stripe();
-        let is_in_sync = |member: &Member| stripe.has_in_sync(&member.me) && member.node.in_sync() && !member.leaving;
-        let is_idle = |it: &Sidecar| it.session.is_idle() && it.session.is_attached() && !it.app.has_locks();
+        let stripes = &self.arbiter.record().stripes;
+        let is_in_sync =
+            |it: &Member| stripes.iter().any(|of| of.has_in_sync(&it.me)) && it.node.in_sync() && !it.leaving;
+        let is_idle = |sidecar: &Sidecar| {
+            sidecar.links.iter().all(|it| it.session.is_idle() && it.session.is_attached()) && !sidecar.app.has_locks()
+        };
         let contents = |member: &Member| {
             let stats = member.node.stats();
-            (stats.caches.iter().map(|usage| usage.entries).collect::<Vec<_>>(), stats.locks_held, stats.locks_waiting)
+            let entries: Vec<_> = stats.caches.iter().map(|usage| usage.entries).collect();
+            (member.node.config().stripe, stats.locks_held, stats.locks_waiting, entries, stats.branches.soft_locks)
         };
         self.pods.iter().all(|pod| pod.as_ref().is_ok_and(is_in_sync))
             && !self.arbiter.lost
-            && stripe.successor.is_empty()
+            && stripes.iter().all(|stripe| stripe.successor.is_empty())
             && self.sidecars.iter().all(is_idle)
             && self
                 .pods
@@ -178,7 +219,7 @@ impl<'a> World<'a> {
                 .map(contents)
                 .collect::<Vec<_>>()
                 .windows(2)
-                .all(|it| it[0] == it[1] && it[0].1 == 0)
+                .all(|it| (it[0].0 != it[1].0 || it[0] == it[1]) && it[0].1 == 0)
     }
 
     fn heal(&mut self) {
@@ -188,6 +229,7 @@ impl<'a> World<'a> {
             self.with_app(sidecar, |app, scene| app.switch_load(scene, cache, false));
         }
         self.run_until("all members were in sync and alike", Self::is_settled);
+        self.heal_bank();
         if self.history.load.is_some() {
             // That of a sidecar which died ends with its lease, and the last promotion started that again.
             self.run_for(3 * self.lease());
@@ -198,8 +240,9 @@ impl<'a> World<'a> {
     /// Has the active leave twice, and uses every key and lock on each successor.
     fn check_every_copy(&mut self) {
         for _ in 0..2 {
-            let (now, stripe) = (self.network.now, self.stripe().clone());
-            for active in self.pods.iter_mut().flatten().filter(|member| stripe.has_active(&member.me)) {
+            let (now, stripe, all) = (self.network.now, self.stripe().clone(), &self.arbiter.record().stripes);
+            for active in self.pods.iter_mut().flatten().filter(|member| all.iter().any(|it| it.has_active(&member.me)))
+            {
                 active.leaving = true;
                 active.node.leave(active.clock(now));
             }

@@ -1,6 +1,6 @@
 use terrace_proto::v1::Usage;
 use terrace_runtime::{admin::Observable, metrics::Sheet};
-use terrace_stripe::Node;
+use terrace_stripe::{BranchStats, Node};
 
 use super::driver::Driver;
 
@@ -35,7 +35,17 @@ impl Observable for Driver {
         gauge("terrace_node_leases", "Sidecars that have a lease on their near cache.", stats.leases);
         let locks = [(["held"], stats.locks_held as u64), (["waiting"], stats.locks_waiting as u64)];
         sheet.gauges("terrace_node_locks", "Locks that are held or waited for.", ["state"], locks);
-        gauge("terrace_node_used_bytes", "Memory taken by entries, indexes, sessions and locks.", stats.used_bytes);
+        let BranchStats { open, prepared, unsettled, heuristic, soft_locks, oldest_prepared } = stats.branches;
+        let branches = [("open", open), ("prepared", prepared), ("unsettled", unsettled), ("heuristic", heuristic)];
+        let branches = branches.map(|(state, count)| ([state], count as u64));
+        sheet.gauges("terrace_node_branches", "Transactions' parts on this stripe.", ["state"], branches);
+        gauge("terrace_node_soft_locks", "Keys and caches that transactions have locked.", soft_locks);
+        sheet.seconds(
+            "terrace_node_oldest_prepared_seconds",
+            "The age of the oldest prepared branch.",
+            oldest_prepared,
+        );
+        gauge("terrace_node_used_bytes", "Memory of entries, indexes, sessions, locks and branches.", stats.used_bytes);
         gauge("terrace_node_budget_bytes", "The most that terrace_node_used_bytes may be.", stats.budget_bytes);
         gauge("terrace_node_log_bytes", "Log that some member has yet to receive or apply.", stats.log_bytes);
         sheet.gauge("terrace_node_epoch", "The stripe's epoch.", stats.epoch);
@@ -57,6 +67,15 @@ impl Observable for Driver {
         sheet.counters("terrace_node_waits_total", "Times a call had to wait.", ["cause"], waits);
         sheet.counter("terrace_node_locks_granted_total", "Locks granted.", counters.locks_granted);
         sheet.counter("terrace_node_locks_expired_total", "Locks whose lease ran out.", counters.locks_expired);
+        sheet.counter(
+            "terrace_node_commits_total",
+            "Transactions committed with this as their home.",
+            counters.commits,
+        );
+        let help = "Branches that their sidecar did not end in time.";
+        sheet.counter("terrace_node_branch_timeouts_total", help, counters.transaction_timeouts);
+        let help = "Transactions that the loss of a stripe may have cut in two.";
+        sheet.counter("terrace_node_heuristic_outcomes_total", help, counters.heuristic_outcomes);
         sheet.counter("terrace_node_evictions_total", "Entries evicted to make room.", counters.evictions);
         sheet.counter("terrace_node_expirations_total", "Entries removed as expired.", counters.expirations);
         sheet.counter("terrace_node_copies_total", "Times this member began to copy its stripe.", counters.copies);

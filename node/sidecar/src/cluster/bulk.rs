@@ -13,7 +13,7 @@ use tokio::time::sleep;
 use super::Cluster;
 use crate::{
     Error,
-    call::{Call, find_cache},
+    call::{Call, find_cache, transaction_for},
 };
 
 /// How often the stripes are asked whether a bulk load has ended.
@@ -24,6 +24,7 @@ impl Cluster {
     pub async fn call_all(
         &self,
         cache: &str,
+        transaction: &str,
         requests: impl ExactSizeIterator<Item = (Bytes, Request)>,
         limit: Option<Duration>,
     ) -> Result<Vec<KeyResult>, Error> {
@@ -32,7 +33,7 @@ impl Cluster {
             return Err(Error::new(ErrorCode::LimitExceeded, message));
         }
         let (started, view) = (Instant::now(), self.view(limit).await?);
-        find_cache(&view.topology, cache)?;
+        transaction_for(find_cache(&view.topology, cache)?, transaction)?;
         let mut pending = Vec::with_capacity(requests.len());
         for (key, request) in requests {
             pending.push(match Call::new(&view.topology, request) {
@@ -108,7 +109,7 @@ impl Cluster {
 
     /// The sum of the stripes' numbers.
     async fn ask_all(&self, cache: &str, kind: Kind, limit: Option<Duration>) -> Result<u64, Error> {
-        let call = |topology: &Topology| Call::route(topology, cache, Operation::new(kind, 0));
+        let call = |topology: &Topology| Call::route(topology, find_cache(topology, cache)?, Operation::new(kind, 0));
         Ok(self.run(call, Instant::now(), limit).await?.1.number)
     }
 

@@ -4,20 +4,22 @@ mod bulk;
 mod connection;
 mod discovery;
 mod stripe;
+mod transactions;
 
 use std::{
     sync::Arc,
     time::{Duration, Instant},
 };
 
+use futures::future::Either;
 use terrace_proto::{
-    internal::{Member, Operation, Outcome, Topology},
+    internal::{Member, Outcome, Topology},
     limits::MIB,
     v1::{self, ErrorCode, MemberStatus, Role, StatusResponse, StripeStatus},
 };
 use terrace_runtime::{metrics::Sheet, wire::Allowance};
 use tokio::{
-    sync::{oneshot, watch},
+    sync::{mpsc, watch},
     time::{sleep, timeout},
 };
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -29,6 +31,7 @@ use crate::{
     Error,
     call::{Call, Route},
     metrics::Metrics,
+    transactions::Transactions,
 };
 
 /// For how long after the start calls wait, while not even the caches' own timeouts are known.
@@ -41,20 +44,16 @@ const STARTUP_DOWN: Duration = Duration::from_secs(5);
 const QUEUED_BYTES: usize = 64 * MIB;
 /// What outcomes may take until the app has them.
 const OUTCOME_BYTES: usize = 128 * MIB;
+/// A stripe asks again for those that find no room.
+const WAITING_CHORES: usize = 512;
 
 /// A topology, with a session for each of its stripes.
 pub(crate) struct View {
     pub topology: Topology,
     pub stripes: Vec<Arc<Stripe>>,
+    pub transactions: Arc<Transactions>,
     /// When this sidecar last learnt of a stripe's first generation.
     served_since: Instant,
-}
-
-impl View {
-    fn timeout(&self, operation: &Operation) -> Duration {
-        let settings = self.topology.caches.iter().find(|cache| cache.id == operation.cache);
-        settings.map_or(UNKNOWN_CLUSTER_TIMEOUT, |cache| cache.timeout(operation.kind()))
-    }
 }
 
 pub(crate) struct Shared {
@@ -129,7 +128,7 @@ impl Cluster {
     /// Queues a call for one stripe. Its outcome goes to `caller`.
     pub(crate) async fn submit(&self, view: &View, stripe: u32, call: Call, started: Instant, caller: Caller) {
         self.metrics().called(call.route.kind);
-        view.stripes[stripe as usize].submit(view, call.operation, started, Duration::MAX, caller).await;
+        view.stripes[stripe as usize].submit(call.operation, started, Duration::MAX, caller).await;
     }
 
     /// Queues a call for its stripe, or for all. The future that this returns gives their joint outcome.
@@ -141,30 +140,31 @@ impl Cluster {
         limit: Option<Duration>,
     ) -> impl Future<Output = Result<Outcome, Error>> + use<> {
         self.metrics().called(call.route.kind);
+        let limit = limit.unwrap_or(Duration::MAX);
+        if let Some(id) = call.transaction {
+            let reply = view.call_inside(id, call, limit);
+            return Either::Left(async { reply?.await });
+        }
         let stripes = match call.route.stripe {
             Some(stripe) => std::slice::from_ref(&view.stripes[stripe as usize]),
             None => &view.stripes,
         };
         let mut answers = Vec::with_capacity(stripes.len());
         for stripe in stripes {
-            let (caller, answer) = oneshot::channel();
-            let limit = limit.unwrap_or(Duration::MAX);
-            stripe.submit(view, call.operation.clone(), started, limit, Caller::Waiting(caller)).await;
-            answers.push(answer);
+            answers.push(stripe.ask(call.operation.clone(), started, limit).await);
         }
         let is_write = call.route.kind.is_write();
-        async move {
+        Either::Right(async move {
             let mut joint = None;
             for answer in answers {
-                let stopped = |_| Err(Error::new(ErrorCode::OutcomeUnknown, "the sidecar is stopping"));
-                let result = answer.await.unwrap_or_else(stopped);
+                let result = answer.await;
                 joint = Some(match joint {
                     None => result,
                     Some(earlier) => join(earlier, result, is_write),
                 });
             }
             joint.expect("a checked topology has a stripe")
-        }
+        })
     }
 
     /// Asks the members for the newest topology, and describes it.
@@ -220,9 +220,10 @@ impl Cluster {
         view.stripes.iter().find(is_awaited).map_or(Ok(()), |it| Err(format!("not attached to stripe {}", it.index)))
     }
 
-    /// Gives the leases back, and waits until no call is under way.
+    /// Rolls open transactions back, gives the leases back, and waits until no call is under way.
     pub async fn leave(&self) {
         let Some(view) = self.shared.view() else { return };
+        view.transactions.leave().await;
         view.stripes.iter().for_each(|stripe| stripe.with(|state, now| state.session.leave(now)));
         while view.stripes.iter().any(|stripe| !stripe.state.lock().session.is_idle()) {
             sleep(Duration::from_millis(10)).await;
@@ -246,9 +247,7 @@ impl Cluster {
 
 fn join(first: Result<Outcome, Error>, second: Result<Outcome, Error>, is_write: bool) -> Result<Outcome, Error> {
     match (first, second) {
-        (Ok(first), Ok(second)) => {
-            Ok(Outcome { number: first.number + second.number, degraded: first.degraded || second.degraded, ..first })
-        }
+        (Ok(first), Ok(second)) => Ok(first.joined(second)),
         (Ok(_), Err(error)) | (Err(error), Ok(_)) if is_write && error.code != ErrorCode::OutcomeUnknown => {
             Err(Error::new(ErrorCode::OutcomeUnknown, format!("only some stripes were cleared: {error}")))
         }
@@ -274,12 +273,12 @@ impl Shared {
     fn adopt(self: &Arc<Self>, topology: Option<Topology>, source: Source) {
         let Some(topology) = topology.filter(|it| self.finder.is_ours(it) && it.check().is_ok()) else { return };
         self.view.send_if_modified(|view| {
-            let stripes = match view.as_deref() {
+            let (stripes, transactions) = match view.as_deref() {
                 Some(old) if topology.uid() == old.topology.uid() => {
                     if topology.revision <= old.topology.revision || old.stripes.len() != topology.stripes.len() {
                         return false;
                     }
-                    old.stripes.clone()
+                    (old.stripes.clone(), old.transactions.clone())
                 }
                 Some(old) if topology.created_unix_ms <= old.topology.created_unix_ms => return false,
                 _ if source == Source::Remembered => return false,
@@ -287,14 +286,17 @@ impl Shared {
                     tracing::info!(uid = topology.uid(), stripes = topology.stripes.len(), "found the cluster");
                     old.iter().flat_map(|old| &old.stripes).for_each(|stripe| stripe.retire());
                     let count = topology.stripes.len();
-                    (0..count as u32).map(|index| Stripe::start(self, index, QUEUED_BYTES / count)).collect()
+                    let (sender, chores) = mpsc::channel(WAITING_CHORES);
+                    let start = |index| Stripe::start(self, index, QUEUED_BYTES / count, sender.clone());
+                    let stripes: Vec<_> = (0..count as u32).map(start).collect();
+                    (stripes.clone(), transactions::start(stripes, chores, self.stop.clone()))
                 }
             };
             stripes.iter().for_each(|stripe: &Arc<Stripe>| stripe.configure(&topology, self.near_limit));
             let serving = |topology: &Topology| topology.stripes.iter().filter(|stripe| stripe.generation > 0).count();
             let as_before = view.as_deref().filter(|old| serving(&old.topology) == serving(&topology));
             let served_since = as_before.map_or_else(Instant::now, |old| old.served_since);
-            *view = Some(Arc::new(View { topology, stripes, served_since }));
+            *view = Some(Arc::new(View { topology, stripes, transactions, served_since }));
             true
         });
     }

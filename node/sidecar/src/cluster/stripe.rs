@@ -13,12 +13,12 @@ use terrace_proto::{
     v1::ErrorCode,
 };
 use tokio::{
-    sync::{Notify, oneshot},
+    sync::{Notify, mpsc, oneshot},
     time::{timeout, timeout_at},
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{Shared, View, connection};
+use super::{Shared, connection, transactions::Chore};
 use crate::{
     Error,
     call::Route,
@@ -80,13 +80,14 @@ pub struct Stripe {
     /// Notified when calls have left the queue.
     pub room: Notify,
     metrics: Arc<Metrics>,
+    chores: mpsc::Sender<Chore>,
     earlier_tick: Notify,
     started: Instant,
     retired: CancellationToken,
 }
 
 impl Stripe {
-    pub fn start(shared: &Arc<Shared>, index: u32, capacity: usize) -> Arc<Self> {
+    pub fn start(shared: &Arc<Shared>, index: u32, capacity: usize, chores: mpsc::Sender<Chore>) -> Arc<Self> {
         let state = State {
             session: Session::new(capacity, terrace_runtime::random()),
             holders: HashMap::new(),
@@ -101,6 +102,7 @@ impl Stripe {
             state: Mutex::new(state),
             room: Notify::new(),
             metrics: shared.metrics.clone(),
+            chores,
             earlier_tick: Notify::new(),
             started: Instant::now(),
             retired: shared.stop.child_token(),
@@ -167,6 +169,7 @@ impl Stripe {
                 holders.remove(&claim);
             }
         }
+        session.chores.drain(..).for_each(|branch| _ = self.chores.try_send((self.index, branch)));
         if session.may_send() {
             writer.take().into_iter().for_each(Waker::wake);
         }
@@ -188,14 +191,7 @@ impl Stripe {
     }
 
     /// Waits for room in the queue, but not past the call's timeout, which `limit` shortens.
-    pub async fn submit(
-        &self,
-        view: &View,
-        mut operation: Operation,
-        started: Instant,
-        limit: Duration,
-        caller: Caller,
-    ) {
+    pub async fn submit(&self, mut operation: Operation, started: Instant, limit: Duration, caller: Caller) {
         let mut pending = Pending { caller, started, is_write: operation.kind().is_write() };
         let (mut now, mut limit) = (started.saturating_duration_since(self.started), limit);
         let mut give_up = None;
@@ -206,15 +202,28 @@ impl Stripe {
                     return self.follow_up(&mut state);
                 };
                 (operation, pending) = (*refused, returned);
+                give_up.get_or_insert_with(|| started + state.session.timeout(&operation).min(limit));
                 self.room.notified()
             };
-            let deadline = *give_up.get_or_insert_with(|| started + view.timeout(&operation).min(limit));
+            let deadline = give_up.unwrap_or(started);
             if timeout_at(deadline.into(), room).await.is_err() || Instant::now() >= deadline {
                 let message = format!("the sidecar's queue for stripe {} stayed full", self.index);
                 return pending.caller.answer(Err(Error::new(ErrorCode::Overloaded, message)));
             }
             (now, limit) = (self.now(), deadline.saturating_duration_since(Instant::now()));
         }
+    }
+
+    /// Queues an operation. The future that this returns gives its outcome.
+    pub async fn ask(
+        &self,
+        operation: Operation,
+        started: Instant,
+        limit: Duration,
+    ) -> impl Future<Output = Result<Outcome, Error>> + use<> {
+        let (caller, answer) = oneshot::channel();
+        self.submit(operation, started, limit, Caller::Waiting(caller)).await;
+        async { answer.await.unwrap_or_else(|_| Err(Error::new(ErrorCode::OutcomeUnknown, "the sidecar is stopping"))) }
     }
 
     /// Returns the session's id of the claim.

@@ -5,6 +5,7 @@ use std::{sync::Arc, time::Duration};
 use axum::middleware;
 use bytes::Bytes;
 use terrace_proto::{
+    internal::Transactions,
     limits::{BATCH_BYTES, KIB},
     v1::{
         self, DEGRADED_HEADER, ErrorCode,
@@ -13,6 +14,8 @@ use terrace_proto::{
         cluster_server::{self, ClusterServer},
         key_result,
         reply::Response as Answer,
+        transactions_server::TransactionsServer,
+        xa_server::XaServer,
     },
 };
 use tonic::{Request, Response, Status, Streaming, metadata::MetadataValue, service::Routes, transport::Server};
@@ -21,11 +24,16 @@ use super::{
     gate::{Gate, guard_grpc},
     locks::{self, Events},
     pipeline::{self, Replies},
+    transactions::Coordinator,
 };
-use crate::{Cluster, Error, call::milliseconds};
+use crate::{
+    Cluster, Error,
+    call::{find_cache, milliseconds},
+};
 
 const STREAMS: u32 = 512;
 const STREAM_WINDOW: u32 = 128 * KIB as u32;
+const SMALL_REQUEST: usize = 64 * KIB;
 
 pub fn server() -> Server {
     Server::builder()
@@ -39,6 +47,9 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     reporter.set_serving::<CacheServer<Service>>().await;
     reporter.set_serving::<ClusterServer<Service>>().await;
+    reporter.set_serving::<TransactionsServer<Coordinator>>().await;
+    reporter.set_serving::<XaServer<Coordinator>>().await;
+    let coordinator = Coordinator(cluster.clone());
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(v1::FILE_DESCRIPTOR_SET)
@@ -48,7 +59,9 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
     let cache = CacheServer::new(service.clone()).max_decoding_message_size(BATCH_BYTES);
     let guarded = Routes::new(cache).into_axum_router().layer(middleware::from_fn_with_state(gate, guard_grpc));
     Routes::from(guarded)
-        .add_service(ClusterServer::new(service))
+        .add_service(ClusterServer::new(service).max_decoding_message_size(SMALL_REQUEST))
+        .add_service(TransactionsServer::new(coordinator.clone()).max_decoding_message_size(SMALL_REQUEST))
+        .add_service(XaServer::new(coordinator).max_decoding_message_size(SMALL_REQUEST))
         .add_service(health)
         .add_service(reflection().build_v1().expect("the descriptors are built in"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are built in"))
@@ -72,7 +85,7 @@ macro_rules! unary {
     }};
 }
 
-type Unary<T> = Result<Response<T>, Status>;
+pub type Unary<T> = Result<Response<T>, Status>;
 
 fn is_degraded(answer: &Answer) -> bool {
     match answer {
@@ -104,12 +117,12 @@ impl Service {
     async fn bulk<I>(
         &self,
         limit: Option<Duration>,
-        cache: &str,
+        (cache, transaction): (String, String),
         items: Vec<I>,
-        ask: impl Fn(String, I) -> (Bytes, Ask),
+        ask: impl Fn((String, String), I) -> (Bytes, Ask),
     ) -> Unary<v1::BulkResponse> {
-        let results =
-            self.cluster.call_all(cache, items.into_iter().map(|item| ask(cache.into(), item)), limit).await?;
+        let requests = items.into_iter().map(|item| ask((cache.clone(), transaction.clone()), item));
+        let results = self.cluster.call_all(&cache, &transaction, requests, limit).await?;
         let degraded = results.iter().any(|result| match &result.response {
             Some(key_result::Response::Get(get)) => get.degraded,
             Some(key_result::Response::Put(put)) => put.degraded,
@@ -163,25 +176,29 @@ impl cache_server::Cache for Service {
     }
 
     async fn get_all(&self, request: Request<v1::GetAllRequest>) -> Unary<v1::BulkResponse> {
-        let (limit, v1::GetAllRequest { cache, keys }) = (deadline(&request), request.into_inner());
-        let get = |cache, key: Bytes| (key.clone(), Ask::Get(v1::GetRequest { cache, key, ..Default::default() }));
-        self.bulk(limit, &cache, keys, get).await
+        let (limit, v1::GetAllRequest { cache, transaction, keys }) = (deadline(&request), request.into_inner());
+        let get = |(cache, transaction), key: Bytes| {
+            (key.clone(), Ask::Get(v1::GetRequest { cache, key, transaction, ..Default::default() }))
+        };
+        self.bulk(limit, (cache, transaction), keys, get).await
     }
 
     async fn put_all(&self, request: Request<v1::PutAllRequest>) -> Unary<v1::BulkResponse> {
-        let (limit, v1::PutAllRequest { cache, entries }) = (deadline(&request), request.into_inner());
-        let put = |cache, v1::NewEntry { key, value, time_to_live, time_to_idle }| {
-            let put = v1::PutRequest { cache, key, value, time_to_live, time_to_idle, ..Default::default() };
+        let (limit, v1::PutAllRequest { cache, transaction, entries }) = (deadline(&request), request.into_inner());
+        let put = |(cache, transaction), v1::NewEntry { key, value, time_to_live, time_to_idle }| {
+            let put =
+                v1::PutRequest { cache, key, value, time_to_live, time_to_idle, transaction, ..Default::default() };
             (put.key.clone(), Ask::Put(put))
         };
-        self.bulk(limit, &cache, entries, put).await
+        self.bulk(limit, (cache, transaction), entries, put).await
     }
 
     async fn remove_all(&self, request: Request<v1::RemoveAllRequest>) -> Unary<v1::BulkResponse> {
-        let (limit, v1::RemoveAllRequest { cache, keys }) = (deadline(&request), request.into_inner());
-        let remove =
-            |cache, key: Bytes| (key.clone(), Ask::Remove(v1::RemoveRequest { cache, key, ..Default::default() }));
-        self.bulk(limit, &cache, keys, remove).await
+        let (limit, v1::RemoveAllRequest { cache, transaction, keys }) = (deadline(&request), request.into_inner());
+        let remove = |(cache, transaction), key: Bytes| {
+            (key.clone(), Ask::Remove(v1::RemoveRequest { cache, key, transaction, ..Default::default() }))
+        };
+        self.bulk(limit, (cache, transaction), keys, remove).await
     }
 
     async fn set_bulk_load(&self, request: Request<v1::SetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
@@ -205,10 +222,21 @@ impl cluster_server::Cluster for Service {
     async fn status(&self, _: Request<v1::StatusRequest>) -> Unary<v1::StatusResponse> {
         Ok(Response::new(self.cluster.status().await?))
     }
+
+    async fn describe_cache(&self, request: Request<v1::DescribeCacheRequest>) -> Unary<v1::DescribeCacheResponse> {
+        let view = self.cluster.view(deadline(&request)).await?;
+        let mode = match find_cache(&view.topology, &request.get_ref().cache)?.transactions() {
+            Transactions::None => v1::TransactionMode::Unspecified,
+            Transactions::Local => v1::TransactionMode::Local,
+            Transactions::Xa => v1::TransactionMode::Xa,
+            Transactions::XaStrict => v1::TransactionMode::XaStrict,
+        };
+        Ok(Response::new(v1::DescribeCacheResponse { transactions: mode.into() }))
+    }
 }
 
 /// A little less than the caller's deadline, so that it learns what became of its write before it gives up.
-fn deadline<T>(request: &Request<T>) -> Option<Duration> {
+pub fn deadline<T>(request: &Request<T>) -> Option<Duration> {
     let header = request.metadata().get("grpc-timeout")?.to_str().ok()?;
     let (count, unit) = header.split_at_checked(header.len().checked_sub(1)?)?;
     let unit = match unit {

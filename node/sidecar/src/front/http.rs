@@ -1,17 +1,18 @@
-//! The HTTP API: `GET`, `PUT`, `DELETE` and `POST` on `/v1/caches/{cache}/entries/{key}`.
+//! The HTTP API: `GET`, `PUT`, `DELETE` and `POST` on `/v1/caches/{cache}/entries/{key}`, and local
+//! transactions.
 
 use std::time::Instant;
 
 use axum::{
     Router,
     body::{Body, HttpBody},
-    extract::{Query, Request, State},
+    extract::{Path, Query, Request, State},
     http::{
         HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Uri,
         header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_MATCH, IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS},
     },
     response::{IntoResponse, Response},
-    routing::get,
+    routing::{get, post},
 };
 use bytes::{Bytes, BytesMut};
 use futures::StreamExt;
@@ -38,6 +39,10 @@ pub fn routes(cluster: Cluster, gate: Gate) -> Router {
     Router::new()
         .route("/v1/caches/{cache}/entries/{*key}", entry.clone())
         .route("/v1/caches/{cache}/entries/", entry)
+        .route("/v1/transactions", post(begin))
+        .route("/v1/transactions/{id}", get(outcome))
+        .route("/v1/transactions/{id}/commit", post(commit))
+        .route("/v1/transactions/{id}/rollback", post(roll_back))
         // Not 404, which a caller would take for a miss.
         .fallback(async || Error::invalid("entries are at /v1/caches/{cache}/entries/{key}"))
         .with_state((cluster, gate))
@@ -53,6 +58,8 @@ struct Options {
     previous: Option<bool>,
     increment: Option<i64>,
     fencing_token: Option<u64>,
+    transaction: Option<String>,
+    for_update: Option<bool>,
 }
 
 impl Options {
@@ -63,6 +70,7 @@ impl Options {
         for (is_set, names, methods) in [
             (it.time_to_live.is_some() || it.time_to_idle.is_some(), "timeToLive and timeToIdle", "PUT and POST"),
             (it.quiet.is_some() || it.unlocked.is_some(), "quiet and unlocked", "GET"),
+            (it.for_update.is_some(), "forUpdate", "GET"),
             (it.previous.is_some(), "previous", "PUT and DELETE"),
             (it.increment.is_some(), "increment", "POST"),
         ] {
@@ -79,9 +87,9 @@ async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request)
     let ((cache, key), options) = (target(&head.uri)?, Options::parse(&head.uri, &head.method)?);
     let time_to_live = options.time_to_live.as_deref().map(|text| duration("timeToLive", text)).transpose()?;
     let time_to_idle = options.time_to_idle.as_deref().map(|text| duration("timeToIdle", text)).transpose()?;
-    let [quiet, unlocked, return_previous] =
-        [options.quiet, options.unlocked, options.previous].map(|it| it == Some(true));
-    let fencing_token = options.fencing_token.unwrap_or(0);
+    let [quiet, unlocked, return_previous, for_update] =
+        [options.quiet, options.unlocked, options.previous, options.for_update].map(|it| it == Some(true));
+    let (fencing_token, transaction) = (options.fencing_token.unwrap_or(0), options.transaction.unwrap_or_default());
 
     let mut _share = None;
     let ask = match head.method {
@@ -102,6 +110,7 @@ async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request)
                 condition,
                 return_previous,
                 fencing_token,
+                transaction,
             })
         }
         Method::DELETE => Ask::Remove(v1::RemoveRequest {
@@ -110,6 +119,7 @@ async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request)
             condition: condition(&head.headers)?,
             return_previous,
             fencing_token,
+            transaction,
         }),
         Method::POST => {
             let delta =
@@ -117,12 +127,43 @@ async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request)
             if condition(&head.headers)?.is_some() {
                 return Err(Error::invalid("an increment takes no If-Match or If-None-Match"));
             }
-            Ask::Increment(v1::IncrementRequest { cache, key, delta, time_to_live, time_to_idle, fencing_token })
+            Ask::Increment(v1::IncrementRequest {
+                cache,
+                key,
+                delta,
+                time_to_live,
+                time_to_idle,
+                fencing_token,
+                transaction,
+            })
         }
-        _ => Ask::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token }),
+        _ => Ask::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token, transaction, for_update }),
     };
     let (route, outcome) = cluster.run(|topology: &Topology| Call::new(topology, ask), Instant::now(), None).await?;
     Ok(respond(route.kind, outcome, &head.headers))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Begin {
+    timeout: Option<String>,
+}
+
+async fn begin(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri) -> Result<String, Error> {
+    let Query(Begin { timeout }) = Query::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
+    cluster.begin(timeout.map(|text| duration("timeout", &text)).transpose()?, None).await
+}
+
+async fn commit(State((cluster, _)): State<(Cluster, Gate)>, Path(id): Path<String>) -> Result<StatusCode, Error> {
+    cluster.commit(&id, None).await.map(|()| StatusCode::NO_CONTENT)
+}
+
+async fn roll_back(State((cluster, _)): State<(Cluster, Gate)>, Path(id): Path<String>) -> Result<StatusCode, Error> {
+    cluster.roll_back(&id, None).await.map(|()| StatusCode::NO_CONTENT)
+}
+
+async fn outcome(State((cluster, _)): State<(Cluster, Gate)>, Path(id): Path<String>) -> Result<&'static str, Error> {
+    Ok(cluster.outcome(&id, None).await?.as_str_name().trim_start_matches("TRANSACTION_OUTCOME_"))
 }
 
 fn respond(kind: Kind, outcome: Outcome, asked: &HeaderMap) -> Response {
@@ -207,13 +248,21 @@ impl IntoResponse for Error {
     fn into_response(self) -> Response {
         let status = match self.code {
             // Not 404, which a caller would take for a miss.
-            ErrorCode::InvalidRequest | ErrorCode::UnknownCache => StatusCode::BAD_REQUEST,
+            ErrorCode::InvalidRequest
+            | ErrorCode::UnknownCache
+            | ErrorCode::TransactionRequired
+            | ErrorCode::TransactionRefused => StatusCode::BAD_REQUEST,
             ErrorCode::LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,
             ErrorCode::CacheFull => StatusCode::INSUFFICIENT_STORAGE,
             ErrorCode::Overloaded => StatusCode::TOO_MANY_REQUESTS,
             ErrorCode::Unavailable | ErrorCode::OutcomeUnknown => StatusCode::SERVICE_UNAVAILABLE,
             ErrorCode::Locked => StatusCode::LOCKED,
-            ErrorCode::LockLost | ErrorCode::NotACounter => StatusCode::CONFLICT,
+            ErrorCode::LockLost
+            | ErrorCode::NotACounter
+            | ErrorCode::TransactionTimeout
+            | ErrorCode::TransactionConflict
+            | ErrorCode::TransactionRolledBack
+            | ErrorCode::TransactionEnded => StatusCode::CONFLICT,
             ErrorCode::Unspecified => StatusCode::INTERNAL_SERVER_ERROR,
         };
         let text = [(CONTENT_TYPE, "text/plain; charset=utf-8"), (X_CONTENT_TYPE_OPTIONS, "nosniff")];

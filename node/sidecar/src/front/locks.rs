@@ -27,7 +27,7 @@ use tonic::{Status, Streaming};
 
 use crate::{
     Cluster, Error,
-    call::{Call, milliseconds},
+    call::{Call, find_cache, milliseconds},
     cluster::{Holder, Stripe},
     session::LockEvent,
 };
@@ -114,7 +114,11 @@ impl Locker {
         let owner = if acquire.owner.is_empty() { 0 } else { OWNERS.hash_one(&acquire.owner) | 1 };
         let bid = Some(Box::new(Bid { mode: mode.into(), owner, lease_ms, ..Bid::default() }));
         let operation = Operation { key: Bytes::copy_from_slice(&acquire.key), bid, ..Operation::new(Kind::Lock, 0) };
-        let Call { operation, route } = Call::route(&view.topology, &acquire.cache, operation)?;
+        let cache = find_cache(&view.topology, &acquire.cache)?;
+        if cache.is_transactional() {
+            return Err(Error::invalid("a cache with transactions has no locks; read the key for update instead"));
+        }
+        let Call { operation, route, .. } = Call::route(&view.topology, cache, operation)?;
 
         let stripe = &view.stripes[route.stripe.unwrap_or(0) as usize];
         self.state.lock().claims.insert(id, (stripe.clone(), None));

@@ -5,6 +5,7 @@ mod grpc;
 mod http;
 mod locks;
 mod pipeline;
+mod transactions;
 
 use std::{
     fs, io,

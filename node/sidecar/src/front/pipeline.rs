@@ -85,7 +85,10 @@ impl Outbox {
                     call.request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
                 let view = view.as_ref().map_err(Error::clone);
                 match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
-                    Ok((view, call @ Call { route: route @ Route { stripe: Some(stripe), .. }, .. })) => {
+                    Ok((
+                        view,
+                        call @ Call { route: route @ Route { stripe: Some(stripe), .. }, transaction: None, .. },
+                    )) => {
                         let caller = Caller::Streaming { recipient: self.clone(), id, route };
                         self.cluster.submit(view, stripe, call, started, caller).await;
                     }

@@ -73,6 +73,10 @@ impl<T> Call<T> {
         self.keeps_order && self.kind.is_write()
     }
 
+    pub fn is_plain_clear(&self) -> bool {
+        self.kind == Kind::Clear && self.keeps_order
+    }
+
     pub fn weight(&self) -> usize {
         size_of::<Self>() - size_of::<Operation>() + self.operation.weight()
     }

@@ -134,6 +134,7 @@ impl<T> Session<T> {
                 }
                 News::Retry(target) => self.resume(now, target),
                 News::Granted(id) => self.on_granted(now, id),
+                News::Chore(branch) => self.chores.push(*branch),
             }
         }
         self.pass_clears(now);
@@ -144,7 +145,7 @@ impl<T> Session<T> {
         match (&call.caller, outcome.verdict()) {
             (Caller::App(_), verdict) if verdict.turns_away() => {
                 call.turn_away(verdict);
-                let gives_up = (call.kind, verdict) == (Kind::Clear, Verdict::Locked);
+                let gives_up = call.is_plain_clear() && verdict == Verdict::Locked;
                 return if gives_up { self.fail(now, call) } else { self.waiting.park(call) };
             }
             (Caller::App(_), Verdict::Forgotten) => return self.fail(now, call),

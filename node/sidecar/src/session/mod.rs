@@ -13,7 +13,7 @@ mod waiting;
 use std::{collections::BTreeMap, time::Duration};
 
 use terrace_proto::{
-    internal::{CacheSettings, Operation, Outcome, Target, operation::Kind},
+    internal::{Branch, CacheSettings, Operation, Outcome, Target, operation::Kind},
     limits::{KIB, MESSAGE_BYTES},
 };
 
@@ -59,6 +59,7 @@ pub struct Session<T> {
     /// For the owner to take, after any call of a method.
     pub answers: Vec<(T, Result<Outcome, Failure>)>,
     pub lock_events: Vec<(u64, LockEvent)>,
+    pub chores: Vec<Branch>,
     pub counters: Counters,
     link: Link,
     queue: Queue<T>,
@@ -89,6 +90,7 @@ impl<T> Session<T> {
         Self {
             answers: Vec::new(),
             lock_events: Vec::new(),
+            chores: Vec::new(),
             counters: Counters::default(),
             link: Link::Down,
             queue: Queue::new(),
@@ -122,7 +124,7 @@ impl<T> Session<T> {
         self.caches.iter().find(|cache| cache.id == id)
     }
 
-    fn timeout(&self, operation: &Operation) -> Duration {
+    pub fn timeout(&self, operation: &Operation) -> Duration {
         self.cache(operation.cache).map_or(Duration::from_secs(5), |cache| cache.timeout(operation.kind()))
     }
 
@@ -216,7 +218,7 @@ impl<T> Session<T> {
         }
         if is_held_back {
             self.next_deadline = self.next_deadline.min(call.due(Some(self.heard)));
-            let is_clear = call.kind == Kind::Clear;
+            let is_clear = call.is_plain_clear();
             self.waiting.hold_back(call);
             if is_clear {
                 self.pass_clears(now);
@@ -232,8 +234,9 @@ impl<T> Session<T> {
 
     fn read_near(&mut self, now: Duration, call: &Call<T>) -> Option<Outcome> {
         let Call { kind, target, operation, .. } = call;
-        // A token is checked on the stripe.
-        if !matches!(kind, Kind::Get | Kind::Contains) || operation.token() != 0 || now >= self.near.lease_until {
+        // A token is checked on the stripe, and a transaction's own writes are there.
+        let is_plain = operation.token() == 0 && operation.step.is_none();
+        if !matches!(kind, Kind::Get | Kind::Contains) || !is_plain || now >= self.near.lease_until {
             return None;
         }
         let (copy, report) =

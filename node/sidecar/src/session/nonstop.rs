@@ -67,9 +67,10 @@ impl<T> Session<T> {
         }
     }
 
-    /// Only plain calls: a condition, a counter or a token is never pretended to hold.
+    /// Only plain calls: a condition, a counter, a token or a transaction's own write is never pretended to hold.
     fn degrade(&mut self, now: Duration, call: &Call<T>) -> Option<Outcome> {
-        let is_plain = call.operation.terms.is_none() && call.failure != Failure::Locked;
+        let is_plain =
+            call.operation.terms.is_none() && call.operation.step.is_none() && call.failure != Failure::Locked;
         let behavior = self.cache(call.target.cache).filter(|_| is_plain)?.behavior();
         let miss = Outcome::new(Verdict::Miss, 0);
         match (call.kind, behavior) {

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use terrace_proto::{
-    internal::Operation,
+    internal::{Operation, operation::Kind},
     limits::{MESSAGE_TARGET, SESSION_WINDOW},
 };
 
@@ -75,7 +75,8 @@ impl<T> Queue<T> {
         let unsent = self.sent..self.calls.len().min(SESSION_WINDOW);
         let (mut operations, mut bytes) = (Vec::with_capacity(unsent.len().min(1024)), 0);
         for call in self.calls.range_mut(unsent) {
-            call.failure = if call.kind.is_write() { Failure::OutcomeUnknown } else { Failure::NotApplied };
+            let leaves_doubt = call.kind.is_write() || call.kind.is_on_branch() && call.kind != Kind::Inquire;
+            call.failure = if leaves_doubt { Failure::OutcomeUnknown } else { Failure::NotApplied };
             operations.push(call.operation.clone());
             bytes += call.operation.weight();
             if bytes >= MESSAGE_TARGET {

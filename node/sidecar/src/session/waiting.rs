@@ -37,7 +37,7 @@ impl<T> Waiting<T> {
 
     fn is_behind_clear(&self, call: &Call<T>) -> bool {
         let is_ordered = call.keeps_order || matches!(call.kind, Kind::Size | Kind::Scan);
-        call.kind == Kind::Clear || (is_ordered && self.behind_clear.contains_key(&call.target.cache))
+        call.is_plain_clear() || (is_ordered && self.behind_clear.contains_key(&call.target.cache))
     }
 
     fn leader(&self, call: &Call<T>) -> Option<Failure> {

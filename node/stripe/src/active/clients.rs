@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use terrace_proto::{
     internal::{
-        Attach, Attached, Notice, Operation, Operations, Outcome, Outcomes, ToSidecar, notice::News, to_sidecar,
+        Attach, Attached, Branch, Notice, Operation, Operations, Outcome, Outcomes, ToSidecar, notice::News, to_sidecar,
     },
     limits::{MESSAGE_TARGET, MIB},
 };
@@ -151,6 +151,14 @@ impl Clients {
         {
             self.unsent_bytes += client.send(0, Item::Notice(news));
             self.holding.insert(*link);
+        }
+    }
+
+    /// Each round goes to another sidecar, since any of them may be frozen or cut off from the other stripes.
+    pub fn delegate(&mut self, round: u64, chores: Vec<Branch>) {
+        let turn = round.checked_rem(self.by_session.len() as u64).filter(|_| !chores.is_empty());
+        if let Some(&session) = turn.and_then(|turn| self.by_session.keys().nth(turn as usize)) {
+            chores.into_iter().for_each(|branch| self.notify(session, News::Chore(Box::new(branch))));
         }
     }
 

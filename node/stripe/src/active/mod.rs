@@ -110,7 +110,10 @@ impl Active {
         if let Some(session) = self.clients.take_detached(|since| now - since >= Timing::SESSION_GRACE) {
             replica.record_effect(Effect::CloseSession(session));
         }
-        self.executor(cx, replica).0.tick();
+        let (mut executor, clients) = self.executor(cx, replica);
+        executor.tick();
+        let chores = executor.chores();
+        clients.delegate(executor.guards.contention.chore_round, chores);
     }
 
     pub fn on_attach(&mut self, cx: &mut Context, replica: &Replica, link: LinkId, attach: &Attach, protocol: u32) {
@@ -255,6 +258,7 @@ impl Active {
             time: replica.time(cx.now),
             memory: cx.memory(),
             durations: cx.durations(),
+            stripe: &cx.stripe,
             committed_version: self.committed_version,
             replica,
             versions: &mut self.versions,

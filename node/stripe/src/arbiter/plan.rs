@@ -38,8 +38,10 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
         stripe.wanted.clone_from(members);
     }
     for cache in &plan.caches {
+        // One that has gained or lost its transactions was removed and added again, while nobody looked.
+        let known = record.cache(&cache.name).filter(|known| known.is_transactional() == cache.is_transactional());
         // Revisions are never used twice, so they serve as ids.
-        let id = record.cache(&cache.name).map(|known| known.id).unwrap_or_else(|| {
+        let id = known.map(|known| known.id).unwrap_or_else(|| {
             next.revision += 1;
             next.revision
         });

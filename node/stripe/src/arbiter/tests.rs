@@ -147,7 +147,7 @@ fn epochs_keep_rising_when_no_member_remembers_anything() {
 #[test]
 fn a_lease_that_was_lowered_counts_until_it_can_have_run_out() {
     let with = |lease_ms, lock_lease_ms| Plan {
-        durations: Durations { lease_ms, lock_lease_ms, connect_timeout_ms: 0 },
+        durations: Durations { lease_ms, lock_lease_ms, ..Durations::default() },
         ..plan(&[])
     };
     let record = apply_plan(&create(cluster(), &with(9000, 3_600_000), 1), &with(9000, 1000), 10).unwrap();

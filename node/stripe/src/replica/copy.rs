@@ -7,17 +7,25 @@ use std::ops::Bound;
 
 use bytes::Bytes;
 use terrace_proto::{
-    internal::{ClaimId, Record, SetCaches, record::Effect},
+    internal::{ClaimId, DropBranch, Intent, Record, SetCaches, TransactionId, record::Effect},
     limits::MESSAGE_TARGET,
 };
 use terrace_store::{CacheId, Cursor};
 
-use super::{Replica, encode, id_of, put, value_of};
+use super::{
+    Replica,
+    branches::{Subject, subject_of},
+    encode, id_of, put, value_of,
+};
 
 enum Next {
     Sessions(Bound<u64>),
     Values(Bound<(u64, u64)>),
     Claims(Bound<ClaimId>),
+    Branches(Bound<TransactionId>),
+    Intents(TransactionId, Bound<Subject>),
+    Remembered(Bound<TransactionId>),
+    /// Last, because a commit makes entries of intents that the receiver must have by then.
     Entries(Cursor),
 }
 
@@ -33,6 +41,7 @@ impl Copier {
         let mut piece = Vec::new();
         add(&mut piece, Effect::SetCaches(SetCaches { caches: replica.caches.clone() }));
         add(&mut piece, Effect::SetFences(replica.fences));
+        add(&mut piece, Effect::ForgetThrough(replica.branches.forgotten));
         let caches = replica.caches.iter().map(|cache| CacheId(cache.id)).collect();
         (Self { next: Next::Sessions(Bound::Unbounded), caches }, piece.into())
     }
@@ -65,8 +74,39 @@ impl Copier {
                         add(&mut piece, Effect::SetClaim(*claim));
                         Next::Claims(Bound::Excluded(id_of(claim)))
                     }
-                    None => Next::Entries(Cursor::default()),
+                    None => Next::Branches(Bound::Unbounded),
                 },
+                (Next::Branches(after), _) => match replica.branches.after(*after).next() {
+                    Some(branch) => {
+                        add(&mut piece, Effect::SetBranch(Box::new(branch.clone())));
+                        Next::Intents(branch.id(), Bound::Unbounded)
+                    }
+                    None => Next::Remembered(Bound::Unbounded),
+                },
+                (&Next::Intents(id, ref after), _) => {
+                    match replica.branches.get(id).and_then(|held| held.intent_after(after.clone())) {
+                        Some(change) => {
+                            add(
+                                &mut piece,
+                                Effect::Intend(Box::new(Intent { id: Some(id), change: Some(change.clone()) })),
+                            );
+                            Next::Intents(id, Bound::Excluded(subject_of(change)))
+                        }
+                        None => Next::Branches(Bound::Excluded(id)),
+                    }
+                }
+                (Next::Remembered(after), _) => {
+                    match replica.branches.remembered().range((*after, Bound::Unbounded)).next() {
+                        Some(&id) => {
+                            add(
+                                &mut piece,
+                                Effect::DropBranch(DropBranch { id: Some(id), commit: false, remember: true }),
+                            );
+                            Next::Remembered(Bound::Excluded(id))
+                        }
+                        None => Next::Entries(Cursor::default()),
+                    }
+                }
                 (Next::Entries(cursor), Some(&cache)) => {
                     let rest = replica.store.scan(cache, cursor, |entry| {
                         let has_room = piece.len() < MESSAGE_TARGET;

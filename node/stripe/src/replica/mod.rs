@@ -1,5 +1,6 @@
 //! The replicated state and its log. A node keeps them when its role changes.
 
+mod branches;
 mod claims;
 mod copy;
 mod log;
@@ -8,12 +9,13 @@ mod sessions;
 use bytes::{Buf, Bytes, BytesMut};
 use prost::Message;
 use terrace_proto::{
-    internal::{CacheSettings, Fences, Record, record::Effect},
+    internal::{CacheSettings, Fences, Intent, PutEntry, Record, TransactionId, intent::Change, record::Effect},
     limits::KEY_BYTES,
 };
 use terrace_store::{CacheId, Entry, Expiry, Store};
 
 pub use self::{
+    branches::{BRANCH_BYTES, Branches, Held, INTENT_BYTES, REMEMBERED_BYTES},
     claims::{CLAIM_BYTES, Claims, id_of},
     copy::Copier,
     log::Log,
@@ -33,6 +35,7 @@ pub struct Replica {
     pub store: Store,
     pub sessions: Sessions,
     pub claims: Claims,
+    pub branches: Branches,
     pub fences: Fences,
     pub caches: Vec<CacheSettings>,
     pub log: Log,
@@ -52,6 +55,7 @@ impl Replica {
             store: Store::new(secret),
             sessions: Sessions::default(),
             claims: Claims::default(),
+            branches: Branches::default(),
             fences: Fences::default(),
             caches: Vec::new(),
             log: Log::after(position),
@@ -77,11 +81,15 @@ impl Replica {
     }
 
     pub fn used(&self) -> usize {
-        self.store.used() + self.sessions.bytes() + self.claims.bytes()
+        self.store.used() + self.beside_entries()
     }
 
     pub fn pinned(&self) -> usize {
-        self.store.pinned() + self.sessions.bytes() + self.claims.bytes()
+        self.store.pinned() + self.beside_entries()
+    }
+
+    fn beside_entries(&self) -> usize {
+        self.sessions.bytes() + self.claims.bytes() + self.branches.bytes()
     }
 
     pub fn cache(&self, id: u64) -> Option<&CacheSettings> {
@@ -110,10 +118,15 @@ impl Replica {
     pub fn apply_batch(&mut self, mut batch: Bytes) -> Result<(), BadBatch> {
         while batch.has_remaining() {
             let record = Record::decode_length_delimited(&mut batch)?;
-            if let Some(Effect::Put(put)) = &record.effect
-                && put.key.len() > KEY_BYTES
-            {
-                return Err(BadBatch::Key(put.key.len()));
+            let key = match &record.effect {
+                Some(Effect::Put(put)) => put.key.len(),
+                Some(Effect::Intend(intent)) if let Intent { change: Some(Change::Put(put)), .. } = &**intent => {
+                    put.key.len()
+                }
+                _ => 0,
+            };
+            if key > KEY_BYTES {
+                return Err(BadBatch::Key(key));
             }
             self.apply(record);
         }
@@ -124,13 +137,7 @@ impl Replica {
     /// included in a later piece.
     fn apply(&mut self, record: Record) {
         match record.effect {
-            Some(Effect::Put(put)) => {
-                let expiry = Expiry { at: put.expires_at, idle: put.time_to_idle_ms, idle_until: put.idle_until };
-                let before = self.store.used();
-                self.store.put(CacheId(put.cache), &put.key, &put.value, put.version, expiry);
-                // The active may have freed a cleared cache sooner, and counted on the room.
-                while self.store.used() > before && self.store.reclaim(4) {}
-            }
+            Some(Effect::Put(put)) => self.put(&put),
             Some(Effect::Remove(remove)) => _ = self.store.remove(CacheId(remove.cache), &remove.key),
             Some(Effect::Touch(touch)) => self.store.set_expires_at(CacheId(touch.cache), &touch.key, touch.expires_at),
             Some(Effect::ClearCache(cache)) => self.store.clear(CacheId(cache)),
@@ -146,12 +153,46 @@ impl Replica {
             Some(Effect::SetClaim(claim)) => self.claims.set(claim),
             Some(Effect::DropClaim(id)) => self.claims.remove(id),
             Some(Effect::SetFences(fences)) => self.fences = fences,
+            Some(Effect::SetBranch(branch)) => {
+                if branch.stage().is_outcome() {
+                    self.end_intents(branch.id(), branch.stage().is_commit());
+                }
+                self.branches.set(*branch);
+            }
+            Some(Effect::Intend(intent)) => self.branches.intend(*intent),
+            Some(Effect::DropBranch(drop)) => {
+                self.end_intents(drop.id.unwrap_or_default(), drop.commit);
+                self.branches.remove(drop.id.unwrap_or_default(), drop.remember);
+            }
+            Some(Effect::ForgetThrough(id)) => self.branches.forget_through(id),
             None => {}
         }
         if let Some(receipt) = record.receipt {
             self.sessions.remember(&receipt);
         }
     }
+
+    fn put(&mut self, put: &PutEntry) {
+        let before = self.store.used();
+        self.store.put(CacheId(put.cache), &put.key, &put.value, put.version, expiry_of(put));
+        // The active may have freed a cleared cache sooner, and counted on the room.
+        while self.store.used() > before && self.store.reclaim(4) {}
+    }
+
+    fn end_intents(&mut self, id: TransactionId, commit: bool) {
+        for change in self.branches.release(id).filter(|_| commit) {
+            match change {
+                Change::Lock(_) => {}
+                Change::Put(put) => self.put(&put),
+                Change::Remove(remove) => _ = self.store.remove(CacheId(remove.cache), &remove.key),
+                Change::ClearCache(cache) => self.store.clear(CacheId(cache)),
+            }
+        }
+    }
+}
+
+pub fn expiry_of(put: &PutEntry) -> Expiry {
+    Expiry { at: put.expires_at, idle: put.time_to_idle_ms, idle_until: put.idle_until }
 }
 
 pub fn value_of(entry: Entry) -> Bytes {
@@ -162,7 +203,7 @@ pub fn value_of(entry: Entry) -> Bytes {
 
 /// The effect that writes an entry.
 pub fn put(cache: CacheId, key: Bytes, value: Bytes, version: u64, expiry: Expiry) -> Effect {
-    Effect::Put(terrace_proto::internal::PutEntry {
+    Effect::Put(PutEntry {
         cache: cache.0,
         key,
         value,

@@ -62,6 +62,7 @@ impl Executor<'_> {
             self.guards.waits.has(target) || self.replica.claims.on(target).any(|claim| claim.mode() != Mode::Read)
         };
         !(request.strong == Some(true) && (is_barred(key) || is_barred(cache)))
+            && self.replica.branches.holders(key).next().is_none()
             && self.guards.leases.lend(request.session, key, holders_reserve(self.memory))
     }
 
@@ -71,7 +72,8 @@ impl Executor<'_> {
             self.guards.leases.recall(request.target, Some(request.session));
         }
         // A write lock was granted only once there were no copies, and there have been none since.
-        let waits = request.strong()? && request.operation.token() == 0;
+        // A transaction waits when it commits.
+        let waits = request.strong()? && request.operation.token() == 0 && request.operation.step.is_none();
         if waits && self.guards.leases.is_recalling(request.target) { Err(Verdict::Recalling) } else { Ok(()) }
     }
 

@@ -3,16 +3,19 @@
 //! A write is applied at once, so that later decisions build on it. Nothing shows before it is committed, because
 //! every outcome is held back until the log is committed as far as the state that it saw.
 
+mod branches;
 mod copies;
+mod intents;
 mod locks;
 mod read;
 mod room;
+mod scan;
 mod write;
 
 use std::collections::BTreeMap;
 
 use terrace_proto::{
-    internal::{Durations, Operation, Outcome, Target, Verdict, notice::News, operation::Kind},
+    internal::{Durations, Ledger, Operation, Outcome, Stripe, Target, Verdict, notice::News, operation::Kind},
     limits::KIB,
 };
 use terrace_store::CacheId;
@@ -31,6 +34,7 @@ pub struct Executor<'a> {
     pub time: u64,
     pub memory: usize,
     pub durations: Durations,
+    pub stripe: &'a Stripe,
     /// Every version up to this one is committed.
     pub committed_version: u64,
 }
@@ -84,14 +88,20 @@ impl Executor<'_> {
     /// Whether the operation may have a large outcome.
     pub fn is_bulky(&self, operation: &Operation) -> bool {
         let entry = || self.replica.store.peek(CacheId(operation.cache), &operation.key);
-        let has_value = operation.kind() == Kind::Get || operation.terms.as_ref().is_some_and(|it| it.return_previous);
-        operation.kind() == Kind::Scan || (has_value && entry().is_some_and(|entry| entry.value_len() > 16 * KIB))
+        let own = || {
+            let held = self.replica.branches.get(operation.transaction()?)?;
+            intents::own_write(held, operation.cache, &operation.key)?.map(|put| put.value.len())
+        };
+        let has_value = matches!(operation.kind(), Kind::Get | Kind::GetForUpdate)
+            || operation.terms.as_ref().is_some_and(|it| it.return_previous);
+        matches!(operation.kind(), Kind::Scan | Kind::List | Kind::Waits)
+            || (has_value && own().or_else(|| Some(entry()?.value_len())).is_some_and(|len| len > 16 * KIB))
     }
 
     /// Also returns the position up to which the log must be committed before the outcome is sent.
     pub fn execute(&mut self, sender: &mut Sender, operation: Operation) -> (u64, Outcome) {
         let (session, kind, target) = (sender.session, operation.kind(), operation.target());
-        let (sequence, resumed) = (operation.sequence, operation.resumed);
+        let (sequence, resumed, is_plain) = (operation.sequence, operation.resumed, operation.step.is_none());
         let behind = sender.turned_away.get(&target).filter(|_| operation.keeps_order()).map(|&(_, verdict)| verdict);
         let strong = self.replica.cache(target.cache).map(|settings| settings.strong);
         let request = Request { session, kind, target, strong, operation };
@@ -108,12 +118,12 @@ impl Executor<'_> {
 
         let turned_away = outcome.verdict().turns_away() && kind != Kind::Lock;
         if turned_away && behind.is_none() {
-            if kind.is_write() {
+            if kind.is_write() && is_plain {
                 sender.turned_away.insert(target, (sequence, outcome.verdict()));
             }
             if is_replay {
                 self.guards.waits.notices.push((session, News::Retry(target)));
-            } else if (kind, outcome.verdict()) != (Kind::Clear, Verdict::Locked) {
+            } else if (kind, outcome.verdict(), is_plain) != (Kind::Clear, Verdict::Locked, true) {
                 self.guards.waits.add(self.now, target, session);
                 self.counters.waits_for_recall += u64::from(outcome.verdict() == Verdict::Recalling);
                 self.counters.waits_for_lock += u64::from(outcome.verdict() == Verdict::Locked);
@@ -129,14 +139,20 @@ impl Executor<'_> {
     /// Sets `barrier` if the outcome need not wait for the whole log.
     fn repeatable(&mut self, request: &Request, barrier: &mut Option<u64>) -> Result<Outcome, Verdict> {
         let done = |number| Outcome::new(Verdict::Done, number);
+        let listing = |ledger| Outcome { ledger: Some(Box::new(ledger)), ..Outcome::default() };
+        let step = || request.operation.step.as_deref().ok_or(Verdict::Invalid);
         match request.kind {
+            Kind::Get | Kind::Contains | Kind::Size | Kind::Scan if let Some(doubt) = self.doubt(request) => Ok(doubt),
             Kind::Get => self.get(request, barrier),
+            Kind::GetForUpdate => self.get_for_update(request),
             Kind::Contains => self.contains(request),
-            Kind::Size => request.strong().map(|_| done(self.replica.store.usage(request.cache()).entries as u64)),
-            Kind::Scan => {
-                let page = request.strong().and(request.operation.page.as_ref().ok_or(Verdict::Invalid))?;
-                Ok(self.scan(request.cache(), &request.operation.key, page))
+            Kind::Size => self.size(request).map(done),
+            Kind::Scan => self.scan(request),
+            kind if kind.is_on_branch() => {
+                Ok(listing(Ledger { branches: vec![self.advance_branch(kind, step()?)?], waits: Vec::new() }))
             }
+            Kind::List => Ok(Outcome { number: self.stripe.generation, ..listing(self.list_branches(&step()?.xid)) }),
+            Kind::Waits => Ok(listing(self.waits_for())),
             Kind::Lease => Ok(self.renew_lease(request.session)),
             Kind::Lock => self.lock(request),
             Kind::StartLoad => self.start_load(request).map(|()| done(0)),
@@ -159,7 +175,8 @@ impl Executor<'_> {
     pub fn tick(&mut self) {
         self.expire_leases();
         self.expire_claims();
-        // Those two log little, and must go on under a load that keeps the log full.
+        self.expire_branches();
+        // Those log little, and must go on under a load that keeps the log full.
         if self.replica.log.bytes() < log_reserve(self.memory) {
             self.sweep();
             self.shrink();
@@ -168,10 +185,17 @@ impl Executor<'_> {
 
     /// Lets go on whatever waited for a recall or a release that has now happened.
     pub fn settle(&mut self) {
-        let Guards { leases, waits, locks } = &mut *self.guards;
+        let Guards { leases, waits, locks, contention } = &mut *self.guards;
+        let mut any = false;
         while let Some(target) = leases.next_settled() {
             waits.call(self.now, target, |target| !leases.is_recalling(target));
             locks.review(target);
+            any = true;
+        }
+        if any {
+            for (id, _) in contention.commits.extract_if(.., |_, key| !leases.is_recalling(*key)) {
+                waits.call(self.now, id.target(), |_| true);
+            }
         }
         while !self.versions.are_spent()
             && let Some(target) = self.guards.locks.changed.pop_first()

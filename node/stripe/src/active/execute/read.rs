@@ -1,11 +1,7 @@
-use bytes::Bytes;
-use terrace_proto::{
-    internal::{Outcome, ScanPage, Scanned, ScannedEntry, TouchEntry, Verdict, record::Effect},
-    limits::{BATCH_CALLS, MESSAGE_TARGET},
-};
-use terrace_store::{CacheId, Cursor, Expiry};
+use terrace_proto::internal::{Outcome, TouchEntry, Verdict, record::Effect};
+use terrace_store::Expiry;
 
-use super::{Executor, Request};
+use super::{Executor, Request, intents::Found};
 use crate::replica::value_of;
 
 /// How often a sidecar reports near hits on an entry, at most.
@@ -15,6 +11,10 @@ impl Executor<'_> {
     pub(super) fn get(&mut self, request: &Request, barrier: &mut Option<u64>) -> Result<Outcome, Verdict> {
         let (Request { operation, .. }, cache) = (request, request.cache());
         self.check_locks(request)?;
+        if let Some(own) = self.own_entry(request)? {
+            let entry = own.ok_or(Verdict::Miss)?;
+            return Ok(Outcome { value: entry.value(), ..Outcome::new(Verdict::Done, entry.version()) });
+        }
         let store = &mut self.replica.store;
         let entry = if operation.quiet { store.peek(cache, &operation.key) } else { store.get(cache, &operation.key) };
         let Some(entry) = entry.filter(|entry| !entry.expiry().is_over(self.time)) else {
@@ -42,7 +42,9 @@ impl Executor<'_> {
         }
         // A hit on a committed entry need not wait for the writes of other keys.
         // But a copy counts on the entry's prolonging, and on a lock staying released after a promotion.
+        // And a transaction's write has its version long before the record that commits it.
         *barrier = match outcome.keep_ms {
+            _ if self.replica.cache(cache.0).is_some_and(|settings| settings.is_transactional()) => None,
             _ if outcome.number > self.committed_version => None,
             0 => Some(0),
             _ => (expiry.idle == 0).then_some(self.guards.locks.last_release),
@@ -52,7 +54,7 @@ impl Executor<'_> {
 
     pub(super) fn contains(&mut self, request: &Request) -> Result<Outcome, Verdict> {
         self.check_locks(request)?;
-        Ok(Outcome::new(Verdict::Done, self.live_version(request)?.ok_or(Verdict::Miss)?))
+        Ok(Outcome::new(Verdict::Done, self.find(request)?.ok_or(Verdict::Miss)?.version()))
     }
 
     /// A report stands for the hits until the next one, too.
@@ -71,39 +73,19 @@ impl Executor<'_> {
         expires_at
     }
 
-    /// The version of the request's key, if it has an entry.
-    pub(super) fn live_version(&mut self, request: &Request) -> Result<Option<u64>, Verdict> {
-        match self.replica.store.peek(request.cache(), &request.operation.key) {
-            Some(entry) if !entry.expiry().is_over(self.time) => return Ok(Some(entry.version())),
-            Some(_) => self.expire(request.cache(), request.operation.key.clone()),
-            None => {}
+    /// The entry of the request's key, as its transaction sees it.
+    pub(super) fn find(&mut self, request: &Request) -> Result<Option<Found<'_>>, Verdict> {
+        let (cache, key) = (request.cache(), &request.operation.key);
+        if self.own_entry(request)?.is_some() {
+            return self.own_entry(request).map(Option::flatten);
         }
-        self.check_absence(request).map(|()| None)
-    }
-
-    pub(super) fn scan(&mut self, cache: CacheId, after: &[u8], page: &ScanPage) -> Outcome {
-        let from = Cursor { shard: page.shard, after: page.resumes.then(|| after.to_vec()) };
-        let limit = (page.limit as usize).clamp(1, BATCH_CALLS);
-        let (mut entries, mut expired, mut bytes) = (Vec::new(), Vec::new(), 0);
-        let next = self.replica.store.scan(cache, &from, |entry| {
-            if entries.len() >= limit || bytes >= MESSAGE_TARGET {
-                return false;
-            }
-            let key = Bytes::copy_from_slice(entry.key());
-            bytes += key.len() + 24;
-            if entry.expiry().is_over(self.time) {
-                expired.push(key);
-            } else {
-                let value = if page.keys_only { Bytes::new() } else { value_of(entry) };
-                bytes += value.len();
-                entries.push(ScannedEntry { key, value, version: entry.version() });
-            }
-            true
-        });
-        expired.into_iter().for_each(|key| self.expire(cache, key));
-        let (next_shard, next_after) = next.map(|cursor| (cursor.shard, cursor.after.map(Bytes::from))).unzip();
-        let scanned = Scanned { entries, next_shard, next_after: next_after.flatten() };
-        Outcome { scanned: Some(Box::new(scanned)), ..Outcome::default() }
+        if self.replica.store.peek(cache, key).is_some_and(|entry| entry.expiry().is_over(self.time)) {
+            self.expire(cache, key.clone());
+        }
+        match self.replica.store.peek(cache, key) {
+            Some(entry) => Ok(Some(Found::Stored(entry))),
+            None => self.check_absence(request).map(|()| None),
+        }
     }
 }
 

@@ -5,10 +5,10 @@ use terrace_proto::{
     },
     limits::{KEY_BYTES, VALUE_BYTES},
 };
-use terrace_store::{Entry, Expiry};
+use terrace_store::Expiry;
 
-use super::{Executor, Request};
-use crate::replica::{put, value_bytes, value_of};
+use super::{Executor, Request, intents::Found};
+use crate::replica::{INTENT_BYTES, put, value_bytes};
 
 /// The value of a result that is no longer than this is kept even on a full stripe, as the result itself is.
 const SMALL_VALUE: usize = 64;
@@ -27,13 +27,21 @@ impl Executor<'_> {
     /// `behind` is the verdict of an earlier write of the key that was turned away.
     pub(super) fn write(&mut self, request: Request, floor: u64, behind: Option<Verdict>) -> Outcome {
         let (session, sequence, cache) = (request.session, request.operation.sequence, request.target.cache);
+        let on_entries = request.kind != Kind::Open;
+        let inside =
+            request.operation.transaction().filter(|_| on_entries).map(|id| (id, request.operation.key.clone()));
         // A refusal is logged too. Otherwise its retry could succeed after the session's later writes.
         let decision = behind.map_or_else(|| self.decide(request), Err);
-        let Decision { verdict, version, effect, value } =
+        let Decision { verdict, version, mut effect, value } =
             decision.unwrap_or_else(|verdict| Decision { verdict, ..Decision::default() });
-        if effect.is_some() {
+        if effect.is_some() && on_entries {
             self.counters.writes += 1;
             self.calls.count(cache, |calls| &mut calls.writes);
+        }
+        if let Some((id, key)) = inside
+            && matches!(verdict, Verdict::Done | Verdict::Miss | Verdict::ConditionFailed)
+        {
+            effect = self.intent(id, cache, key, effect);
         }
 
         let has_value = value.is_some();
@@ -52,31 +60,41 @@ impl Executor<'_> {
         if operation.key.len() > KEY_BYTES || operation.value.len() > VALUE_BYTES {
             return Err(Verdict::Invalid);
         }
+        if *kind == Kind::Open {
+            let effect = Some(self.open_branch(&request)?);
+            return Ok(Decision { version: self.stripe.generation, effect, ..Decision::default() });
+        }
+        match operation.transaction() {
+            Some(id) => self.check_soft_lock(&request, id)?,
+            None if *kind == Kind::Clear => {}
+            None => self.check_locks(&request)?,
+        }
         if *kind == Kind::Clear {
-            self.clear_the_way_for_all(&request)?;
+            match operation.step {
+                Some(_) => self.clear_the_way(&request)?,
+                None => self.clear_the_way_for_all(&request)?,
+            }
             return Ok(Decision { effect: Some(Effect::ClearCache(operation.cache)), ..Decision::default() });
         }
-        self.check_locks(&request)?;
         if *kind == Kind::Put && operation.terms.is_none() {
             return self.put(request, None, None);
         }
 
-        self.live_version(&request)?;
-        let entry = self.replica.store.peek(request.cache(), &operation.key);
+        let time = self.time;
+        let entry = self.find(&request)?;
         let terms = operation.terms.as_deref();
         if *kind == Kind::Increment {
             let count = entry.map_or(Some(0), number).ok_or(Verdict::NotANumber)?;
             let count = count.checked_add(terms.map_or(0, |terms| terms.delta)).ok_or(Verdict::Overflow)?;
             let expiry = entry.map(|entry| entry.expiry());
-            let expiry =
-                expiry.map(|expiry| Expiry { at: expiry.after_read(self.time).unwrap_or(expiry.at), ..expiry });
+            let expiry = expiry.map(|expiry| Expiry { at: expiry.after_read(time).unwrap_or(expiry.at), ..expiry });
             let mut request = request;
             request.operation.value = count.to_string().into();
             let count = Some((request.operation.value.clone(), 0));
             return self.put(request, expiry, count);
         }
         let wanted = entry.filter(|_| terms.is_some_and(|terms| terms.return_previous));
-        let value = wanted.map(|entry| (value_of(entry), entry.version()));
+        let value = wanted.map(|entry| (entry.value(), entry.version()));
         if !operation.condition().is_none_or(|condition| holds(condition, entry)) {
             self.make_room(|_| room_for(&value))?;
             return Ok(Decision { verdict: Verdict::ConditionFailed, value, ..Decision::default() });
@@ -104,7 +122,10 @@ impl Executor<'_> {
         let expiry = expiry.unwrap_or_else(|| Expiry::new(self.time, time_to_live, time_to_idle));
 
         let (key, value, extra) = (operation.key, operation.value, room_for(&result));
-        if !self.has_room(self.replica.store.cost(cache, &key, &value, expiry) + extra) {
+        if operation.step.is_some() {
+            let grows = self.replica.store.net_cost(cache, &key, &value, expiry) > 0;
+            self.make_room_in_branch(INTENT_BYTES + key.len() + value.len() + extra, grows)?;
+        } else if !self.has_room(self.replica.store.cost(cache, &key, &value, expiry) + extra) {
             self.make_room(|store| store.net_cost(cache, &key, &value, expiry) + extra)?;
         }
         let version = self.versions.draw();
@@ -117,17 +138,15 @@ fn room_for(result: &Option<(Bytes, u64)>) -> usize {
     result.as_ref().map(|(value, _)| value.len()).filter(|&len| len > SMALL_VALUE).map_or(0, value_bytes)
 }
 
-fn holds(condition: &Condition, entry: Option<Entry>) -> bool {
+fn holds(condition: &Condition, entry: Option<Found>) -> bool {
     match condition {
         Condition::Present(present) => entry.is_some() == *present,
         Condition::Version(version) => entry.is_some_and(|entry| entry.version() == *version),
-        Condition::Value(value) => entry
-            .and_then(|entry| entry.value_parts().try_fold(&value[..], |rest, part| rest.strip_prefix(part)))
-            .is_some_and(<[u8]>::is_empty),
+        Condition::Value(value) => entry.is_some_and(|entry| entry.has_value(value)),
     }
 }
 
-fn number(entry: Entry) -> Option<i64> {
-    let text = (entry.value_len() <= SMALL_VALUE).then(|| value_of(entry))?;
+fn number(entry: Found) -> Option<i64> {
+    let text = (entry.value_len() <= SMALL_VALUE).then(|| entry.value())?;
     str::from_utf8(&text).ok()?.parse().ok()
 }

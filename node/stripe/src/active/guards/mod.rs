@@ -1,6 +1,7 @@
-//! What an active keeps, beside the replicated state, to order calls with near copies and locks. None of it is
-//! logged: the next active starts from the worst case.
+//! What an active keeps, beside the replicated state, to order calls with near copies, locks and
+//! transactions. None of it is logged: the next active starts from the worst case.
 
+mod contention;
 mod holders;
 mod leases;
 mod lock_timers;
@@ -8,7 +9,7 @@ mod waits;
 
 use terrace_proto::internal::notice::News;
 
-use self::{leases::Leases, lock_timers::LockTimers, waits::Waits};
+use self::{contention::Contention, leases::Leases, lock_timers::LockTimers, waits::Waits};
 use crate::{Instant, replica::Replica};
 
 /// Each for one session, and yet to be queued on its link.
@@ -18,6 +19,7 @@ pub struct Guards {
     pub leases: Leases,
     pub waits: Waits,
     pub locks: LockTimers,
+    pub contention: Contention,
 }
 
 impl Guards {
@@ -26,6 +28,7 @@ impl Guards {
         Self {
             leases: Leases::inherit(&replica.sessions, fenced_until),
             waits: Waits::default(),
+            contention: Contention::default(),
             locks: LockTimers::inherit(&replica.claims, fenced_until),
         }
     }

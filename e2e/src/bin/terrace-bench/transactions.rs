@@ -1,0 +1,104 @@
+//! What a transaction of two writes costs, beside the same writes without one.
+
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use futures::future::try_join_all;
+use terrace_e2e::{Client, Dev, transaction::keys_on};
+use terrace_proto::v1::{self, Xid, xa_client::XaClient};
+
+use crate::{Size, median, row};
+
+const CALLERS: usize = 32;
+const SPEC: &str = "{stripes: 2, caches: [{name: plain, consistency: Strong}, \
+                    {name: money, consistency: Strong, transactions: XaStrict}]}";
+
+#[derive(Clone, Copy)]
+enum Mode {
+    Plain,
+    Local,
+    Xa,
+}
+
+/// Each with the stripe of its second key.
+const KINDS: [(&str, Mode, usize); 5] = [
+    ("Pairs of plain puts a second", Mode::Plain, 1),
+    ("Commits a second, one stripe", Mode::Local, 0),
+    ("Commits a second, two stripes", Mode::Local, 1),
+    ("XA commits, one stripe", Mode::Xa, 0),
+    ("XA commits, two stripes", Mode::Xa, 1),
+];
+
+pub async fn report(size: &Size) -> Result<()> {
+    let dev = Dev::start(SPEC, 1).await;
+    let client = dev.client(0, "money").await;
+    let keys = [0, 1].map(|stripe| keys_on(stripe).take(2 * CALLERS).collect::<Vec<_>>());
+    // Of many callers, and of one.
+    let mut rates = KINDS.map(|_| [Vec::new(), Vec::new()]);
+    for round in 0..=size.rounds {
+        for ((_, mode, second), rates) in KINDS.into_iter().zip(&mut rates) {
+            for (callers, rates) in [CALLERS, 1].into_iter().zip(rates) {
+                let started = Instant::now();
+                let work = async |caller: usize| {
+                    let mut count = 0;
+                    while started.elapsed() < size.round / 4 {
+                        count += write(&client, mode, [&keys[0][caller], &keys[second][CALLERS + caller]])
+                            .await
+                            .map(|()| 1)?;
+                    }
+                    anyhow::Ok(count)
+                };
+                let count: u64 = try_join_all((0..callers).map(work)).await?.iter().sum();
+                rates.extend((round > 0).then(|| count as f64 / started.elapsed().as_secs_f64()));
+            }
+        }
+    }
+    rates.iter_mut().flatten().for_each(|rates| rates.sort_by(f64::total_cmp));
+    println!();
+    row(["", &format!("{CALLERS} callers"), "One caller, each", "Ratio", ""]);
+    for ((name, ..), [many, one]) in KINDS.iter().zip(&rates) {
+        let rate = format!("{:.0} ({:.0} to {:.0})", median(many), many[0], many[many.len() - 1]);
+        let ratio = format!("{:.2}", median(many) / median(&rates[0][0]));
+        row([name, &rate, &format!("{:.2} ms", 1000.0 / median(one)), &ratio, ""]);
+    }
+    Ok(())
+}
+
+async fn write(client: &Client, mode: Mode, keys: [&String; 2]) -> Result<()> {
+    let put = async |client: &Client| {
+        let entry = |key: &String| v1::NewEntry {
+            key: key.clone().into(),
+            value: vec![b'v'; 100].into(),
+            ..Default::default()
+        };
+        let Client { cache, transaction, .. } = client.clone();
+        let response =
+            client.grpc().put_all(v1::PutAllRequest { cache, transaction, entries: keys.map(entry).into() }).await?;
+        let is_applied =
+            |it: &v1::KeyResult| matches!(&it.response, Some(v1::key_result::Response::Put(put)) if put.applied);
+        ensure!(response.get_ref().results.iter().all(is_applied), "a put failed: {response:?}");
+        Ok(())
+    };
+    match mode {
+        Mode::Plain => put(&client.on("plain")).await,
+        Mode::Local => {
+            let inside = client.begin().await?;
+            put(&inside).await?;
+            Ok(inside.commit().await?)
+        }
+        Mode::Xa => {
+            let global_transaction_id = fastrand::u128(..).to_be_bytes().to_vec().into();
+            let (mut xa, xid) =
+                (XaClient::new(client.channel.clone()), Some(Xid { global_transaction_id, ..Xid::default() }));
+            let started = xa.start(v1::XaStartRequest { xid: xid.clone(), ..Default::default() }).await?;
+            put(&client.inside(&started.get_ref().transaction)).await?;
+            let responses = [
+                xa.end(v1::XaEndRequest { xid: xid.clone(), flag: 0 }).await?,
+                xa.prepare(v1::XaPrepareRequest { xid: xid.clone() }).await?,
+                xa.commit(v1::XaCommitRequest { xid, ..Default::default() }).await?,
+            ];
+            ensure!(responses.iter().all(|it| it.get_ref().code == 0), "a branch failed: {responses:?}");
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Runs a sidecar's coordinator, and the tasks of its app, on simulated time and in a fixed order.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::{
+        Arc, Mutex, MutexGuard,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    task::{Context, Poll, Wake, Waker},
+    time::Duration,
+};
+
+use futures::{FutureExt, StreamExt, channel::oneshot, future::BoxFuture, stream::FuturesUnordered};
+use terrace_proto::internal::{Operation, Outcome};
+use terrace_sidecar::{
+    Error,
+    session::Failure,
+    transactions::{Reply, Stripes},
+};
+
+pub type Answerer = oneshot::Sender<Result<Outcome, Failure>>;
+
+pub struct Sent {
+    pub stripe: u32,
+    pub operation: Operation,
+    pub limit: Duration,
+    pub answerer: Answerer,
+}
+
+#[derive(Default)]
+struct Mail {
+    now: Duration,
+    sent: VecDeque<Sent>,
+    timers: BTreeMap<Duration, Vec<oneshot::Sender<()>>>,
+    spawned: Vec<BoxFuture<'static, ()>>,
+}
+
+/// What tasks see of the world.
+pub struct Surroundings {
+    stripes: u32,
+    mail: Mutex<Mail>,
+    woken: AtomicBool,
+}
+
+impl Surroundings {
+    fn mail(&self) -> MutexGuard<'_, Mail> {
+        self.mail.lock().expect("a panic ends the run")
+    }
+}
+
+impl Wake for Surroundings {
+    fn wake(self: Arc<Self>) {
+        self.woken.store(true, Relaxed);
+    }
+}
+
+impl Stripes for Surroundings {
+    fn count(&self) -> u32 {
+        self.stripes
+    }
+
+    fn send(&self, stripe: u32, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply> {
+        let (answerer, answer) = oneshot::channel();
+        self.mail().sent.push_back(Sent { stripe, operation, limit, answerer });
+        let reply = answer.map(move |answer| match answer.expect("a session answers every call") {
+            Ok(outcome) => Error::of_verdict(stripe, outcome.verdict()).map_or(Ok(outcome), Err),
+            Err(failure) => Err(Error::of_failure(stripe, failure, None)),
+        });
+        std::future::ready(reply.boxed()).boxed()
+    }
+
+    fn now(&self) -> Duration {
+        self.mail().now
+    }
+
+    fn sleep(&self, time: Duration) -> BoxFuture<'static, ()> {
+        let (mut mail, (alarm, woken)) = (self.mail(), oneshot::channel());
+        let at = mail.now + time;
+        mail.timers.entry(at).or_default().push(alarm);
+        woken.map(drop).boxed()
+    }
+
+    fn spawn(&self, task: BoxFuture<'static, ()>) {
+        self.mail().spawned.push(task);
+    }
+}
+
+pub struct Tasks {
+    pub surroundings: Arc<Surroundings>,
+    running: FuturesUnordered<BoxFuture<'static, ()>>,
+}
+
+impl Tasks {
+    pub fn new(stripes: u32) -> Self {
+        let surroundings = Arc::new(Surroundings { stripes, mail: Mutex::default(), woken: false.into() });
+        Self { surroundings, running: FuturesUnordered::new() }
+    }
+
+    /// Runs until every task waits, and returns what they have sent.
+    pub fn run(&mut self, now: Duration) -> VecDeque<Sent> {
+        let mut mail = self.surroundings.mail();
+        mail.now = now;
+        mail.timers.extract_if(..=now, |_, _| true).for_each(drop);
+        drop(mail);
+        let waker = Waker::from(self.surroundings.clone());
+        loop {
+            let spawned = std::mem::take(&mut self.surroundings.mail().spawned);
+            if !self.surroundings.woken.swap(false, Relaxed) && spawned.is_empty() {
+                return std::mem::take(&mut self.surroundings.mail().sent);
+            }
+            self.running.extend(spawned);
+            while self.running.poll_next_unpin(&mut Context::from_waker(&waker)) == Poll::Ready(Some(())) {}
+        }
+    }
+}
+
+/// Waiting tasks and their surroundings refer to each other.
+impl Drop for Tasks {
+    fn drop(&mut self) {
+        self.running.clear();
+        self.surroundings.mail.lock().into_iter().for_each(|mut mail| mail.spawned.clear());
+    }
+}

@@ -1,0 +1,143 @@
+//! Gives the coordinator of transactions its stripes, its clock and its ids, and gives it the app's calls.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant, SystemTime},
+};
+
+use futures::{FutureExt, future::BoxFuture};
+use terrace_proto::{
+    internal::{Branch, Operation, TransactionId},
+    limits::TRANSACTION_MS,
+    v1::{ErrorCode, TransactionOutcome},
+};
+use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
+
+use super::{Cluster, Stripe, View};
+use crate::{
+    Error,
+    call::{Call, milliseconds},
+    transactions::{Reply, Stripes, Transactions},
+};
+
+/// A branch for the coordinator to finish, with its stripe.
+pub type Chore = (u32, Branch);
+
+struct Live {
+    stripes: Vec<Arc<Stripe>>,
+    started: Instant,
+    stop: CancellationToken,
+}
+
+impl Stripes for Live {
+    fn count(&self) -> u32 {
+        self.stripes.len() as u32
+    }
+
+    fn send(&self, stripe: u32, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply> {
+        self.stripes[stripe as usize].ask(operation, Instant::now(), limit).map(FutureExt::boxed).boxed()
+    }
+
+    fn now(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    fn sleep(&self, time: Duration) -> BoxFuture<'static, ()> {
+        tokio::time::sleep(time).boxed()
+    }
+
+    fn spawn(&self, task: BoxFuture<'static, ()>) {
+        tokio::spawn(self.stop.clone().run_until_cancelled_owned(task));
+    }
+}
+
+pub fn start(
+    stripes: Vec<Arc<Stripe>>,
+    mut chores: mpsc::Receiver<Chore>,
+    stop: CancellationToken,
+) -> Arc<Transactions> {
+    let transactions = Transactions::new(Arc::new(Live { stripes, started: Instant::now(), stop }));
+    let doer = Arc::downgrade(&transactions);
+    tokio::spawn(async move {
+        while let Some(((stripe, branch), doer)) = chores.recv().await.zip(doer.upgrade()) {
+            doer.do_chore(stripe, branch);
+        }
+    });
+    transactions
+}
+
+impl View {
+    /// The id and the timeout of a transaction that begins now.
+    pub fn new_transaction(&self, timeout: Option<prost_types::Duration>) -> Result<(TransactionId, Duration), Error> {
+        let timeout = milliseconds("timeout", timeout)?.unwrap_or(self.topology.durations().transaction_timeout_ms);
+        if !(1..=TRANSACTION_MS).contains(&timeout) {
+            return Err(Error::new(
+                ErrorCode::LimitExceeded,
+                "a transaction's timeout must be above zero, and at most 1h",
+            ));
+        }
+        let begun_unix_us = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
+        let id = TransactionId { begun_unix_us, nonce: terrace_runtime::random(), epoch: self.topology.last_epoch };
+        Ok((id, Duration::from_millis(timeout)))
+    }
+
+    pub(super) fn call_inside(&self, id: TransactionId, call: Call, limit: Duration) -> Result<Reply, Error> {
+        let Call { operation, route, .. } = call;
+        let cache = self.topology.caches.iter().find(|cache| cache.id == operation.cache);
+        let cache = cache.ok_or_else(|| Error::new(ErrorCode::UnknownCache, "the cache has been removed"))?;
+        if self.stripes[route.stripe.unwrap_or(0) as usize].state.lock().session.is_loading(cache.id) {
+            let message = format!("the cache {:?} is in bulk-load mode, which has no transactions", cache.name);
+            return Err(Error::new(ErrorCode::TransactionRefused, message));
+        }
+        self.transactions.call(id, cache, route.stripe, operation, limit)
+    }
+}
+
+/// Local transactions. `limit` is how long the caller waits.
+impl Cluster {
+    /// Returns the id.
+    pub async fn begin(
+        &self,
+        timeout: Option<prost_types::Duration>,
+        limit: Option<Duration>,
+    ) -> Result<String, Error> {
+        let begin = async {
+            let view = self.view(limit).await?;
+            let (id, timeout) = view.new_transaction(timeout)?;
+            view.transactions.begin(id, timeout).map(|()| id.to_string())
+        };
+        begin.await.inspect_err(|error| self.metrics().failed(error))
+    }
+
+    pub async fn commit(&self, id: &str, limit: Option<Duration>) -> Result<(), Error> {
+        self.on_transaction(id, limit, ErrorCode::OutcomeUnknown, |all, id| async move { all.commit(id).await }).await
+    }
+
+    pub async fn roll_back(&self, id: &str, limit: Option<Duration>) -> Result<(), Error> {
+        self.on_transaction(id, limit, ErrorCode::OutcomeUnknown, |all, id| async move { all.roll_back(id).await })
+            .await
+    }
+
+    pub async fn outcome(&self, id: &str, limit: Option<Duration>) -> Result<TransactionOutcome, Error> {
+        self.on_transaction(id, limit, ErrorCode::Unavailable, |all, id| async move { all.outcome(id).await }).await
+    }
+
+    /// `unanswered` is the error if the stripes are not heard in time.
+    async fn on_transaction<T, F: Future<Output = Result<T, Error>>>(
+        &self,
+        id: &str,
+        limit: Option<Duration>,
+        unanswered: ErrorCode,
+        run: impl FnOnce(Arc<Transactions>, TransactionId) -> F,
+    ) -> Result<T, Error> {
+        let run = async {
+            let id = id.parse().map_err(Error::invalid)?;
+            let view = self.view(None).await.map_err(|error| Error { code: unanswered, ..error })?;
+            run(view.transactions.clone(), id).await
+        };
+        let late = |_| Err(Error::new(unanswered, "the transaction's outcome was not known by the call's deadline"));
+        let result = tokio::time::timeout(limit.unwrap_or(Duration::MAX), run).await.unwrap_or_else(late);
+        result.inspect_err(|error| self.metrics().failed(error))
+    }
+}

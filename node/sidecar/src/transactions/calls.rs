@@ -1,0 +1,239 @@
+//! The calls on entries inside a transaction.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
+
+use futures::{
+    FutureExt,
+    future::{join_all, try_join_all},
+};
+use terrace_proto::{
+    internal::{self, CacheSettings, Operation, Outcome, Step, Target, TransactionId, Verdict, operation::Kind},
+    limits::{BATCH_BYTES, BATCH_CALLS},
+    v1::{ErrorCode, XaCode},
+};
+use tokio_util::sync::CancellationToken;
+
+use super::{Cause, Phase, Reply, Transaction, Transactions, branches_in, ended};
+use crate::Error;
+
+/// What the calls of all transactions may take while they are under way.
+const PENDING_BYTES: usize = 2 * BATCH_BYTES;
+/// What a call's task takes.
+const TASK_BYTES: usize = 2048;
+
+#[derive(Default)]
+pub struct Calls {
+    /// The last call on each key or cache that is still under way, with its number. A call that waits for a soft lock
+    /// would be passed by the next, so that is sent only when this one has ended.
+    last: BTreeMap<Target, (u64, CancellationToken)>,
+    count: u64,
+    /// What it may have locked, and in which cache on which stripe.
+    locked: BTreeSet<Target>,
+    places: BTreeSet<(u64, u32)>,
+    written_bytes: usize,
+    pub has_written: bool,
+}
+
+fn takes_lock(kind: Kind) -> bool {
+    kind.is_write() || kind == Kind::GetForUpdate
+}
+
+impl Calls {
+    pub fn first_cache(&self) -> u64 {
+        self.locked.first().map_or(0, |target| target.cache)
+    }
+
+    pub fn under_way(&self) -> Vec<CancellationToken> {
+        self.last.values().map(|(_, ended)| ended.clone()).collect()
+    }
+
+    fn admit(&mut self, operation: &Operation, target: Target) -> Result<(), Error> {
+        if !takes_lock(operation.kind()) {
+            return Ok(());
+        }
+        if self.locked.len() >= BATCH_CALLS && !self.locked.contains(&target) {
+            let message = format!("the transaction has its limit of {BATCH_CALLS} keys");
+            return Err(Error::new(ErrorCode::LimitExceeded, message));
+        }
+        let written_bytes = self.written_bytes + operation.key.len() + operation.value.len();
+        if written_bytes > BATCH_BYTES {
+            return Err(Error::too_large("sum of the transaction's writes", BATCH_BYTES));
+        }
+        self.written_bytes = written_bytes;
+        self.locked.insert(target);
+        Ok(())
+    }
+
+    /// Returns the call's number, and the ends of the calls that it has to wait for.
+    fn line_up(&mut self, target: Target, ended: CancellationToken) -> (u64, Vec<CancellationToken>) {
+        let mut earlier: Vec<_> = self.last.extract_if(target.span(), |_, _| true).map(|(_, (_, it))| it).collect();
+        earlier.extend(self.last.get(&Target::cache(target.cache)).map(|(_, it)| it.clone()));
+        self.count += 1;
+        self.last.insert(target, (self.count, ended));
+        (self.count, earlier)
+    }
+
+    /// Otherwise a read is like any other, and the near cache may answer it.
+    fn may_see_own_write(&self, stripe: u32, target: Target) -> bool {
+        let is_locked = |target| self.locked.contains(&target);
+        self.places.contains(&(target.cache, stripe))
+            && (target.hash.is_none() || is_locked(target) || is_locked(Target::cache(target.cache)))
+    }
+}
+
+impl Transactions {
+    /// Makes a call on one stripe, or with None on all. Calls on one key take effect in the order of this method's.
+    pub fn call(
+        self: &Arc<Self>,
+        id: TransactionId,
+        cache: &CacheSettings,
+        stripe: Option<u32>,
+        operation: Operation,
+        limit: Duration,
+    ) -> Result<Reply, Error> {
+        let transaction = self.find(id).ok_or_else(ended)?;
+        let (target, bytes) = (operation.target(), TASK_BYTES + operation.weight());
+        let call_ended = CancellationToken::new();
+        let mut state = transaction.state.lock();
+        let refuse = |message: String| Err(Error::new(ErrorCode::TransactionRefused, message));
+        match &state.phase {
+            Phase::Active if state.active == 0 => return refuse("the XA branch is ended or suspended".into()),
+            Phase::Active
+                if !transaction.xid.is_empty() && cache.transactions() != internal::Transactions::XaStrict =>
+            {
+                return refuse(format!(
+                    "an XA branch needs transactions: XaStrict, which {:?} does not have",
+                    cache.name
+                ));
+            }
+            Phase::Active if self.bytes.load(Relaxed) + bytes > PENDING_BYTES => {
+                return Err(Error::new(
+                    ErrorCode::Overloaded,
+                    "the sidecar's memory for calls in transactions is full",
+                ));
+            }
+            Phase::Active => state.calls.admit(&operation, target)?,
+            Phase::Failed(cause) => return Err(cause.error.clone()),
+            Phase::Closing | Phase::Deciding | Phase::Prepared(_) => return Err(ended()),
+        }
+        let (number, earlier) = state.calls.line_up(target, call_ended.clone());
+        drop(state);
+        self.bytes.fetch_add(bytes, Relaxed);
+
+        let limit = limit.min(cache.timeout(operation.kind()));
+        let (this, deadline) = (self.clone(), transaction.deadline.min(self.stripes.now().saturating_add(limit)));
+        let result = self.detach(async move {
+            let perform = async {
+                join_all(earlier.iter().map(CancellationToken::cancelled)).await;
+                this.perform(&transaction, stripe, operation, deadline).await
+            };
+            let result = transaction.failed.run_until_cancelled(perform).await;
+            transaction.state.lock().calls.last.extract_if(target..=target, |_, last| last.0 == number).for_each(drop);
+            this.bytes.fetch_sub(bytes, Relaxed);
+            call_ended.cancel();
+            result.unwrap_or_else(|| Err(transaction.cause()))
+        });
+        Ok(result.map(|result| result.unwrap_or_else(|_| Err(ended()))).boxed())
+    }
+
+    async fn perform(
+        self: &Arc<Self>,
+        transaction: &Arc<Transaction>,
+        stripe: Option<u32>,
+        operation: Operation,
+        deadline: Duration,
+    ) -> Result<Outcome, Error> {
+        let (kind, stripes) = (operation.kind(), stripe.map_or(0..self.stripes.count(), |it| it..it + 1));
+        let give_up = |cause| {
+            self.fail(transaction, cause);
+            Err(transaction.cause())
+        };
+        let result = if takes_lock(kind) {
+            tokio::select! {
+                biased;
+                result = try_join_all(stripes.map(|it| self.lock_and_do(transaction, it, &operation, deadline))) => result,
+                () = self.is_victim(transaction.id) => {
+                    return give_up(Cause::new(ErrorCode::TransactionConflict, XaCode::Rbdeadlock, "it was the victim of a deadlock"));
+                }
+            }
+        } else {
+            try_join_all(stripes.map(|it| self.read(transaction, it, operation.clone(), deadline))).await
+        };
+        match result {
+            Ok(outcomes) => {
+                let outcome = outcomes.into_iter().reduce(Outcome::joined).unwrap_or_default();
+                transaction.state.lock().calls.has_written |= kind.is_write() && outcome.verdict() == Verdict::Done;
+                Ok(outcome)
+            }
+            // A commit must know what it commits: no write is left in doubt, and no clear half done.
+            Err(error) => match error.code {
+                ErrorCode::Locked | ErrorCode::Unavailable | ErrorCode::OutcomeUnknown if takes_lock(kind) => {
+                    give_up(self.blame(transaction, &error))
+                }
+                code if code == ErrorCode::TransactionRolledBack || kind == Kind::Clear => {
+                    give_up(self.blame(transaction, &error))
+                }
+                _ if self.stripes.now() >= transaction.deadline => give_up(Cause::timeout(transaction.timeout)),
+                _ => Err(error),
+            },
+        }
+    }
+
+    async fn lock_and_do(
+        self: &Arc<Self>,
+        transaction: &Arc<Transaction>,
+        stripe: u32,
+        operation: &Operation,
+        deadline: Duration,
+    ) -> Result<Outcome, Error> {
+        let step = Step::of(transaction.id);
+        let mut branches = transaction.branches.lock().await;
+        // The rollback may already be queued, and would not end a branch that is opened after it.
+        if transaction.failed.is_cancelled() {
+            return Err(transaction.cause());
+        }
+        let opening = match branches.get(&stripe) {
+            Some(opening) => opening.clone(),
+            None => {
+                let timeout_ms = self.until(transaction.deadline).as_millis() as u64 + 1;
+                let open = transaction.operation(Kind::Open, Step { timeout_ms, ..step.clone() });
+                let reply = self.stripes.send(stripe, open, self.until(deadline)).await;
+                branches
+                    .entry(stripe)
+                    .or_insert(reply.map(|it| it.map(|opened| opened.number)).boxed().shared())
+                    .clone()
+            }
+        };
+        drop(branches);
+        transaction.state.lock().calls.places.insert((operation.cache, stripe));
+        let operation = Operation { step: Some(Box::new(step)), ..operation.clone() };
+        let result = self.ask(stripe, operation, self.until(deadline)).await;
+        if let Err(error) = opening.await {
+            self.fail(transaction, self.blame(transaction, &error));
+            return Err(transaction.cause());
+        }
+        result
+    }
+
+    async fn read(
+        &self,
+        transaction: &Transaction,
+        stripe: u32,
+        mut operation: Operation,
+        deadline: Duration,
+    ) -> Result<Outcome, Error> {
+        if transaction.state.lock().calls.may_see_own_write(stripe, operation.target()) {
+            operation.step = Some(Box::new(Step::of(transaction.id)));
+        }
+        let outcome = self.ask(stripe, operation.clone(), self.until(deadline)).await?;
+        if outcome.verdict() != Verdict::InDoubt {
+            return Ok(outcome);
+        }
+        try_join_all(branches_in(outcome).into_iter().map(|it| self.resolve(stripe, it, self.until(deadline)))).await?;
+        self.ask(stripe, Operation { past_prepared: true, ..operation }, self.until(deadline)).await
+    }
+}

@@ -1,0 +1,166 @@
+//! Two-phase commit. The participants are prepared first, and then one operation on the home decides.
+
+use std::{sync::Arc, time::Duration};
+
+use futures::future::{join_all, try_join_all};
+use terrace_proto::{
+    internal::{Branch, Place, Stage, Step, TransactionId, Verdict, operation::Kind},
+    v1::{ErrorCode, TransactionOutcome},
+};
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+
+use super::{Cause, Phase, Transaction, Transactions, ended};
+use crate::Error;
+
+/// How far a transaction has come, once its home has been asked to commit or to prepare.
+pub enum Vote {
+    ReadOnly,
+    /// With the home's branch.
+    Yes(Place, Branch),
+    No(Cause),
+    Unknown(Place, Error),
+    /// The home has lost its data, before or after it was asked.
+    Lost(Error),
+    /// Another call is deciding.
+    Taken,
+}
+
+fn unknown(why: impl std::fmt::Display) -> Error {
+    Error::new(ErrorCode::OutcomeUnknown, format!("the transaction may or may not have committed: {why}"))
+}
+
+impl Transactions {
+    pub async fn commit(self: &Arc<Self>, id: TransactionId) -> Result<(), Error> {
+        let vote = match self.find(id) {
+            Some(transaction) => self.commit_at_once(not_xa(transaction)?).await,
+            None => Vote::Taken,
+        };
+        match vote {
+            Vote::ReadOnly | Vote::Yes(..) => Ok(()),
+            Vote::No(cause) => Err(cause.error),
+            Vote::Unknown(_, error) | Vote::Lost(error) => Err(error),
+            Vote::Taken => {
+                match self.look_up(id, Kind::Inquire).await.map_err(|it| unknown(it.without_consequence()))? {
+                    TransactionOutcome::Committed => Ok(()),
+                    TransactionOutcome::RolledBack => Err(Cause::other("no stripe has a write of it").error),
+                    outcome => Err(undecided(outcome)),
+                }
+            }
+        }
+    }
+
+    pub async fn roll_back(self: &Arc<Self>, id: TransactionId) -> Result<(), Error> {
+        if let Some(transaction) = self.find(id).map(not_xa).transpose()? {
+            self.roll_back_now(&transaction, Cause::other("the app asked for that")).await;
+            if transaction.failed.is_cancelled() {
+                self.forget(&transaction);
+                return Ok(());
+            }
+        }
+        match self.look_up(id, Kind::RollBack).await? {
+            TransactionOutcome::RolledBack => Ok(()),
+            TransactionOutcome::Committed => Err(Error { message: "the transaction has committed".into(), ..ended() }),
+            outcome => Err(undecided(outcome)),
+        }
+    }
+
+    /// Returns as soon as the outcome is decided. Until the participants have it, readers ask the home.
+    pub(super) async fn commit_at_once(self: &Arc<Self>, transaction: Arc<Transaction>) -> Vote {
+        let (this, (sender, vote)) = (self.clone(), oneshot::channel());
+        self.spawn(async move {
+            let vote = this.vote(&transaction, Kind::Commit).await;
+            if !matches!(vote, Vote::Taken) {
+                this.forget(&transaction);
+            }
+            let decided = if let Vote::Yes(home, branch) = &vote { Some((home.stripe, branch.clone())) } else { None };
+            let heard = sender.send(vote).is_ok();
+            if let Some((home, branch)) = decided {
+                this.spread(home, &branch, heard).await;
+            }
+        });
+        vote.await.unwrap_or(Vote::Taken)
+    }
+
+    /// `kind` is what the home is asked for.
+    pub(super) async fn vote(self: &Arc<Self>, transaction: &Arc<Transaction>, kind: Kind) -> Vote {
+        let mut participants = match self.close(transaction).await {
+            Ok(places) => places,
+            Err(vote) => return vote,
+        };
+        if !transaction.state.lock().calls.has_written {
+            self.release(transaction).await;
+            return Vote::ReadOnly;
+        }
+        let home = participants.remove((transaction.id.nonce % participants.len() as u64) as usize);
+        let step = Step { xid: transaction.xid.clone(), ..Step::of(transaction.id) };
+        let prepare = async |place: Place| {
+            let prepare = transaction.operation(Kind::Prepare, Step { home: Some(home), ..step.clone() });
+            let branch = self.step(place.stripe, prepare, self.until(transaction.deadline)).await?;
+            if branch.stage() == Stage::Prepared { Ok(()) } else { Err(no_branch(place)) }
+        };
+        let refusal = match try_join_all(participants.iter().copied().map(prepare)).await {
+            Err(error) => error,
+            Ok(_) => {
+                let decide = transaction.operation(kind, Step { participants, generation: home.generation, ..step });
+                match self.step(home.stripe, decide, Duration::MAX).await {
+                    Ok(branch) if branch.stage() == Stage::RolledBack => no_branch(home),
+                    Ok(branch) if branch.stage() == Stage::Lost && kind == Kind::Prepare => no_branch(home),
+                    Ok(branch) if branch.stage() == Stage::Lost => {
+                        return Vote::Lost(unknown(format!("stripe {} has lost every copy", home.stripe)));
+                    }
+                    Ok(branch) => return Vote::Yes(home, branch),
+                    Err(error) if error.code == ErrorCode::OutcomeUnknown => {
+                        return Vote::Unknown(home, unknown(error.without_consequence()));
+                    }
+                    Err(error) => error,
+                }
+            }
+        };
+        let cause = self.blame(transaction, &refusal);
+        transaction.state.lock().phase = Phase::Failed(cause.clone());
+        self.release(transaction).await;
+        Vote::No(cause)
+    }
+
+    /// Waits for the calls under way, and returns the stripes that have a branch.
+    async fn close(self: &Arc<Self>, transaction: &Arc<Transaction>) -> Result<Vec<Place>, Vote> {
+        let advance = |to: Phase| {
+            let mut state = transaction.state.lock();
+            match (&state.phase, &to) {
+                (Phase::Active, Phase::Closing) | (Phase::Closing, Phase::Deciding) => state.phase = to,
+                (Phase::Failed(cause), _) => return Err(Vote::No(cause.clone())),
+                _ => return Err(Vote::Taken),
+            }
+            Ok(state.calls.under_way())
+        };
+        join_all(advance(Phase::Closing)?.iter().map(CancellationToken::cancelled)).await;
+        if self.stripes.now() >= transaction.deadline {
+            self.fail(transaction, Cause::timeout(transaction.timeout));
+        }
+        advance(Phase::Deciding)?;
+        // The call that opened a branch has waited for it, and has failed the transaction unless it was opened.
+        let branches = transaction.branches.lock().await;
+        let place = |(&stripe, opening): (_, &super::Opening)| {
+            Some(Place { stripe, generation: *opening.peek()?.as_ref().ok()? })
+        };
+        Ok(branches.iter().filter_map(place).collect())
+    }
+}
+
+fn not_xa(transaction: Arc<Transaction>) -> Result<Arc<Transaction>, Error> {
+    let refusal = || Error::new(ErrorCode::TransactionRefused, "an XA branch is ended through the Xa service");
+    transaction.xid.is_empty().then_some(transaction).ok_or_else(refusal)
+}
+
+fn no_branch(place: Place) -> Error {
+    Error::of_verdict(place.stripe, Verdict::NoBranch).unwrap_or_else(ended)
+}
+
+fn undecided(outcome: TransactionOutcome) -> Error {
+    unknown(match outcome {
+        TransactionOutcome::Heuristic => "a stripe has lost every copy since it began",
+        TransactionOutcome::Forgotten => "it is older than the outcomes that the stripes remember",
+        _ => "it is still under way, here or at another sidecar",
+    })
+}

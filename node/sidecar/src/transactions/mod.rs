@@ -1,0 +1,306 @@
+//! Coordinates the transactions of one sidecar. It has no I/O and no clock of its own: [`Stripes`] gives it both.
+//!
+//! Nothing here is needed after a crash. Open branches time out on their stripes, and the outcome is on one of them.
+
+mod calls;
+mod commit;
+mod deadlock;
+mod outcome;
+mod xa;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::{Arc, atomic::AtomicUsize},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures::{
+    FutureExt,
+    future::{BoxFuture, Shared},
+};
+use parking_lot::Mutex;
+use terrace_proto::{
+    internal::{Branch, Operation, Outcome, Place, Stage, Step, TransactionId, operation::Kind},
+    v1::{ErrorCode, XaCode},
+};
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+
+pub use self::xa::XaError;
+use self::{calls::Calls, deadlock::Probe};
+use crate::Error;
+
+const MOST_TRANSACTIONS: usize = 16_384;
+/// For how long after its timeout a transaction is still known, so that the app can learn why it failed.
+const LINGER: Duration = Duration::from_secs(60);
+/// Well within the time for which a home keeps an outcome, so that a retry finds it.
+const LONGEST_STEP: Duration = Duration::from_secs(300);
+
+pub type Reply = BoxFuture<'static, Result<Outcome, Error>>;
+
+pub trait Stripes: Send + Sync {
+    fn count(&self) -> u32;
+    /// Ends once the operation has its place in the stripe's queue, where it stays if the reply is dropped. `limit`
+    /// shortens the cache's timeout.
+    fn send(&self, stripe: u32, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply>;
+    fn now(&self) -> Duration;
+    fn sleep(&self, time: Duration) -> BoxFuture<'static, ()>;
+    fn spawn(&self, task: BoxFuture<'static, ()>);
+}
+
+/// Why a transaction was rolled back.
+#[derive(Clone)]
+struct Cause {
+    error: Error,
+    xa: XaCode,
+}
+
+impl Cause {
+    fn new(code: ErrorCode, xa: XaCode, why: impl std::fmt::Display) -> Self {
+        Self { error: Error::new(code, format!("the transaction was rolled back: {why}")), xa }
+    }
+
+    fn other(why: impl std::fmt::Display) -> Self {
+        Self::new(ErrorCode::TransactionRolledBack, XaCode::Rbrollback, why)
+    }
+
+    fn timeout(after: Duration) -> Self {
+        let why = format!("it ran past its timeout of {}", humantime::format_duration(after));
+        Self::new(ErrorCode::TransactionTimeout, XaCode::Rbtimeout, why)
+    }
+}
+
+/// Active → Closing (waits for its calls) → Deciding → Prepared, if it is an XA branch. The first three → Failed,
+/// but from Deciding only by the task that decides.
+#[derive(Clone)]
+enum Phase {
+    Active,
+    Closing,
+    Deciding,
+    Prepared(Place),
+    Failed(Cause),
+}
+
+struct State {
+    phase: Phase,
+    calls: Calls,
+    /// Its XA associations. A local transaction always has one that is active.
+    active: u32,
+    suspended: u32,
+}
+
+/// Gives the generation in which a branch was opened.
+type Opening = Shared<BoxFuture<'static, Result<u64, Error>>>;
+
+struct Transaction {
+    id: TransactionId,
+    /// Empty in a local one.
+    xid: Bytes,
+    timeout: Duration,
+    deadline: Duration,
+    state: Mutex<State>,
+    /// By stripe. It is held while an operation that opens or ends one is queued, which keeps those in order.
+    branches: tokio::sync::Mutex<BTreeMap<u32, Opening>>,
+    failed: CancellationToken,
+    forgotten: CancellationToken,
+}
+
+#[derive(Default)]
+struct Table {
+    by_id: BTreeMap<TransactionId, Arc<Transaction>>,
+    by_xid: BTreeMap<Bytes, Arc<Transaction>>,
+}
+
+pub struct Transactions {
+    stripes: Arc<dyn Stripes>,
+    table: Mutex<Table>,
+    /// Of the calls that are under way.
+    bytes: AtomicUsize,
+    probe: Mutex<Option<Probe>>,
+    /// Those under way, by stripe.
+    chores: Mutex<BTreeSet<(u32, TransactionId)>>,
+}
+
+fn ended() -> Error {
+    let message = "the transaction is over or is committing, or it was begun through another sidecar";
+    Error::new(ErrorCode::TransactionEnded, message)
+}
+
+impl Transaction {
+    /// The error for a call that finds it no longer active.
+    fn cause(&self) -> Error {
+        match &self.state.lock().phase {
+            Phase::Failed(cause) => cause.error.clone(),
+            _ => ended(),
+        }
+    }
+
+    /// Its first cache sets the timeout.
+    fn operation(&self, kind: Kind, step: Step) -> Operation {
+        Operation { cache: self.state.lock().calls.first_cache(), ..on_branch(kind, step) }
+    }
+}
+
+fn on_branch(kind: Kind, step: Step) -> Operation {
+    Operation { step: Some(Box::new(step)), ..Operation::new(kind, 0) }
+}
+
+fn branches_in(outcome: Outcome) -> Vec<Branch> {
+    outcome.ledger.map(|ledger| ledger.branches).unwrap_or_default()
+}
+
+impl Transactions {
+    pub fn new(stripes: Arc<dyn Stripes>) -> Arc<Self> {
+        Arc::new(Self {
+            stripes,
+            table: Mutex::default(),
+            bytes: AtomicUsize::new(0),
+            probe: Mutex::default(),
+            chores: Mutex::default(),
+        })
+    }
+
+    /// `id` must be new.
+    pub fn begin(self: &Arc<Self>, id: TransactionId, timeout: Duration) -> Result<(), Error> {
+        self.insert(&mut self.table.lock(), id, Bytes::new(), timeout)
+    }
+
+    fn insert(
+        self: &Arc<Self>,
+        table: &mut Table,
+        id: TransactionId,
+        xid: Bytes,
+        timeout: Duration,
+    ) -> Result<(), Error> {
+        if table.by_id.len() >= MOST_TRANSACTIONS {
+            let message = format!("the sidecar has its limit of {MOST_TRANSACTIONS} transactions that were not ended");
+            return Err(Error::new(ErrorCode::Overloaded, message));
+        }
+        let transaction = Arc::new(Transaction {
+            id,
+            xid,
+            timeout,
+            deadline: self.stripes.now() + timeout,
+            state: Mutex::new(State { phase: Phase::Active, calls: Calls::default(), active: 1, suspended: 0 }),
+            branches: tokio::sync::Mutex::default(),
+            failed: CancellationToken::new(),
+            forgotten: CancellationToken::new(),
+        });
+        table.by_id.insert(id, transaction.clone());
+        if !transaction.xid.is_empty() {
+            table.by_xid.insert(transaction.xid.clone(), transaction.clone());
+        }
+        let (this, forgotten, timer) = (self.clone(), transaction.forgotten.clone(), self.stripes.sleep(timeout));
+        self.spawn(forgotten.run_until_cancelled_owned(async move {
+            timer.await;
+            this.fail(&transaction, Cause::timeout(timeout));
+            this.stripes.sleep(LINGER).await;
+            this.forget(&transaction);
+        }));
+        Ok(())
+    }
+
+    /// How many have begun here and can still commit.
+    pub fn open(&self) -> usize {
+        let is_open = |it: &&Arc<Transaction>| !matches!(it.state.lock().phase, Phase::Failed(_) | Phase::Prepared(_));
+        self.table.lock().by_id.values().filter(is_open).count()
+    }
+
+    /// Rolls back those that are not yet committing, so that nobody waits for a sidecar that has stopped.
+    pub async fn leave(self: &Arc<Self>) {
+        let all: Vec<_> = self.table.lock().by_id.values().cloned().collect();
+        for transaction in all {
+            self.roll_back_now(&transaction, Cause::other("the sidecar is stopping")).await;
+        }
+    }
+
+    fn find(&self, id: TransactionId) -> Option<Arc<Transaction>> {
+        self.table.lock().by_id.get(&id).cloned()
+    }
+
+    fn forget(&self, transaction: &Transaction) {
+        let mut table = self.table.lock();
+        if table.by_id.remove(&transaction.id).is_some() {
+            table.by_xid.remove(&transaction.xid);
+        }
+        transaction.forgotten.cancel();
+    }
+
+    /// Rolls a transaction back, unless it is being decided. Returns whether this did.
+    fn fail(self: &Arc<Self>, transaction: &Arc<Transaction>, cause: Cause) -> bool {
+        self.start_failing(transaction, cause).is_some()
+    }
+
+    /// The same, but returns once the stripes have the rollback before whatever the app sends next.
+    async fn roll_back_now(self: &Arc<Self>, transaction: &Arc<Transaction>, cause: Cause) {
+        if let Some(queued) = self.start_failing(transaction, cause) {
+            let _ = queued.await;
+        }
+    }
+
+    fn start_failing(self: &Arc<Self>, transaction: &Arc<Transaction>, cause: Cause) -> Option<oneshot::Receiver<()>> {
+        let mut state = transaction.state.lock();
+        if !matches!(state.phase, Phase::Active | Phase::Closing) {
+            return None;
+        }
+        state.phase = Phase::Failed(cause);
+        transaction.failed.cancel();
+        let (this, transaction) = (self.clone(), transaction.clone());
+        Some(self.detach(async move { this.release(&transaction).await }))
+    }
+
+    /// Only for a transaction whose home was never asked to commit or to prepare, or has refused.
+    async fn release(&self, transaction: &Transaction) {
+        let step = Step { outcome: Stage::RolledBack.into(), ..Step::of(transaction.id) };
+        for &stripe in transaction.branches.lock().await.keys() {
+            drop(self.stripes.send(stripe, transaction.operation(Kind::Finish, step.clone()), LONGEST_STEP).await);
+        }
+    }
+
+    /// What a stripe's failure means for a transaction.
+    fn blame(&self, transaction: &Transaction, error: &Error) -> Cause {
+        // A stripe's clock may run a little faster, and a waiting call gives up a little early.
+        if self.stripes.now() + (transaction.timeout / 10).min(Duration::from_secs(1)) >= transaction.deadline {
+            return Cause::timeout(transaction.timeout);
+        }
+        match error.code {
+            ErrorCode::Locked => {
+                let why = "another transaction kept a key locked for as long as the call could wait";
+                Cause::new(ErrorCode::TransactionConflict, XaCode::Rbrollback, why)
+            }
+            ErrorCode::Unavailable | ErrorCode::OutcomeUnknown => {
+                Cause::new(ErrorCode::TransactionRolledBack, XaCode::Rbcommfail, error.without_consequence())
+            }
+            _ => Cause::other(error),
+        }
+    }
+
+    fn until(&self, deadline: Duration) -> Duration {
+        deadline.saturating_sub(self.stripes.now())
+    }
+
+    async fn ask(&self, stripe: u32, operation: Operation, limit: Duration) -> Result<Outcome, Error> {
+        if stripe >= self.stripes.count() {
+            return Err(Error::new(ErrorCode::Unavailable, format!("there is no stripe {stripe}")));
+        }
+        self.stripes.send(stripe, operation, limit.min(LONGEST_STEP)).await.await
+    }
+
+    /// Returns the branch as it stands after the operation.
+    async fn step(&self, stripe: u32, operation: Operation, limit: Duration) -> Result<Branch, Error> {
+        let branch = branches_in(self.ask(stripe, operation, limit).await?).pop();
+        branch.ok_or_else(|| Error::new(ErrorCode::OutcomeUnknown, format!("stripe {stripe} did not name the branch")))
+    }
+
+    fn spawn(&self, task: impl Future + Send + 'static) {
+        self.stripes.spawn(task.map(drop).boxed());
+    }
+
+    /// Runs a task to its end, even if its caller goes away.
+    fn detach<T: Send + 'static>(&self, task: impl Future<Output = T> + Send + 'static) -> oneshot::Receiver<T> {
+        let (sender, result) = oneshot::channel();
+        self.spawn(async move { sender.send(task.await) });
+        result
+    }
+}

@@ -1,0 +1,89 @@
+//! Brings outcomes from their homes to those who need them. Any sidecar can do this for any transaction.
+
+use std::{sync::Arc, time::Duration};
+
+use futures::future::{join_all, try_join_all};
+use terrace_proto::{
+    internal::{Branch, Place, Stage, Step, TransactionId, operation::Kind},
+    v1::TransactionOutcome,
+};
+
+use super::{Phase, Transactions, on_branch};
+use crate::Error;
+
+/// A stripe asks again for those that find no room.
+const MOST_CHORES: usize = 512;
+
+impl Transactions {
+    pub async fn outcome(&self, id: TransactionId) -> Result<TransactionOutcome, Error> {
+        match self.find(id).map(|transaction| transaction.state.lock().phase.clone()) {
+            Some(Phase::Active | Phase::Closing | Phase::Deciding) => Ok(TransactionOutcome::Pending),
+            Some(Phase::Failed(_)) => Ok(TransactionOutcome::RolledBack),
+            Some(Phase::Prepared(_)) | None => self.look_up(id, Kind::Inquire).await,
+        }
+    }
+
+    /// Asks every stripe, since an id does not name its home.
+    pub(super) async fn look_up(&self, id: TransactionId, kind: Kind) -> Result<TransactionOutcome, Error> {
+        let ask = |stripe| self.step(stripe, on_branch(kind, Step::of(id)), Duration::MAX);
+        let answers = join_all((0..self.stripes.count()).map(ask)).await;
+        let any = |stage| answers.iter().flatten().any(|branch| branch.stage() == stage && branch.home.is_none());
+        let failure = answers.iter().find_map(|answer| answer.as_ref().err());
+        Ok(match failure {
+            _ if any(Stage::Committed) => TransactionOutcome::Committed,
+            _ if any(Stage::Open) || any(Stage::Prepared) => TransactionOutcome::Pending,
+            _ if any(Stage::Mixed) => TransactionOutcome::Heuristic,
+            Some(error) => return Err(error.clone()),
+            None if any(Stage::Lost) => TransactionOutcome::Heuristic,
+            None if any(Stage::Forgotten) => TransactionOutcome::Forgotten,
+            None => TransactionOutcome::RolledBack,
+        })
+    }
+
+    /// Ends a participant's prepared branch, if its home has an outcome.
+    pub(super) async fn resolve(&self, stripe: u32, branch: Branch, limit: Duration) -> Result<(), Error> {
+        let (id, home) = (branch.id(), branch.home.unwrap_or_default());
+        let inquiry = Step { generation: home.generation, xid: branch.xid, ..Step::of(id) };
+        let outcome = self.step(home.stripe, on_branch(Kind::Inquire, inquiry), limit).await?.stage();
+        if outcome.is_outcome() {
+            self.step(stripe, on_branch(Kind::Finish, Step { outcome: outcome.into(), ..Step::of(id) }), limit).await?;
+        }
+        Ok(())
+    }
+
+    /// Gives the participants the outcome in a home's branch, and then tells the home. Returns whether one of them
+    /// has lost its data. What fails here comes back as a chore.
+    pub(super) async fn spread(&self, home: u32, branch: &Branch, heard: bool) -> bool {
+        let step = Step { outcome: branch.stage, heard, ..Step::of(branch.id()) };
+        let finish = |&Place { stripe, generation }| {
+            self.step(stripe, on_branch(Kind::Finish, Step { generation, ..step.clone() }), Duration::MAX)
+        };
+        let Ok(finished) = try_join_all(branch.participants.iter().map(finish)).await else { return false };
+        let is_mixed = branch.stage().is_commit() && finished.iter().any(|it| it.stage() == Stage::Lost);
+        if branch.stage().is_commit() || branch.heuristic {
+            let outcome = if is_mixed { Stage::Mixed.into() } else { branch.stage };
+            drop(self.stripes.send(home, on_branch(Kind::Settle, Step { outcome, ..step }), Duration::MAX).await);
+        }
+        is_mixed
+    }
+
+    /// Finishes a branch that its own sidecar has left.
+    pub fn do_chore(self: &Arc<Self>, stripe: u32, branch: Branch) {
+        let (this, id, mut chores) = (self.clone(), branch.id(), self.chores.lock());
+        if chores.len() >= MOST_CHORES || !chores.insert((stripe, id)) {
+            return;
+        }
+        self.spawn(async move {
+            if branch.home.is_some() {
+                let _ = this.resolve(stripe, branch, Duration::MAX).await;
+            } else {
+                // A notice, unlike an answer, may tell of an outcome that the mirrors do not hold yet.
+                let inquiry = this.step(stripe, on_branch(Kind::Inquire, Step::of(id)), Duration::MAX).await;
+                if let Some(branch) = inquiry.ok().filter(|it| it.stage().is_outcome() && !it.participants.is_empty()) {
+                    this.spread(stripe, &branch, false).await;
+                }
+            }
+            this.chores.lock().remove(&(stripe, id));
+        });
+    }
+}

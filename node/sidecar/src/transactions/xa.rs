@@ -1,0 +1,235 @@
+//! The resource manager's side of X/Open XA. An XID here is in its packed form.
+
+use std::{sync::Arc, time::Duration};
+
+use bytes::Bytes;
+use futures::future::join_all;
+use terrace_proto::{
+    internal::{Branch, Place, Stage, Step, TransactionId, operation::Kind},
+    v1::{XaBranch, XaCode, Xid, xa_end_request, xa_start_request},
+};
+
+use super::{Cause, Phase, Transaction, Transactions, branches_in, commit::Vote, on_branch};
+use crate::Error;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{message}")]
+pub struct XaError {
+    pub code: XaCode,
+    pub message: String,
+}
+
+impl XaError {
+    pub(crate) fn new(code: XaCode, message: impl Into<String>) -> Self {
+        Self { code, message: message.into() }
+    }
+
+    pub(crate) fn unreachable(error: Error) -> Self {
+        Self::new(XaCode::Rmfail, error.without_consequence())
+    }
+}
+
+impl From<Cause> for XaError {
+    fn from(cause: Cause) -> Self {
+        Self::new(cause.xa, cause.error.message)
+    }
+}
+
+fn unknown_xid() -> XaError {
+    XaError::new(XaCode::Nota, "no such branch: it is finished, or was not prepared and is not this sidecar's")
+}
+
+fn out_of_turn(why: &str) -> XaError {
+    XaError::new(XaCode::Proto, why)
+}
+
+fn heuristic(stage: Stage) -> XaError {
+    match stage {
+        Stage::Committed => XaError::new(XaCode::Heurcom, "an administrator has committed the branch"),
+        Stage::RolledBack => XaError::new(XaCode::Heurrb, "an administrator has rolled the branch back"),
+        Stage::Mixed => XaError::new(XaCode::Heurmix, "committed, but a stripe has lost every copy of its part"),
+        _ => XaError::new(XaCode::Heurhaz, "the stripe that held the outcome has lost every copy"),
+    }
+}
+
+impl Transactions {
+    /// `id` and `timeout` are for a new branch. Returns the branch's id.
+    pub fn xa_start(
+        self: &Arc<Self>,
+        xid: Bytes,
+        flag: xa_start_request::Flag,
+        id: TransactionId,
+        timeout: Duration,
+    ) -> Result<TransactionId, XaError> {
+        use xa_start_request::Flag;
+        let mut table = self.table.lock();
+        let transaction = match (table.by_xid.get(&xid), flag) {
+            (None, Flag::Unspecified) => {
+                let inserted = self.insert(&mut table, id, xid, timeout);
+                return inserted.map(|()| id).map_err(|error| XaError::new(XaCode::Rmerr, error.message));
+            }
+            (Some(_), Flag::Unspecified) => return Err(XaError::new(XaCode::Dupid, "a branch with this XID exists")),
+            (known, _) => known.ok_or_else(unknown_xid)?,
+        };
+        let mut state = transaction.state.lock();
+        if flag == Flag::Resume {
+            state.suspended =
+                state.suspended.checked_sub(1).ok_or_else(|| out_of_turn("the branch is not suspended"))?;
+        }
+        match &state.phase {
+            Phase::Active => state.active = state.active.saturating_add(1),
+            Phase::Failed(cause) => return Err(cause.clone().into()),
+            _ => return Err(out_of_turn("the branch is prepared or committing")),
+        }
+        Ok(transaction.id)
+    }
+
+    pub fn xa_end(self: &Arc<Self>, xid: &Bytes, flag: xa_end_request::Flag) -> Result<(), XaError> {
+        use xa_end_request::Flag;
+        let transaction = self.find_xid(xid).ok_or_else(unknown_xid)?;
+        let mut state = transaction.state.lock();
+        match (state.active, state.suspended) {
+            (1.., _) => state.active -= 1,
+            (0, 1..) if flag != Flag::Suspend => state.suspended -= 1,
+            _ => return Err(out_of_turn("the branch is not started")),
+        }
+        if let Phase::Failed(cause) = &state.phase {
+            return Err(cause.clone().into());
+        }
+        state.suspended = state.suspended.saturating_add((flag == Flag::Suspend).into());
+        drop(state);
+        if flag == Flag::Fail {
+            self.fail(&transaction, Cause::other("its work was ended as failed"));
+        }
+        Ok(())
+    }
+
+    /// Returns false if the branch has written nothing, and is finished.
+    pub async fn xa_prepare(self: &Arc<Self>, xid: &Bytes) -> Result<bool, XaError> {
+        let (this, transaction) = (self.clone(), self.find_ended(xid)?);
+        let vote = self.detach(async move {
+            let vote = this.vote(&transaction, Kind::Prepare).await;
+            match &vote {
+                Vote::Yes(home, _) | Vote::Unknown(home, _) => transaction.state.lock().phase = Phase::Prepared(*home),
+                Vote::ReadOnly | Vote::No(_) | Vote::Lost(_) => this.forget(&transaction),
+                Vote::Taken => {}
+            }
+            vote
+        });
+        judge(vote.await.unwrap_or(Vote::Taken))
+    }
+
+    pub async fn xa_commit_one_phase(self: &Arc<Self>, xid: &Bytes) -> Result<(), XaError> {
+        judge(self.commit_at_once(self.find_ended(xid)?).await).map(drop)
+    }
+
+    pub async fn xa_commit(self: &Arc<Self>, xid: Bytes, by_hand: bool) -> Result<(), XaError> {
+        self.second_phase(xid, Stage::Committed, by_hand).await
+    }
+
+    pub async fn xa_roll_back(self: &Arc<Self>, xid: Bytes, by_hand: bool) -> Result<(), XaError> {
+        if let Some(transaction) = self.find_xid(&xid) {
+            self.roll_back_now(&transaction, Cause::other("its transaction manager asked for that")).await;
+            if transaction.failed.is_cancelled() {
+                self.forget(&transaction);
+                return Ok(());
+            }
+        }
+        self.second_phase(xid, Stage::RolledBack, by_hand).await
+    }
+
+    async fn second_phase(self: &Arc<Self>, xid: Bytes, wanted: Stage, by_hand: bool) -> Result<(), XaError> {
+        let known = self.find_xid(&xid);
+        let (id, home) = match known.as_ref().map(|it| (it.id, it.state.lock().phase.clone())) {
+            Some((id, Phase::Prepared(home))) => (id, home),
+            Some(_) => return Err(out_of_turn("the branch is not prepared")),
+            None => self.locate(&xid).await.map(|(home, branch)| (branch.id(), home))?,
+        };
+        let kind = if wanted == Stage::Committed { Kind::Commit } else { Kind::RollBack };
+        let step = Step { generation: home.generation, xid, second_phase: true, heuristic: by_hand, ..Step::of(id) };
+        let branch =
+            self.step(home.stripe, on_branch(kind, step), Duration::MAX).await.map_err(XaError::unreachable)?;
+        if !branch.stage().is_outcome() {
+            return Err(out_of_turn("the branch is not prepared"));
+        }
+        known.inspect(|transaction| self.forget(transaction));
+        match if self.spread(home.stripe, &branch, true).await { Stage::Mixed } else { branch.stage() } {
+            stage if stage == wanted && (by_hand || !branch.heuristic) => Ok(()),
+            Stage::Committed if !branch.heuristic => Err(out_of_turn("the branch has committed")),
+            Stage::RolledBack if !branch.heuristic => Err(unknown_xid()),
+            stage => Err(heuristic(stage)),
+        }
+    }
+
+    pub async fn xa_forget(&self, xid: &Bytes) -> Result<(), XaError> {
+        let (home, branch) = self.locate(xid).await?;
+        if !branch.heuristic {
+            return Err(if branch.stage().is_outcome() {
+                unknown_xid()
+            } else {
+                out_of_turn("the branch is prepared")
+            });
+        }
+        let forget = self.step(home.stripe, on_branch(Kind::Forget, Step::of(branch.id())), Duration::MAX);
+        forget.await.map(drop).map_err(XaError::unreachable)
+    }
+
+    /// The oldest first. Also returns the failure of a stripe whose branches are missing.
+    pub async fn xa_recover(&self) -> (Vec<XaBranch>, Option<XaError>) {
+        let (mut found, failure) = self.list(&Bytes::new()).await;
+        found.sort_by_key(|(_, branch)| std::cmp::Reverse(branch.since));
+        let describe = |(_, branch): (_, Branch)| XaBranch {
+            state: if branch.heuristic { heuristic(branch.stage()).code } else { XaCode::Ok }.into(),
+            age: Duration::from_millis(branch.since).try_into().ok(),
+            xid: Xid::unpack(branch.xid),
+        };
+        (found.into_iter().map(describe).collect(), failure)
+    }
+
+    fn find_xid(&self, xid: &Bytes) -> Option<Arc<Transaction>> {
+        self.table.lock().by_xid.get(xid).cloned()
+    }
+
+    fn find_ended(&self, xid: &Bytes) -> Result<Arc<Transaction>, XaError> {
+        let transaction = self.find_xid(xid).ok_or_else(unknown_xid)?;
+        let state = transaction.state.lock();
+        let is_ended = (state.active, state.suspended) == (0, 0) || !matches!(state.phase, Phase::Active);
+        is_ended.then(|| transaction.clone()).ok_or_else(|| out_of_turn("the branch is not ended"))
+    }
+
+    /// Each branch with its home.
+    async fn list(&self, xid: &Bytes) -> (Vec<(Place, Branch)>, Option<XaError>) {
+        let list = on_branch(Kind::List, Step { xid: xid.clone(), ..Step::default() });
+        let answers = join_all((0..self.stripes.count()).map(|it| self.ask(it, list.clone(), Duration::MAX))).await;
+        let (mut found, mut failure) = (Vec::new(), None);
+        for (stripe, answer) in (0..).zip(answers) {
+            match answer {
+                Ok(outcome) => {
+                    let here = Place { stripe, generation: outcome.number };
+                    found.extend(branches_in(outcome).into_iter().map(|branch| (branch.home.unwrap_or(here), branch)));
+                }
+                Err(error) => failure = Some(XaError::unreachable(error)),
+            }
+        }
+        (found, failure)
+    }
+
+    /// An XID may be used again, so a branch that is still to be finished goes before an earlier outcome.
+    async fn locate(&self, xid: &Bytes) -> Result<(Place, Branch), XaError> {
+        let (found, failure) = self.list(xid).await;
+        let best = found.into_iter().max_by_key(|(_, it)| (it.is_prepared_home(), it.heuristic, it.id()));
+        best.ok_or_else(|| failure.unwrap_or_else(unknown_xid))
+    }
+}
+
+/// Whether the branch had anything to commit.
+fn judge(vote: Vote) -> Result<bool, XaError> {
+    match vote {
+        Vote::ReadOnly => Ok(false),
+        Vote::Yes(..) => Ok(true),
+        Vote::No(cause) => Err(cause.into()),
+        Vote::Unknown(_, error) => Err(XaError::new(XaCode::Rmfail, error.message)),
+        Vote::Lost(_) => Err(heuristic(Stage::Lost)),
+        Vote::Taken => Err(out_of_turn("the branch is prepared or committing")),
+    }
+}

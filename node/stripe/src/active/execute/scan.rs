@@ -1,0 +1,107 @@
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{Outcome, ScanPage, Scanned, ScannedEntry, Verdict, intent::Change},
+    limits::{BATCH_CALLS, MESSAGE_TARGET},
+};
+use terrace_store::Cursor;
+
+use super::{
+    Executor, Request,
+    intents::{Found, own_write},
+};
+use crate::replica::{Held, expiry_of};
+
+struct Page {
+    entries: Vec<ScannedEntry>,
+    bytes: usize,
+    limit: usize,
+    keys_only: bool,
+}
+
+impl Page {
+    fn new(asked: &ScanPage) -> Self {
+        let limit = (asked.limit as usize).clamp(1, BATCH_CALLS);
+        Self { entries: Vec::new(), bytes: 0, limit, keys_only: asked.keys_only }
+    }
+
+    fn is_full(&self) -> bool {
+        self.entries.len() >= self.limit || self.bytes >= MESSAGE_TARGET
+    }
+
+    fn entry(&self, key: Bytes, found: Found) -> ScannedEntry {
+        ScannedEntry { key, value: if self.keys_only { Bytes::new() } else { found.value() }, version: found.version() }
+    }
+
+    fn pass(&mut self, key: &[u8]) {
+        self.bytes += key.len() + 24;
+    }
+
+    fn push(&mut self, entry: ScannedEntry) {
+        self.pass(&entry.key);
+        self.bytes += entry.value.len();
+        self.entries.push(entry);
+    }
+}
+
+impl Executor<'_> {
+    pub(super) fn scan(&mut self, request: &Request) -> Result<Outcome, Verdict> {
+        let asked = request.strong().and(request.operation.page.as_ref().ok_or(Verdict::Invalid))?;
+        let (cache, own) = (request.cache(), self.own_branch(request)?);
+        let from = Cursor { shard: asked.shard, after: asked.resumes.then(|| request.operation.key.to_vec()) };
+        let (mut page, mut expired, mut next) = (Page::new(asked), Vec::new(), None);
+        if !own.is_some_and(|held| held.clears(cache.0)) {
+            next = self.replica.store.scan(cache, &from, |entry| {
+                if page.is_full() {
+                    return false;
+                }
+                let key = Bytes::copy_from_slice(entry.key());
+                if entry.expiry().is_over(self.time) {
+                    page.pass(&key);
+                    expired.push(key);
+                } else if own.is_some_and(|held| own_write(held, cache.0, &key).is_some()) {
+                    page.pass(&key);
+                } else {
+                    page.push(page.entry(key, Found::Stored(entry)));
+                }
+                true
+            });
+        }
+        if let Some(held) = own {
+            next = self.add_own_puts(&mut page, held, cache.0, &from, next);
+        }
+        expired.into_iter().for_each(|key| self.expire(cache, key));
+        let (next_shard, next_after) = next.map(|cursor| (cursor.shard, cursor.after.map(Bytes::from))).unzip();
+        let scanned = Scanned { entries: page.entries, next_shard, next_after: next_after.flatten() };
+        Ok(Outcome { scanned: Some(Box::new(scanned)), ..Outcome::default() })
+    }
+
+    /// Each takes the place that it will have in the store, so a key that is written during a scan comes only once.
+    /// Returns where the page now ends.
+    fn add_own_puts(
+        &self,
+        page: &mut Page,
+        held: &Held,
+        cache: u64,
+        from: &Cursor,
+        to: Option<Cursor>,
+    ) -> Option<Cursor> {
+        let mut entries = std::mem::take(&mut page.entries);
+        entries.extend(held.intents_in(cache).filter_map(|change| match change {
+            Change::Put(put) if !expiry_of(put).is_over(self.time) => {
+                let place = Cursor::after(&put.key);
+                let is_within = *from < place && to.as_ref().is_none_or(|to| place <= *to);
+                is_within.then(|| page.entry(put.key.clone(), Found::Intended(put)))
+            }
+            _ => None,
+        }));
+        entries.sort_by_cached_key(|entry| Cursor::after(&entry.key));
+        page.bytes = 0;
+        for entry in entries {
+            if page.is_full() {
+                return page.entries.last().map(|last| Cursor::after(&last.key));
+            }
+            page.push(entry);
+        }
+        to
+    }
+}
