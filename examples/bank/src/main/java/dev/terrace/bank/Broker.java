@@ -7,8 +7,10 @@ import jakarta.jms.Session;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.activemq.artemis.api.core.QueueConfiguration;
 import org.apache.activemq.artemis.api.core.RoutingType;
+import org.apache.activemq.artemis.api.core.SimpleString;
 import org.apache.activemq.artemis.core.config.impl.ConfigurationImpl;
 import org.apache.activemq.artemis.core.server.ActiveMQServer;
 import org.apache.activemq.artemis.core.server.ActiveMQServers;
@@ -19,22 +21,28 @@ import org.apache.activemq.artemis.jms.client.ActiveMQXAConnectionFactory;
 /** The queue of transfers: Artemis inside this JVM, with its journal in a folder that one JVM at a time can use. */
 final class Broker implements AutoCloseable {
     private static final String QUEUE = "transfers";
-    private static final String URL = "vm://0";
+    private static final AtomicInteger BROKERS = new AtomicInteger();
     private static final long RECEIVE_MILLIS = 500;
 
+    private final String url = "vm://" + BROKERS.getAndIncrement();
     private final ActiveMQServer server;
-    private final ActiveMQXAConnectionFactory connections = new ActiveMQXAConnectionFactory(URL);
+    private final ActiveMQXAConnectionFactory connections = new ActiveMQXAConnectionFactory(url);
 
     Broker(Path folder) throws Exception {
+        // A transfer stays on the queue however often it fails. Empty addresses say that this is meant.
+        var settings = new AddressSettings()
+                .setMaxDeliveryAttempts(-1)
+                .setDeadLetterAddress(SimpleString.of(""))
+                .setExpiryAddress(SimpleString.of(""));
         var configuration = new ConfigurationImpl();
         configuration.setBrokerInstance(folder.toFile());
-        configuration.addAcceptorConfiguration("local", URL)
+        configuration.addAcceptorConfiguration("local", url)
                 .setSecurityEnabled(false)
                 .setJMXManagementEnabled(false)
                 .setJournalType(JournalType.NIO)
                 .setJournalFileSize(1 << 20)
                 .setMaxDiskUsage(-1)
-                .addAddressSetting(QUEUE, new AddressSettings().setMaxDeliveryAttempts(-1))
+                .addAddressSetting(QUEUE, settings)
                 .addQueueConfiguration(QueueConfiguration.of(QUEUE).setRoutingType(RoutingType.ANYCAST));
         server = ActiveMQServers.newActiveMQServer(configuration, true);
         server.start();

@@ -37,7 +37,7 @@ final class Postgres implements AutoCloseable {
         }
     }
 
-    Database createDatabase() throws SQLException {
+    synchronized Database createDatabase() throws SQLException {
         String name = "bank" + ++databases;
         try (Connection connection = database("postgres").connect()) {
             Database.update(connection, "CREATE DATABASE " + name);

@@ -17,7 +17,9 @@ final class WorkerProcess {
     WorkerProcess(Workspace workspace, String sidecar, Database database, List<String> arguments) throws IOException {
         var command = new ArrayList<>(List.of(
                 Path.of(System.getProperty("java.home"), "bin", "java").toString(),
+                // A worker spends most of its short life starting.
                 "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData",
+                "-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote",
                 "-Djava.io.tmpdir=" + workspace.folder(),
                 "-cp", System.getProperty("java.class.path"),
                 Worker.class.getName(), workspace.folder().toString()));

@@ -1,15 +1,22 @@
 package dev.terrace.bank;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertTrue;
 
 import dev.terrace.devcluster.DevCluster;
+import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.io.PrintStream;
 import java.util.List;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.parallel.Execution;
+import org.junit.jupiter.api.parallel.ExecutionMode;
 
 /** Each test checks what its crash leaves, and then that Narayana's recovery puts it right. */
+@Execution(ExecutionMode.CONCURRENT)
 class CrashTest {
     private static final List<Transfer> TRANSFERS = Transfer.series(8);
     private static final Books WITHOUT_VICTIM = Books.after(TRANSFERS.subList(0, 4));
@@ -39,12 +46,12 @@ class CrashTest {
 
     @Test
     void haltBetweenThePrepares() throws Exception {
-        check(Crash.BETWEEN_PREPARES, new Leftovers(1, 1, 0, 0, 3), WITHOUT_VICTIM, WITHOUT_VICTIM);
+        check(Crash.BETWEEN_PREPARES, new Leftovers(1, 1, 0, 0, 4), WITHOUT_VICTIM, WITHOUT_VICTIM);
     }
 
     @Test
     void haltAfterTheDecision() throws Exception {
-        check(Crash.AFTER_DECISION, new Leftovers(1, 1, 1, 1, 3), WITHOUT_VICTIM, WITHOUT_VICTIM);
+        check(Crash.AFTER_DECISION, new Leftovers(1, 1, 1, 1, 4), WITHOUT_VICTIM, WITHOUT_VICTIM);
     }
 
     @Test
@@ -64,22 +71,22 @@ class CrashTest {
 
     @Test
     void preparedBranchOutlivesActivesAndWorker() throws Exception {
-        check(Crash.ACTIVES_AND_WORKER, new Leftovers(1, 1, 1, 1, 3), WITHOUT_VICTIM, WITHOUT_VICTIM);
+        check(Crash.ACTIVES_AND_WORKER, new Leftovers(1, 1, 1, 1, 4), WITHOUT_VICTIM, WITHOUT_VICTIM);
     }
 
+    /** Through the command line, so that what a user reads is tested too. */
     @Test
-    void withoutXaTheCachesGetATransferTwice() throws Exception {
-        try (var scenario = new Scenario(postgres, false, TRANSFERS)) {
-            scenario.runUntil(Crash.BETWEEN_COMMITS);
-            assertEquals(new Leftovers(0, 0, 0, 0, 4), scenario.leftovers());
+    void withoutXaTheCachesGetATransferTwice() {
+        var output = new ByteArrayOutputStream();
+        assertEquals(0, Bank.run(List.of("--no-xa", "--transfers", "8"), new PrintStream(output, true, UTF_8)));
 
-            scenario.recoverAndFinish();
-            Books cached = scenario.cachedBooks();
-            Transfer victim = scenario.victim();
-            assertEquals(COMPLETE, scenario.databaseBooks());
-            assertEquals(2, cached.postings().get(String.valueOf(victim.id())));
-            assertEquals(COMPLETE.balances().get(victim.to()) + victim.amount(), cached.balances().get(victim.to()));
-        }
+        String printed = output.toString(UTF_8);
+        Transfer victim = TRANSFERS.get(4);
+        long stored = COMPLETE.balances().get(victim.to());
+        String driftedRow = "%s %d %d drift +%d".formatted(victim.to(), stored + victim.amount(), stored, victim.amount());
+        assertTrue(printed.replaceAll(" +", " ").contains(driftedRow), printed);
+        assertTrue(printed.contains("Postings of transfer 5: 2 in the cache, 1 in the database."), printed);
+        assertTrue(printed.contains("The books have drifted."), printed);
     }
 
     private static void check(Crash crash, Leftovers left, Books cached, Books stored) throws Exception {

@@ -27,8 +27,8 @@ record CacheCalls(Sidecar sidecar, Scopes scopes, String cache) {
                 var error = results.get(i).getError();
                 TerraceException failure = TerraceException.of(error.getCode(), error.getMessage(), null);
                 report(scope, access, failure);
-                if (failure instanceof TransactionRolledBackException || concernsMode(failure)) {
-                    throw failure;
+                if (endsTransaction(failure) || concernsMode(failure)) {
+                    throw scope.explain(failure);
                 }
                 failures.put(keys.get(i), failure);
             }
@@ -44,21 +44,24 @@ record CacheCalls(Sidecar sidecar, Scopes scopes, String cache) {
             return sidecar.call(access, method, request.apply(scope.id()));
         } catch (TerraceException e) {
             report(scope, access, e);
-            throw e;
+            throw scope.explain(e);
         }
     }
 
     private void report(Scope scope, Access access, TerraceException failure) {
         boolean writeInDoubt = failure instanceof OutcomeUnknownException
                 || access == Access.WRITE && failure instanceof CallInterruptedException;
-        if (writeInDoubt
-                || failure instanceof TransactionRolledBackException
-                || failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_ENDED) {
+        if (writeInDoubt || endsTransaction(failure)) {
             scope.preventCommit(failure);
         }
         if (concernsMode(failure)) {
             scopes.forgetMode(cache);
         }
+    }
+
+    private static boolean endsTransaction(TerraceException failure) {
+        return failure instanceof TransactionRolledBackException
+                || failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_ENDED;
     }
 
     private static boolean concernsMode(TerraceException failure) {

@@ -1,6 +1,8 @@
 package dev.terrace.client;
 
+import dev.terrace.v1.ErrorCode;
 import jakarta.transaction.RollbackException;
+import jakarta.transaction.Status;
 import jakarta.transaction.SystemException;
 import jakarta.transaction.Transaction;
 import java.util.Set;
@@ -44,6 +46,27 @@ abstract class Enlistment implements Scope {
         }
         caches.add(cache);
         return this;
+    }
+
+    static boolean isRollingBack(int status) {
+        return status == Status.STATUS_MARKED_ROLLBACK
+                || status == Status.STATUS_ROLLING_BACK
+                || status == Status.STATUS_ROLLEDBACK;
+    }
+
+    /** The manager's reaper can end the transaction while a call is on its way. */
+    @Override
+    public final TerraceException explain(TerraceException failure) {
+        boolean tooLate = failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_REFUSED
+                || failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_ENDED;
+        try {
+            if (tooLate && isRollingBack(transaction.getStatus())) {
+                return new TransactionRolledBackException(failure.getMessage(), failure);
+            }
+        } catch (SystemException e) {
+            failure.addSuppressed(e);
+        }
+        return failure;
     }
 
     @Override

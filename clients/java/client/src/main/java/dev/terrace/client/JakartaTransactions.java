@@ -77,9 +77,7 @@ final class JakartaTransactions {
     }
 
     private static void requireActive(int status) {
-        if (status == Status.STATUS_MARKED_ROLLBACK
-                || status == Status.STATUS_ROLLING_BACK
-                || status == Status.STATUS_ROLLEDBACK) {
+        if (Enlistment.isRollingBack(status)) {
             throw new TransactionRolledBackException(
                     "the Jakarta transaction is marked for rollback, or has timed out", null);
         }

@@ -19,4 +19,9 @@ interface Scope {
 
     /** Called once the transaction is rolled back, or nobody can tell whether it holds a write. */
     void preventCommit(TerraceException cause);
+
+    /** What to throw for a failed call, given what else is known of the transaction. */
+    default TerraceException explain(TerraceException failure) {
+        return failure;
+    }
 }

@@ -37,6 +37,6 @@ record SidecarAddress(String target) {
 
     @Override
     public String toString() {
-        return target.replaceFirst("^dns:///", "");
+        return target.startsWith(UNIX) ? target : URI.create(target).getPath().substring(1);
     }
 }

@@ -81,7 +81,7 @@ public final class TransactionController {
         }
     }
 
-    /** Tells what became of a transaction. Once its commit has been sent, a client of any sidecar can. */
+    /** Tells what became of a transaction. Once its writes have been answered, a client of any sidecar can. */
     public Outcome outcome(String transactionId) {
         var request = GetOutcomeRequest.newBuilder().setTransaction(transactionId).build();
         GetOutcomeResponse response = sidecar.call(Access.READ, TransactionsGrpc.getGetOutcomeMethod(), request);

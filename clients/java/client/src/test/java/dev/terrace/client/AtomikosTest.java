@@ -43,6 +43,12 @@ class AtomikosTest extends ManagerContract {
         return TransactionManagerLookup.atomikos();
     }
 
+    /** An interrupt closes the file channel of its log. */
+    @Override
+    boolean survivesInterrupts() {
+        return false;
+    }
+
     @Override
     void admit(TerraceClient other) {
         AtomikosRecovery.register(other);

@@ -60,7 +60,7 @@ abstract class ClusterFixture {
     void connect(TestInfo test) {
         client = connect(0);
         observer = connect(builder(1).transactionManager(Optional::empty));
-        key = getClass().getSimpleName() + "." + test.getDisplayName();
+        key = getClass().getSimpleName() + "." + test.getTestMethod().orElseThrow().getName() + test.getDisplayName();
     }
 
     @AfterEach

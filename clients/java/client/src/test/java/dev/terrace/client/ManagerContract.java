@@ -45,6 +45,11 @@ abstract class ManagerContract extends ClusterFixture {
     /** Makes the manager accept resources of this client that are enlisted by hand. */
     void admit(TerraceClient other) {}
 
+    /** Whether the manager itself works on an interrupted thread. */
+    boolean survivesInterrupts() {
+        return true;
+    }
+
     @BeforeEach
     void findManager() throws Exception {
         manager = manager();
@@ -106,8 +111,11 @@ abstract class ManagerContract extends ClusterFixture {
         beginAndWriteAll();
         Thread.currentThread().interrupt();
         assertThrows(CallInterruptedException.class, () -> texts(client, "strict").get(key));
+        if (!survivesInterrupts()) {
+            assertTrue(Thread.interrupted());
+        }
         manager.rollback();
-        assertTrue(Thread.interrupted());
+        assertEquals(survivesInterrupts(), Thread.interrupted());
         ENLISTING.forEach(this::assertUntouched);
     }
 
@@ -145,8 +153,9 @@ abstract class ManagerContract extends ClusterFixture {
     void theManagersTimeoutRefusesCalls() throws Exception {
         manager.setTransactionTimeout(2);
         beginAndWriteAll();
-        Await.until("the manager has timed it out", () ->
-                Set.of(Status.STATUS_ROLLEDBACK, Status.STATUS_MARKED_ROLLBACK).contains(manager.getStatus()));
+        // Atomikos shows a timed-out transaction as active, so there it is the branch that tells.
+        assertThrows(TransactionRolledBackException.class, () ->
+                Await.until("a read fails", () -> texts(client, "strict").get(key).isEmpty()));
         assertCallsAreRefused();
         assertCommitFails();
     }
@@ -263,8 +272,6 @@ abstract class ManagerContract extends ClusterFixture {
                     action.execute();
                 } catch (Throwable e) {
                     throw failure(XAException.XA_RBROLLBACK, e.toString());
-                } finally {
-                    other.close();
                 }
                 return vote;
             }

@@ -6,9 +6,11 @@ import static org.junit.jupiter.api.Assertions.assertThrows;
 import com.arjuna.ats.arjuna.common.ObjectStoreEnvironmentBean;
 import com.arjuna.ats.arjuna.common.recoveryPropertyManager;
 import com.arjuna.ats.arjuna.recovery.RecoveryManager;
+import com.arjuna.ats.jta.transaction.Transaction;
 import com.arjuna.common.internal.util.propertyservice.BeanPopulator;
 import dev.terrace.devcluster.Await;
 import dev.terrace.devcluster.Workspace;
+import jakarta.transaction.Status;
 import jakarta.transaction.TransactionManager;
 import java.io.IOException;
 import java.lang.reflect.InvocationHandler;
@@ -55,6 +57,41 @@ class NarayanaTest extends ManagerContract {
                 recovery.scan();
                 return condition.call();
             });
+        }
+    }
+
+    @Test
+    void theReaperFreesTheKeysOfAnIdleTransaction() throws Exception {
+        manager.setTransactionTimeout(1);
+        manager.begin();
+        texts(client, "xa").put(key, "a");
+        Await.until("it is rolled back", () -> manager.getStatus() == Status.STATUS_ROLLEDBACK);
+        assertUntouched("xa");
+        assertThrows(TransactionRolledBackException.class, () -> texts(client, "xa").get(key));
+    }
+
+    @Test
+    void followsChangesOfTheCachesMode() throws IOException {
+        changeMode("Local", "ERROR_CODE_TRANSACTION_REQUIRED");
+        changeMode("Xa", "0 branches");
+        changeMode("XaStrict", "1 branches");
+    }
+
+    private void changeMode(String mode, String expected) throws IOException {
+        cluster.reconfigure(SPEC + "    - {name: changing, consistency: Strong, transactions: " + mode + "}\n");
+        Await.until("the cache acts as " + mode, () -> branchesOrError("changing").equals(expected));
+    }
+
+    /** How many resources a read of the cache enlists, or else the code that it fails with. */
+    private String branchesOrError(String cache) throws Exception {
+        manager.begin();
+        try {
+            texts(client, cache).get(key);
+            return ((Transaction) manager.getTransaction()).getResources().size() + " branches";
+        } catch (TerraceException e) {
+            return e.code().name();
+        } finally {
+            manager.rollback();
         }
     }
 

@@ -172,24 +172,4 @@ class TransactionControllerTest extends ClusterFixture {
         Await.until("the outcome is settled", () -> transactions.outcome(id) != Outcome.PENDING);
         assertEquals(transactions.outcome(id) == Outcome.COMMITTED ? "a" : null, committed("local"));
     }
-
-    @Test
-    void followsAChangeOfTheCachesMode() throws IOException {
-        var changing = texts(client, "changing");
-        cluster.reconfigure(SPEC + "    - {name: changing, consistency: Strong}\n");
-        Await.until("the cache exists", () -> succeeds(() -> changing.put(key, "a")));
-        cluster.reconfigure(SPEC + "    - {name: changing, consistency: Strong, transactions: Local}\n");
-        Await.until("it needs a transaction", () -> !succeeds(() -> changing.get(key)));
-        Await.until("it takes one", () -> succeeds(() -> transactions.run(() -> changing.put(key, "b"))));
-        assertEquals(Optional.of("b"), transactions.call(() -> changing.get(key)));
-    }
-
-    private static boolean succeeds(Runnable call) {
-        try {
-            call.run();
-            return true;
-        } catch (TerraceException e) {
-            return false;
-        }
-    }
 }

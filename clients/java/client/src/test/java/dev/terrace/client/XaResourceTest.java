@@ -54,7 +54,7 @@ class XaResourceTest extends ClusterFixture {
         elsewhere.commit(xid, false);
         assertEquals("a", committed("strict"));
         assertFalse(isListed());
-        assertFails(XAException.XAER_NOTA, () -> resource.commit(xid, false));
+        assertFails(XAException.XAER_NOTA, () -> elsewhere.commit(xid, false));
     }
 
     @Test
