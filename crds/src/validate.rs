@@ -9,12 +9,27 @@ pub fn check(object: &mut Value, old: Option<&Value>) -> Vec<String> {
     let schema = &crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"];
     let mut problems = Vec::new();
     walk(schema, object, "", &mut problems);
+    let mut old = old.cloned();
+    old.iter_mut().for_each(|old| pair_items(schema, object, old));
     if problems.is_empty()
-        && let Err(broken) = kube_cel::Validator::new().validate(schema, object, old)
+        && let Err(broken) = kube_cel::Validator::new().validate(schema, object, old.as_ref())
     {
         problems.extend(broken.iter().map(|rule| format!("{}: {}", rule.field_path, rule.message)));
     }
     problems
+}
+
+/// The API server finds a list item's old self by its key, and the library by its place. A new item stands for itself.
+fn pair_items(schema: &Value, new: &Value, old: &mut Value) {
+    match (new, old, schema["x-kubernetes-list-map-keys"][0].as_str()) {
+        (Value::Array(new), Value::Array(old), Some(key)) => {
+            *old = new.iter().map(|item| old.iter().find(|it| it[key] == item[key]).unwrap_or(item).clone()).collect();
+        }
+        (_, Value::Object(old), _) => {
+            old.iter_mut().for_each(|(field, old)| pair_items(&schema["properties"][field], &new[field], old));
+        }
+        _ => {}
+    }
 }
 
 fn walk(schema: &Value, value: &mut Value, path: &str, problems: &mut Vec<String>) {

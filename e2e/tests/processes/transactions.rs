@@ -220,6 +220,19 @@ async fn an_unknown_outcome_can_be_looked_up_through_another_sidecar() {
 }
 
 #[tokio::test]
+async fn a_degraded_read_cannot_be_the_ground_of_a_commit() {
+    let nonstop = "{behavior: LocalReadsAndExceptionOnWrite, readTimeout: 1s}";
+    let cache = format!("{{name: money, consistency: Strong, transactions: Local, nonstop: {nonstop}}}");
+    let dev = Dev::start(&format!("{{stripes: 2, mirrors: 0, caches: [{cache}]}}"), 1).await;
+    let (inside, [frozen, serving]) = (dev.client(0, "money").await.begin().await.unwrap(), two_keys());
+    dev.signal_members(Signal::SIGSTOP);
+    assert!(inside.grpc().get(inside.get_request(frozen)).await.unwrap().get_ref().degraded);
+    dev.signal_members(Signal::SIGCONT);
+    inside.put(&serving, "value").await.unwrap();
+    assert_error(inside.commit().await, Code::Aborted, "TRANSACTION_ROLLED_BACK", "degraded");
+}
+
+#[tokio::test]
 async fn transfers_across_stripes_ride_out_promotions_and_end_exact() {
     let dev = Dev::start(&spec(""), 2).await;
     let (first, second) = (dev.client(0, "money").await, dev.client(1, "money").await);

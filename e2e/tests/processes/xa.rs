@@ -5,7 +5,7 @@ use terrace_e2e::{Client, Dev, eventually, process::Signal, terrace};
 use terrace_proto::v1::{
     self, XaCode as Xa, Xid, xa_client::XaClient, xa_end_request::Flag as End, xa_start_request::Flag as Start,
 };
-use tonic::{Code, transport::Channel};
+use tonic::{Code, Request, transport::Channel};
 
 use crate::{
     assert_error,
@@ -121,6 +121,36 @@ async fn each_call_answers_with_the_code_of_the_specification() {
     })
     .await;
     assert_eq!((it.prepare().await, it.values().await), (Xa::Rbtimeout, vec!["one phase".into(); 2]));
+    no_soft_locks(&dev).await;
+}
+
+fn hurried<T>(message: T) -> Request<T> {
+    let mut request = Request::new(message);
+    request.set_timeout(Duration::from_secs(1));
+    request
+}
+
+#[tokio::test]
+async fn a_manager_that_gave_up_on_a_call_can_roll_back_or_ask_again() {
+    let dev = Dev::start(&spec("mirrors: 0"), 1).await;
+    let mut it = Branch::new(&dev, 0, "branch").await;
+    let thaw = async || {
+        eventually("the sidecar has had its turn", async || dev.admin("sidecar-0", "/livez").await).await;
+        dev.signal_members(Signal::SIGCONT);
+    };
+
+    it.work("committed").await;
+    dev.signal_members(Signal::SIGSTOP);
+    let commit = hurried(v1::XaCommitRequest { xid: it.xid.clone(), one_phase: true, heuristic: false });
+    assert_eq!(it.xa().commit(commit).await.unwrap().get_ref().code(), Xa::Rmfail);
+    assert_eq!(tokio::join!(it.commit(true), thaw()).0, Xa::Ok);
+
+    it.work("rolled back").await;
+    dev.signal_members(Signal::SIGSTOP);
+    let prepare = hurried(v1::XaPrepareRequest { xid: it.xid.clone() });
+    assert_eq!(it.xa().prepare(prepare).await.unwrap().get_ref().code(), Xa::Rmfail);
+    assert_eq!(tokio::join!(it.roll_back(), thaw()).0, Xa::Ok);
+    assert_eq!((it.listed().await, it.values().await), (None, vec!["committed".into(); 2]));
     no_soft_locks(&dev).await;
 }
 

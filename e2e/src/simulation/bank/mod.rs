@@ -5,5 +5,5 @@ mod teller;
 
 pub use self::{books::Books, teller::Teller};
 
-pub const ACCOUNTS: usize = 8;
+pub const ACCOUNTS: usize = 12;
 pub const CACHES: [&str; 2] = ["checking", "savings"];

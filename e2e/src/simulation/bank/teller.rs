@@ -7,7 +7,7 @@ use std::{
 
 use bytes::Bytes;
 use fastrand::Rng;
-use futures::future::try_join_all;
+use futures::future::{join_all, try_join_all};
 use terrace_proto::{
     Slot,
     internal::{CacheSettings, Operation, Outcome, ScanPage, Topology, TransactionId, operation::Kind},
@@ -121,18 +121,19 @@ impl Teller {
     }
 
     pub async fn transfer(self, mut rng: Rng) {
-        let (is_xa, timeout) = (rng.u32(..3) == 0, Duration::from_millis(rng.u64(100..4000)));
+        let (is_xa, timeout) =
+            (rng.u32(..3) == 0, Duration::from_millis([rng.u64(50..400), rng.u64(400..4000)][rng.usize(..2)]));
         let (number, id) = self.begin(&mut rng, is_xa, timeout);
         // One that clears a cache writes all its accounts back.
-        let (clears, parity) = (rng.u32(..12) == 0, rng.usize(..2));
+        let (clears, parity) = (rng.u32(..20) == 0, rng.usize(..2));
         let mut accounts: Vec<_> = (0..ACCOUNTS).filter(|account| !clears || account % 2 == parity).collect();
         rng.shuffle(&mut accounts);
-        accounts.truncate(if clears { ACCOUNTS } else { rng.usize(2..=3) });
+        accounts.truncate(if clears { ACCOUNTS } else { [2, 2, 2, 3][rng.usize(..4)] });
         let moved = self.move_money(&mut rng, number, &accounts, clears).await;
         if moved.as_ref().is_err_and(|error| error.message.contains("deadlock")) {
             self.books().count("deadlocks");
         }
-        match rng.u32(..40) {
+        match rng.u32(..60) {
             0 => return self.books().settle(number, false),
             1..4 => self.stripes.sleep(timeout.min(Duration::from_millis(rng.u64(..600)))).await,
             _ => {}
@@ -141,7 +142,7 @@ impl Teller {
         if is_xa {
             self.end_branch(&mut rng, number, commits).await;
         } else if commits {
-            self.commit(number, id).await;
+            self.commit(number, id, rng.u32(..8) == 0).await;
         } else {
             self.transactions.roll_back(id).await.expect("its own sidecar can always roll back");
             self.books().settle(number, false);
@@ -156,12 +157,14 @@ impl Teller {
         !transfer.rolled_back
     }
 
-    async fn commit(&self, number: usize, id: TransactionId) {
+    async fn commit(&self, number: usize, id: TransactionId, is_repeated: bool) {
         self.set_out_to_commit(number);
-        match self.transactions.commit(id).await.map_err(|error| error.code) {
+        let commit = async || match self.transactions.commit(id).await.map_err(|error| error.code) {
+            Err(ErrorCode::OutcomeUnknown) if is_repeated => {}
             Err(ErrorCode::OutcomeUnknown) => self.books().count("commits with an unknown outcome"),
             result => self.books().settle(number, result.is_ok()),
-        }
+        };
+        join_all((0..=u8::from(is_repeated)).map(|_| commit())).await;
     }
 
     async fn end_branch(&self, rng: &mut Rng, number: usize, commits: bool) {
@@ -171,7 +174,7 @@ impl Teller {
             self.books().settle(number, false);
         }
         // Otherwise the manager has died, and leaves the branch to recovery.
-        if rng.u32(..6) > 0 {
+        if rng.u32(..10) > 0 {
             self.second_phase(number).await;
         }
     }
@@ -193,7 +196,6 @@ impl Teller {
             }
             // Recovery and the branch's own manager may meet.
             Err(XaCode::Rmfail | XaCode::Nota) => {}
-            Err(XaCode::Proto) if !commits => {}
             Err(code) => panic!("{code:?} in the second phase of {:?}", self.books().transfers[number]),
         }
     }

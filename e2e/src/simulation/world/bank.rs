@@ -36,11 +36,11 @@ impl World<'_> {
     pub(super) fn bank(&mut self) {
         let (sidecar, transfers) = (self.rng.usize(..SIDECARS), self.books().transfers.len());
         let recent = transfers.saturating_sub(self.rng.usize(..12));
-        match self.rng.u32(..40) {
-            0..12 => drop(self.start(sidecar, Teller::transfer)),
-            12..30 => drop(self.start(sidecar, Teller::browse)),
-            30..35 => drop(self.start(sidecar, |teller, _| teller.look_up(recent))),
-            35 => drop(self.start(sidecar, Teller::audit)),
+        match self.rng.u32(..80) {
+            0..24 => drop(self.start(sidecar, Teller::transfer)),
+            24..60 => drop(self.start(sidecar, Teller::browse)),
+            60..68 => drop(self.start(sidecar, |teller, _| teller.look_up(recent))),
+            68 => drop(self.start(sidecar, Teller::audit)),
             _ => drop(self.start(sidecar, |teller, _| teller.recover())),
         }
     }

@@ -36,6 +36,8 @@ pub struct Calls {
     places: BTreeSet<(u64, u32)>,
     written_bytes: usize,
     pub has_written: bool,
+    /// A read was answered by the nonstop behaviour.
+    pub has_guessed: bool,
 }
 
 fn takes_lock(kind: Kind) -> bool {
@@ -118,7 +120,7 @@ impl Transactions {
             }
             Phase::Active => state.calls.admit(&operation, target)?,
             Phase::Failed(cause) => return Err(cause.error.clone()),
-            Phase::Closing | Phase::Deciding | Phase::Prepared(_) => return Err(ended()),
+            Phase::Closing | Phase::Deciding | Phase::Prepared(_) | Phase::InDoubt => return Err(ended()),
         }
         let (number, earlier) = state.calls.line_up(target, call_ended.clone());
         drop(state);
@@ -166,7 +168,9 @@ impl Transactions {
         match result {
             Ok(outcomes) => {
                 let outcome = outcomes.into_iter().reduce(Outcome::joined).unwrap_or_default();
-                transaction.state.lock().calls.has_written |= kind.is_write() && outcome.verdict() == Verdict::Done;
+                let calls = &mut transaction.state.lock().calls;
+                calls.has_written |= kind.is_write() && outcome.verdict() == Verdict::Done;
+                calls.has_guessed |= outcome.degraded;
                 Ok(outcome)
             }
             // A commit must know what it commits: no write is left in doubt, and no clear half done.
@@ -176,6 +180,10 @@ impl Transactions {
                 }
                 code if code == ErrorCode::TransactionRolledBack || kind == Kind::Clear => {
                     give_up(self.blame(transaction, &error))
+                }
+                // The app has asked for the commit without knowing of this.
+                _ if kind.is_write() && matches!(transaction.state.lock().phase, Phase::Closing) => {
+                    give_up(Cause::other(error))
                 }
                 _ if self.stripes.now() >= transaction.deadline => give_up(Cause::timeout(transaction.timeout)),
                 _ => Err(error),

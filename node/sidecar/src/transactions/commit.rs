@@ -10,7 +10,7 @@ use terrace_proto::{
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
-use super::{Cause, Phase, Transaction, Transactions, ended};
+use super::{Cause, Phase, Transaction, Transactions, calls::Calls, ended};
 use crate::Error;
 
 /// How far a transaction has come, once its home has been asked to commit or to prepare.
@@ -40,13 +40,11 @@ impl Transactions {
             Vote::ReadOnly | Vote::Yes(..) => Ok(()),
             Vote::No(cause) => Err(cause.error),
             Vote::Unknown(_, error) | Vote::Lost(error) => Err(error),
-            Vote::Taken => {
-                match self.look_up(id, Kind::Inquire).await.map_err(|it| unknown(it.without_consequence()))? {
-                    TransactionOutcome::Committed => Ok(()),
-                    TransactionOutcome::RolledBack => Err(Cause::other("no stripe has a write of it").error),
-                    outcome => Err(undecided(outcome)),
-                }
-            }
+            Vote::Taken => match self.outcome(id).await.map_err(|it| unknown(it.without_consequence()))? {
+                TransactionOutcome::Committed => Ok(()),
+                TransactionOutcome::RolledBack => Err(Cause::other("no stripe has a write of it").error),
+                outcome => Err(undecided(outcome)),
+            },
         }
     }
 
@@ -71,7 +69,14 @@ impl Transactions {
         self.spawn(async move {
             let vote = this.vote(&transaction, Kind::Commit).await;
             if !matches!(vote, Vote::Taken) {
-                this.forget(&transaction);
+                let is_untold =
+                    matches!(vote, Vote::Unknown(..)) || (sender.is_closed() && matches!(vote, Vote::Yes(..)));
+                if is_untold && !transaction.xid.is_empty() {
+                    transaction.state.lock().phase = Phase::InDoubt;
+                } else {
+                    this.forget(&transaction);
+                }
+                transaction.decided.cancel();
             }
             let decided = if let Vote::Yes(home, branch) = &vote { Some((home.stripe, branch.clone())) } else { None };
             let heard = sender.send(vote).is_ok();
@@ -109,6 +114,9 @@ impl Transactions {
                     Ok(branch) if branch.stage() == Stage::Lost => {
                         return Vote::Lost(unknown(format!("stripe {} has lost every copy", home.stripe)));
                     }
+                    Ok(branch) if branch.stage() == Stage::Forgotten => {
+                        return Vote::Unknown(home, undecided(TransactionOutcome::Forgotten));
+                    }
                     Ok(branch) => return Vote::Yes(home, branch),
                     Err(error) if error.code == ErrorCode::OutcomeUnknown => {
                         return Vote::Unknown(home, unknown(error.without_consequence()));
@@ -137,6 +145,10 @@ impl Transactions {
         join_all(advance(Phase::Closing)?.iter().map(CancellationToken::cancelled)).await;
         if self.stripes.now() >= transaction.deadline {
             self.fail(transaction, Cause::timeout(transaction.timeout));
+        }
+        let builds_on_a_guess = |calls: &Calls| calls.has_written && calls.has_guessed;
+        if builds_on_a_guess(&transaction.state.lock().calls) {
+            self.fail(transaction, Cause::other("one of its reads got a degraded answer"));
         }
         advance(Phase::Deciding)?;
         // The call that opened a branch has waited for it, and has failed the transaction unless it was opened.

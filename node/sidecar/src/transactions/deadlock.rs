@@ -46,7 +46,7 @@ impl Transactions {
 
     fn graph(&self) -> Shared<BoxFuture<'static, Arc<Graph>>> {
         let (mut probe, now, stripes) = (self.probe.lock(), self.stripes.now(), self.stripes.clone());
-        probe.take_if(|probe| now >= probe.started + SOON);
+        probe.take_if(|probe| now >= probe.started + if probe.graph.peek().is_some() { SOON } else { PATIENCE });
         let ask = async move {
             let ask = async |stripe| stripes.send(stripe, Operation::new(Kind::Waits, 0), PATIENCE).await.await;
             let ledgers = join_all((0..stripes.count()).map(ask)).await.into_iter().filter_map(|it| it.ok()?.ledger);

@@ -71,14 +71,16 @@ impl Cause {
     }
 }
 
-/// Active → Closing (waits for its calls) → Deciding → Prepared, if it is an XA branch. The first three → Failed,
-/// but from Deciding only by the task that decides.
+/// Active → Closing (waits for its calls) → Deciding → Prepared or InDoubt, if it is an XA branch. The first three
+/// → Failed, but from Deciding only by the task that decides.
 #[derive(Clone)]
 enum Phase {
     Active,
     Closing,
     Deciding,
     Prepared(Place),
+    /// Its manager did not learn how a commit in one phase ended, and has only the XID to ask by.
+    InDoubt,
     Failed(Cause),
 }
 
@@ -103,6 +105,8 @@ struct Transaction {
     /// By stripe. It is held while an operation that opens or ends one is queued, which keeps those in order.
     branches: tokio::sync::Mutex<BTreeMap<u32, Opening>>,
     failed: CancellationToken,
+    /// It has left Deciding.
+    decided: CancellationToken,
     forgotten: CancellationToken,
 }
 
@@ -110,6 +114,15 @@ struct Transaction {
 struct Table {
     by_id: BTreeMap<TransactionId, Arc<Transaction>>,
     by_xid: BTreeMap<Bytes, Arc<Transaction>>,
+}
+
+impl Table {
+    fn remove(&mut self, transaction: &Transaction) {
+        if self.by_id.remove(&transaction.id).is_some() {
+            self.by_xid.remove(&transaction.xid);
+        }
+        transaction.forgotten.cancel();
+    }
 }
 
 pub struct Transactions {
@@ -128,6 +141,10 @@ fn ended() -> Error {
 }
 
 impl Transaction {
+    fn is_undecided(&self) -> bool {
+        matches!(self.state.lock().phase, Phase::Active | Phase::Closing | Phase::Deciding)
+    }
+
     /// The error for a call that finds it no longer active.
     fn cause(&self) -> Error {
         match &self.state.lock().phase {
@@ -174,6 +191,10 @@ impl Transactions {
         timeout: Duration,
     ) -> Result<(), Error> {
         if table.by_id.len() >= MOST_TRANSACTIONS {
+            let failed: Vec<_> = table.by_id.values().filter(|it| it.failed.is_cancelled()).cloned().collect();
+            failed.iter().for_each(|transaction| table.remove(transaction));
+        }
+        if table.by_id.len() >= MOST_TRANSACTIONS {
             let message = format!("the sidecar has its limit of {MOST_TRANSACTIONS} transactions that were not ended");
             return Err(Error::new(ErrorCode::Overloaded, message));
         }
@@ -185,6 +206,7 @@ impl Transactions {
             state: Mutex::new(State { phase: Phase::Active, calls: Calls::default(), active: 1, suspended: 0 }),
             branches: tokio::sync::Mutex::default(),
             failed: CancellationToken::new(),
+            decided: CancellationToken::new(),
             forgotten: CancellationToken::new(),
         });
         table.by_id.insert(id, transaction.clone());
@@ -203,7 +225,7 @@ impl Transactions {
 
     /// How many have begun here and can still commit.
     pub fn open(&self) -> usize {
-        let is_open = |it: &&Arc<Transaction>| !matches!(it.state.lock().phase, Phase::Failed(_) | Phase::Prepared(_));
+        let is_open = |it: &&Arc<Transaction>| it.is_undecided();
         self.table.lock().by_id.values().filter(is_open).count()
     }
 
@@ -220,11 +242,7 @@ impl Transactions {
     }
 
     fn forget(&self, transaction: &Transaction) {
-        let mut table = self.table.lock();
-        if table.by_id.remove(&transaction.id).is_some() {
-            table.by_xid.remove(&transaction.xid);
-        }
-        transaction.forgotten.cancel();
+        self.table.lock().remove(transaction);
     }
 
     /// Rolls a transaction back, unless it is being decided. Returns whether this did.

@@ -19,7 +19,7 @@ impl Transactions {
         match self.find(id).map(|transaction| transaction.state.lock().phase.clone()) {
             Some(Phase::Active | Phase::Closing | Phase::Deciding) => Ok(TransactionOutcome::Pending),
             Some(Phase::Failed(_)) => Ok(TransactionOutcome::RolledBack),
-            Some(Phase::Prepared(_)) | None => self.look_up(id, Kind::Inquire).await,
+            Some(Phase::Prepared(_) | Phase::InDoubt) | None => self.look_up(id, Kind::Inquire).await,
         }
     }
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use futures::future::join_all;
 use terrace_proto::{
     internal::{Branch, Place, Stage, Step, TransactionId, operation::Kind},
-    v1::{XaBranch, XaCode, Xid, xa_end_request, xa_start_request},
+    v1::{TransactionOutcome, XaBranch, XaCode, Xid, xa_end_request, xa_start_request},
 };
 
 use super::{Cause, Phase, Transaction, Transactions, branches_in, commit::Vote, on_branch};
@@ -112,15 +112,39 @@ impl Transactions {
             match &vote {
                 Vote::Yes(home, _) | Vote::Unknown(home, _) => transaction.state.lock().phase = Phase::Prepared(*home),
                 Vote::ReadOnly | Vote::No(_) | Vote::Lost(_) => this.forget(&transaction),
-                Vote::Taken => {}
+                Vote::Taken => return vote,
             }
+            transaction.decided.cancel();
             vote
         });
         judge(vote.await.unwrap_or(Vote::Taken))
     }
 
     pub async fn xa_commit_one_phase(self: &Arc<Self>, xid: &Bytes) -> Result<(), XaError> {
-        judge(self.commit_at_once(self.find_ended(xid)?).await).map(drop)
+        let transaction = self.find_ended(xid)?;
+        match self.commit_at_once(transaction.clone()).await {
+            Vote::Taken => {
+                transaction.decided.cancelled().await;
+                if matches!(transaction.state.lock().phase, Phase::Prepared(_)) {
+                    return Err(out_of_turn("the branch is prepared"));
+                }
+                let has_committed = self.end_doubt(&transaction, Kind::Inquire).await?;
+                has_committed.then_some(()).ok_or_else(|| Cause::other("no stripe has a write of it").into())
+            }
+            vote => judge(vote).map(drop),
+        }
+    }
+
+    /// Whether an earlier commit in one phase has succeeded.
+    async fn end_doubt(&self, transaction: &Transaction, kind: Kind) -> Result<bool, XaError> {
+        let has_committed = match self.look_up(transaction.id, kind).await.map_err(XaError::unreachable)? {
+            TransactionOutcome::Committed => true,
+            TransactionOutcome::RolledBack => false,
+            TransactionOutcome::Heuristic | TransactionOutcome::Forgotten => return Err(heuristic(Stage::Lost)),
+            _ => return Err(XaError::new(XaCode::Rmfail, "the commit is still under way")),
+        };
+        self.forget(transaction);
+        Ok(has_committed)
     }
 
     pub async fn xa_commit(self: &Arc<Self>, xid: Bytes, by_hand: bool) -> Result<(), XaError> {
@@ -133,6 +157,12 @@ impl Transactions {
             if transaction.failed.is_cancelled() {
                 self.forget(&transaction);
                 return Ok(());
+            }
+            // A manager that has given up on a prepare rolls back while that is still under way.
+            transaction.decided.cancelled().await;
+            if !matches!(transaction.state.lock().phase, Phase::Prepared(_)) {
+                let has_committed = self.end_doubt(&transaction, Kind::RollBack).await?;
+                return if has_committed { Err(out_of_turn("the branch has committed")) } else { Ok(()) };
             }
         }
         self.second_phase(xid, Stage::RolledBack, by_hand).await

@@ -154,9 +154,12 @@ impl Clients {
         }
     }
 
-    /// Each round goes to another sidecar, since any of them may be frozen or cut off from the other stripes.
+    /// The rounds go to all sidecars, since any of them may be frozen or cut off from the other stripes.
     pub fn delegate(&mut self, round: u64, chores: Vec<Branch>) {
-        let turn = round.checked_rem(self.by_session.len() as u64).filter(|_| !chores.is_empty());
+        // Scattered, or a branch that is due in every eighth round might always get the same one.
+        let turn = (round.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32)
+            .checked_rem(self.by_session.len() as u64)
+            .filter(|_| !chores.is_empty());
         if let Some(&session) = turn.and_then(|turn| self.by_session.keys().nth(turn as usize)) {
             chores.into_iter().for_each(|branch| self.notify(session, News::Chore(Box::new(branch))));
         }

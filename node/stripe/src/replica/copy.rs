@@ -42,8 +42,7 @@ impl Copier {
         add(&mut piece, Effect::SetCaches(SetCaches { caches: replica.caches.clone() }));
         add(&mut piece, Effect::SetFences(replica.fences));
         add(&mut piece, Effect::ForgetThrough(replica.branches.forgotten));
-        let caches = replica.caches.iter().map(|cache| CacheId(cache.id)).collect();
-        (Self { next: Next::Sessions(Bound::Unbounded), caches }, piece.into())
+        (Self { next: Next::Sessions(Bound::Unbounded), caches: Vec::new() }, piece.into())
     }
 
     pub fn is_done(&self) -> bool {
@@ -104,7 +103,12 @@ impl Copier {
                             );
                             Next::Remembered(Bound::Excluded(id))
                         }
-                        None => Next::Entries(Cursor::default()),
+                        None => {
+                            // So far the receiver has applied only the commits of the branches that it had.
+                            self.caches = replica.caches.iter().map(|cache| CacheId(cache.id)).collect();
+                            self.caches.iter().for_each(|cache| add(&mut piece, Effect::ClearCache(cache.0)));
+                            Next::Entries(Cursor::default())
+                        }
                     }
                 }
                 (Next::Entries(cursor), Some(&cache)) => {
@@ -130,4 +134,48 @@ impl Copier {
 
 fn add(piece: &mut Vec<u8>, effect: Effect) {
     encode(&Record { effect: Some(effect), receipt: None }, piece);
+}
+
+#[cfg(test)]
+mod tests {
+    use terrace_proto::internal::{Branch, CacheSettings, PutEntry, RemoveEntry, Stage, intent::Change};
+
+    use super::*;
+
+    /// Each commit comes at each point of a copy that takes several pieces.
+    #[test]
+    fn a_copy_ends_equal_whenever_a_commit_overtakes_it() {
+        let id = |begun_unix_us| TransactionId { begun_unix_us, ..TransactionId::default() };
+        let set = |number, stage| Effect::SetBranch(Box::new(Branch::new(id(number), stage)));
+        let intend = |number, change| Effect::Intend(Box::new(Intent { id: Some(id(number)), change: Some(change) }));
+        let put = |key: &'static str, size| {
+            let value = vec![0; size].into();
+            Change::Put(PutEntry { cache: 1, key: key.into(), value, expires_at: 1, ..PutEntry::default() })
+        };
+        let state = |replica: &Replica| {
+            let has = |key: &str| replica.store.peek(CacheId(1), key.as_bytes()).is_some();
+            (["a", "b", "c", "ghost"].map(has), replica.branches.bytes())
+        };
+        for (pieces_before, large_commits) in (0..4).flat_map(|pieces| [(pieces, false), (pieces, true)]) {
+            let (mut active, mut mirror) = (Replica::new(1, 0), Replica::new(2, 0));
+            let caches = vec![CacheSettings { id: 1, ..CacheSettings::default() }];
+            let before = [Effect::SetCaches(SetCaches { caches }), set(1, Stage::Open), set(2, Stage::Open)];
+            let large = ["a", "b", "c"].map(|key| intend(1, put(key, MESSAGE_TARGET)));
+            before.into_iter().chain(large).for_each(|effect| active.record_effect(effect));
+
+            let (mut copier, first) = Copier::start(&active);
+            mirror.apply_batch(first).unwrap();
+            (0..pieces_before).for_each(|_| mirror.apply_batch(copier.piece(&active)).unwrap());
+            let remove = Change::Remove(RemoveEntry { cache: 1, key: "ghost".into() });
+            let ghost = [set(3, Stage::Open), intend(3, put("ghost", 1)), set(3, Stage::Committed)];
+            let rest = [intend(2, remove), set(2, Stage::Committed)];
+            for effect in ghost.into_iter().chain(rest).chain(large_commits.then(|| set(1, Stage::Committed))) {
+                [&mut active, &mut mirror].into_iter().for_each(|replica| replica.record_effect(effect.clone()));
+            }
+            while !copier.is_done() {
+                mirror.apply_batch(copier.piece(&active)).unwrap();
+            }
+            assert_eq!(state(&mirror), state(&active), "after {pieces_before} pieces");
+        }
+    }
 }

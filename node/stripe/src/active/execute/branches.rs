@@ -60,7 +60,10 @@ impl Executor<'_> {
                     self.check_recalls(id)?;
                 }
                 self.counters.commits += 1;
-                self.set_stage(Branch { participants, heuristic: step.heuristic, ..branch }, Stage::Committed)
+                self.set_stage(
+                    Branch { participants, xid: step.xid.clone(), heuristic: step.heuristic, ..branch },
+                    Stage::Committed,
+                )
             }
             Kind::RollBack if may_decide && step.heuristic => {
                 self.set_stage(Branch { heuristic: true, ..branch }, Stage::RolledBack)
@@ -89,6 +92,8 @@ impl Executor<'_> {
             0 if id <= branches.forgotten => Stage::Forgotten,
             0 => Stage::RolledBack,
             generation if generation < self.stripe.generation => Stage::Lost,
+            // A crowded stripe drops even outcomes that were not heard, and this may be the retry of that commit.
+            _ if kind == Kind::Commit && !step.second_phase && id <= branches.forgotten => Stage::Forgotten,
             _ => Stage::RolledBack,
         };
         let was_home = step.generation != 0 && matches!(kind, Kind::Commit | Kind::RollBack | Kind::Inquire);

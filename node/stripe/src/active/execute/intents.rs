@@ -166,8 +166,9 @@ impl Executor<'_> {
 
     pub(super) fn waits_for(&self) -> Ledger {
         let edges = |(target, waiter)| self.blockers(waiter, target).map(move |holder| (waiter, holder));
-        let edges: BTreeSet<_> = self.guards.contention.wanted().flat_map(edges).take(MOST_EDGES).collect();
-        let waits = edges.into_iter().map(|(waiter, holder)| WaitsFor { waiter: Some(waiter), holder: Some(holder) });
+        let mut seen = BTreeSet::new();
+        let edges = self.guards.contention.wanted().flat_map(edges).filter(|&edge| seen.insert(edge)).take(MOST_EDGES);
+        let waits = edges.map(|(waiter, holder)| WaitsFor { waiter: Some(waiter), holder: Some(holder) });
         Ledger { branches: Vec::new(), waits: waits.collect() }
     }
 }
