@@ -90,9 +90,9 @@ final class Postgres implements AutoCloseable {
 
     /** On the PATH, or else where Debian puts them. */
     private static Path findPrograms() {
-        Stream<Path> onPath = Stream.of(System.getenv().getOrDefault("PATH", "").split(File.pathSeparator)).map(Path::of);
+        var onPath = Stream.of(System.getenv().getOrDefault("PATH", "").split(File.pathSeparator)).map(Path::of);
         String[] versions = Objects.requireNonNullElse(DEBIAN_VERSIONS.toFile().list(), new String[0]);
-        Stream<Path> ofDebian = Stream.of(versions)
+        var ofDebian = Stream.of(versions)
                 .sorted(Comparator.reverseOrder())
                 .map(version -> DEBIAN_VERSIONS.resolve(version).resolve("bin"));
         return Stream.concat(onPath, ofDebian)

@@ -54,7 +54,8 @@ public final class Worker {
                 forRecovery.close();
                 teller = new XaTeller(connection.createXASession(), new Caches(client), database, tripwire);
             } else {
-                teller = new PlainTeller(connection.createSession(Session.SESSION_TRANSACTED), client, database, tripwire);
+                Session session = connection.createSession(Session.SESSION_TRANSACTED);
+                teller = new PlainTeller(session, client, database, tripwire);
             }
             connection.start();
             while (broker.waitingTransfers() > 0 && !tripwire.isTripped()) {

@@ -83,8 +83,8 @@ class CrashTest {
         String printed = output.toString(UTF_8);
         Transfer victim = TRANSFERS.get(4);
         long stored = COMPLETE.balances().get(victim.to());
-        String driftedRow = "%s %d %d drift +%d".formatted(victim.to(), stored + victim.amount(), stored, victim.amount());
-        assertTrue(printed.replaceAll(" +", " ").contains(driftedRow), printed);
+        String row = "%s %d %d drift +%d".formatted(victim.to(), stored + victim.amount(), stored, victim.amount());
+        assertTrue(printed.replaceAll(" +", " ").contains(row), printed);
         assertTrue(printed.contains("Postings of transfer 5: 2 in the cache, 1 in the database."), printed);
         assertTrue(printed.contains("The books have drifted."), printed);
     }

@@ -37,6 +37,7 @@ record BranchId(dev.terrace.v1.Xid wire) implements Xid {
     @Override
     public String toString() {
         HexFormat hex = HexFormat.of();
-        return getFormatId() + ":" + hex.formatHex(getGlobalTransactionId()) + ":" + hex.formatHex(getBranchQualifier());
+        return "%d:%s:%s".formatted(
+                getFormatId(), hex.formatHex(getGlobalTransactionId()), hex.formatHex(getBranchQualifier()));
     }
 }

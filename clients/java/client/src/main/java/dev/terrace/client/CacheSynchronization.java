@@ -69,7 +69,7 @@ final class CacheSynchronization extends Enlistment implements Synchronization {
             } catch (TerraceException e) {
                 if (!(e instanceof OutcomeUnknownException) || attempt == COMMIT_ATTEMPTS) {
                     // Managers swallow what afterCompletion throws.
-                    LOG.log(Level.ERROR, transaction + " committed, but the cache's " + local.id() + " may not have", e);
+                    LOG.log(Level.ERROR, transaction + " committed, but Terrace's " + local.id() + " may not have", e);
                     return;
                 }
             }

@@ -59,7 +59,7 @@ final class Scopes {
 
     private TransactionMode describe(String cache) {
         var request = DescribeCacheRequest.newBuilder().setCache(cache).build();
-        TransactionMode mode = sidecar.call(Access.READ, ClusterGrpc.getDescribeCacheMethod(), request).getTransactions();
+        var mode = sidecar.call(Access.READ, ClusterGrpc.getDescribeCacheMethod(), request).getTransactions();
         modes.put(cache, mode);
         return mode;
     }

@@ -131,7 +131,8 @@ final class Sidecar implements AutoCloseable {
                     ? ErrorCode.ERROR_CODE_UNAVAILABLE
                     : ErrorCode.ERROR_CODE_OUTCOME_UNKNOWN;
         };
-        return TerraceException.of(code, "the call to the sidecar at " + address + " failed: " + error.getMessage(), error);
+        String message = "the call to the sidecar at " + address + " failed: " + error.getMessage();
+        return TerraceException.of(code, message, error);
     }
 
     private static boolean neverConnected(Status status) {

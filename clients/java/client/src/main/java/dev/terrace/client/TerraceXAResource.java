@@ -101,8 +101,8 @@ public class TerraceXAResource implements XAResource {
             ended();
         }
         boolean failed = former != null && former.failed;
-        var request = XaEndRequest.newBuilder().setXid(branch.wire()).setFlag(failed ? XaEndRequest.Flag.FLAG_FAIL : flag);
-        expectOk(XaGrpc.getEndMethod(), request.build());
+        var request = XaEndRequest.newBuilder().setXid(branch.wire());
+        expectOk(XaGrpc.getEndMethod(), request.setFlag(failed ? XaEndRequest.Flag.FLAG_FAIL : flag).build());
         if (failed) {
             throw failure(XAException.XA_RBROLLBACK, "a call in the branch has failed");
         }

@@ -99,7 +99,8 @@ class CacheTest extends ClusterFixture {
     @Test
     void aBulkCallNamesTheKeysThatFailed() {
         String tooLong = "k".repeat(5000);
-        var failure = assertThrows(BulkException.class, () -> texts(client, "plain").putAll(Map.of(key, "a", tooLong, "b")));
+        var entries = Map.of(key, "a", tooLong, "b");
+        var failure = assertThrows(BulkException.class, () -> texts(client, "plain").putAll(entries));
         assertEquals(Set.of(tooLong), failure.failures().keySet());
         assertEquals(ErrorCode.ERROR_CODE_LIMIT_EXCEEDED, failure.code());
         assertEquals("a", committed("plain"));

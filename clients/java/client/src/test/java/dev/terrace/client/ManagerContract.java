@@ -194,15 +194,7 @@ abstract class ManagerContract extends ClusterFixture {
     @Test
     void writesJustBeforeCompletionCommitToo() throws Exception {
         manager.begin();
-        manager.getTransaction().registerSynchronization(new Synchronization() {
-            @Override
-            public void beforeCompletion() {
-                ENLISTING.forEach(name -> texts(client, name).put(key, "a"));
-            }
-
-            @Override
-            public void afterCompletion(int status) {}
-        });
+        manager.getTransaction().registerSynchronization(new LastWrite(ENLISTING));
         manager.commit();
         ENLISTING.forEach(name -> assertEquals("a", committed(name), name));
     }
@@ -236,6 +228,23 @@ abstract class ManagerContract extends ClusterFixture {
             cluster.reviveSidecar(VICTIM);
         }
         assertEquals("a", committed("strict"));
+    }
+
+    /** Writes as late as an ORM's flush does. */
+    final class LastWrite implements Synchronization {
+        private final List<String> caches;
+
+        LastWrite(List<String> caches) {
+            this.caches = caches;
+        }
+
+        @Override
+        public void beforeCompletion() {
+            caches.forEach(name -> texts(client, name).put(key, "a"));
+        }
+
+        @Override
+        public void afterCompletion(int status) {}
     }
 
     private void beginAndWriteAll() throws Exception {

@@ -6,16 +6,19 @@ import static org.junit.jupiter.api.Assertions.assertThrows;
 import com.arjuna.ats.arjuna.common.ObjectStoreEnvironmentBean;
 import com.arjuna.ats.arjuna.common.recoveryPropertyManager;
 import com.arjuna.ats.arjuna.recovery.RecoveryManager;
+import com.arjuna.ats.internal.jta.transaction.arjunacore.TransactionSynchronizationRegistryImple;
 import com.arjuna.ats.jta.transaction.Transaction;
 import com.arjuna.common.internal.util.propertyservice.BeanPopulator;
 import dev.terrace.devcluster.Await;
 import dev.terrace.devcluster.Workspace;
+import jakarta.transaction.RollbackException;
 import jakarta.transaction.Status;
 import jakarta.transaction.TransactionManager;
 import java.io.IOException;
 import java.lang.reflect.InvocationHandler;
 import java.lang.reflect.Proxy;
 import java.util.Hashtable;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.Callable;
 import java.util.concurrent.atomic.AtomicReference;
@@ -62,12 +65,26 @@ class NarayanaTest extends ManagerContract {
 
     @Test
     void theReaperFreesTheKeysOfAnIdleTransaction() throws Exception {
-        manager.setTransactionTimeout(1);
+        manager.setTransactionTimeout(2);
         manager.begin();
         texts(client, "xa").put(key, "a");
         Await.until("it is rolled back", () -> manager.getStatus() == Status.STATUS_ROLLEDBACK);
         assertUntouched("xa");
         assertThrows(TransactionRolledBackException.class, () -> texts(client, "xa").get(key));
+    }
+
+    @Test
+    void onlyXaStrictCanEnlistFromAnInterposedSynchronization() throws Exception {
+        var registry = new TransactionSynchronizationRegistryImple();
+        manager.begin();
+        registry.registerInterposedSynchronization(new LastWrite(List.of("strict")));
+        manager.commit();
+        assertEquals("a", committed("strict"));
+
+        manager.begin();
+        registry.registerInterposedSynchronization(new LastWrite(List.of("xa")));
+        assertThrows(RollbackException.class, manager::commit);
+        assertUntouched("xa");
     }
 
     @Test

@@ -10,14 +10,14 @@ import org.junit.jupiter.api.Test;
 class SidecarAddressTest {
     @Test
     void theSocketComesBeforeTheAddress() {
-        assertEquals("unix:///run/a.sock", found(Map.of("TERRACE_SOCKET", "/run/a.sock", "TERRACE_ADDR", "localhost:1")));
+        assertEquals("unix:///a.sock", found(Map.of("TERRACE_SOCKET", "/a.sock", "TERRACE_ADDR", "localhost:1")));
         assertEquals("[::1]:1", found(Map.of("TERRACE_SOCKET", "", "TERRACE_ADDR", "[::1]:1")));
         assertEquals("127.0.0.1:7420", found(Map.of()));
     }
 
     @Test
     void malformedAddressesAreRefused() {
-        for (String address : List.of("", "localhost", "localhost:0", "localhost:70000", "http://localhost:1", "unix://")) {
+        for (var address : List.of("", "localhost", "localhost:0", "localhost:70000", "http://localhost:1", "unix://")) {
             assertThrows(IllegalArgumentException.class, () -> SidecarAddress.parse(address), address);
         }
     }

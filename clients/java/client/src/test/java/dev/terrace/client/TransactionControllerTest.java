@@ -85,7 +85,7 @@ class TransactionControllerTest extends ClusterFixture {
 
     @Test
     void timesOut() {
-        String id = transactions.begin(Duration.ofMillis(500));
+        String id = transactions.begin(Duration.ofSeconds(2));
         cache.put(key, "a");
         Await.until("it has timed out", () -> transactions.outcome(id) == Outcome.ROLLED_BACK);
         assertThrows(TransactionTimeoutException.class, transactions::commit);

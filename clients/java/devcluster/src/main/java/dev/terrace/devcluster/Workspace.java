@@ -57,7 +57,8 @@ public final class Workspace implements AutoCloseable {
 
     /** Runs a command to its end, and returns what it printed. */
     public String run(List<String> command) throws IOException {
-        Process process = start(new ProcessBuilder(command).directory(folder.toFile()).redirectErrorStream(true), "TERM");
+        var builder = new ProcessBuilder(command).directory(folder.toFile()).redirectErrorStream(true);
+        Process process = start(builder, "TERM");
         String output = new String(process.getInputStream().readAllBytes(), UTF_8);
         if (process.onExit().join().exitValue() != 0) {
             throw new IOException(String.join(" ", command) + " failed: " + output);
