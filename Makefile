@@ -2,7 +2,7 @@ IMAGE ?= terrace:dev
 # The name of an image pull secret in the namespace terrace-system.
 PULL_SECRET ?=
 KIND_CLUSTER ?= terrace
-# Passed to `terrace dev`, the tests or the benchmark.
+# Passed to `terrace dev`, the tests, the bank or the benchmark.
 ARGS ?=
 # For `make sim`: the first seed, how many, and when to stop sooner.
 FIRST ?= 0
@@ -12,7 +12,7 @@ FOR_SECONDS ?=
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .NOTPARALLEL:
-.PHONY: run test lint sim partitions soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
+.PHONY: run test lint sim partitions java bank soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
 
 ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
 TARGET := $(ARCH)-unknown-linux-gnu
@@ -58,6 +58,17 @@ partitions:
 	@$(ISOLATE) true || { echo "make $@ needs Linux with user namespaces allowed" >&2; exit 1; }
 	$(PARTITIONS) --no-run
 	$(ISOLATE) $(PARTITIONS) --offline $(ARGS)
+
+# Built as `make test` builds it, so that nothing is compiled twice.
+java:
+	$(call need,java mvn)
+	cargo test --locked --workspace --test usage --no-run
+	TERRACE_BIN=$(abspath $(BUILD))/debug/terrace mvn --batch-mode --no-transfer-progress --file clients/java verify $(ARGS)
+
+bank:
+	$(call need,java mvn)
+	cargo build --locked --package terrace-cli
+	@TERRACE_BIN=$(abspath $(BUILD))/debug/terrace exec examples/bank/run $(ARGS)
 
 # The long variants of the simulation and the fault tests.
 soak:

@@ -29,12 +29,15 @@ const CERTIFICATE_SECONDS: i64 = 24 * 3600;
 
 pub type ClusterArbiter = Arbiter<RecordMap>;
 
+/// With the resource version of the keyring that issued them.
+type Issued = (Option<String>, Arc<Credentials>);
+
 /// By cluster UID.
 #[derive(Default)]
 pub struct Arbiters {
     arbiters: Mutex<HashMap<String, Arc<ClusterArbiter>>>,
-    /// With the resource version of the keyring that issued them. Their keys never leave this process.
-    credentials: Mutex<HashMap<String, (Option<String>, Arc<Credentials>)>>,
+    /// Their keys never leave this process.
+    credentials: Mutex<HashMap<String, Issued>>,
 }
 
 impl Arbiters {

@@ -121,3 +121,45 @@ impl Drop for Tasks {
         self.surroundings.mail.lock().into_iter().for_each(|mut mail| mail.spawned.clear());
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use terrace_proto::internal::{Branch, CacheSettings, Ledger, Stage, TransactionId, operation::Kind};
+    use terrace_sidecar::transactions::Transactions;
+
+    use super::*;
+
+    /// How often a task has to wait for stripes that agree to everything.
+    fn round_trips(tasks: &mut Tasks, task: impl Future<Output = ()> + Send + 'static) -> usize {
+        let (done, mut result) = oneshot::channel();
+        tasks.surroundings.spawn(task.map(|()| done.send(()).unwrap()).boxed());
+        for rounds in 0.. {
+            let sent = tasks.run(Duration::ZERO);
+            if result.try_recv().unwrap().is_some() {
+                return rounds;
+            }
+            assert!(!sent.is_empty());
+            for Sent { operation, answerer, .. } in sent {
+                let stage = if operation.kind() == Kind::Prepare { Stage::Prepared } else { Stage::Committed };
+                let ledger = Ledger { branches: vec![Branch::new(TransactionId::default(), stage)], waits: vec![] };
+                let _ = answerer.send(Ok(Outcome { ledger: Some(Box::new(ledger)), ..Outcome::default() }));
+            }
+        }
+        unreachable!()
+    }
+
+    #[test]
+    fn a_commit_takes_one_round_trip_on_one_stripe_and_two_on_several() {
+        for (stripes, expected) in [(1, 1), (2, 2), (3, 2)] {
+            let (mut tasks, id) = (Tasks::new(3), TransactionId::default());
+            let transactions = Transactions::new(tasks.surroundings.clone());
+            transactions.begin(id, Duration::from_secs(1)).unwrap();
+            for stripe in 0..stripes {
+                let put = Operation { key: stripe.to_string().into(), ..Operation::new(Kind::Put, 1) };
+                let reply = transactions.call(id, &CacheSettings::default(), Some(stripe), put, Duration::MAX).unwrap();
+                assert_eq!(round_trips(&mut tasks, reply.map(|it| drop(it.unwrap()))), 1);
+            }
+            assert_eq!(round_trips(&mut tasks, async move { transactions.commit(id).await.unwrap() }), expected);
+        }
+    }
+}

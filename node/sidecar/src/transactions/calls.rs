@@ -13,7 +13,7 @@ use futures::{
 use terrace_proto::{
     internal::{self, CacheSettings, Operation, Outcome, Step, Target, TransactionId, Verdict, operation::Kind},
     limits::{BATCH_BYTES, BATCH_CALLS},
-    v1::{ErrorCode, XaCode},
+    v1::ErrorCode,
 };
 use tokio_util::sync::CancellationToken;
 
@@ -155,12 +155,11 @@ impl Transactions {
             Err(transaction.cause())
         };
         let result = if takes_lock(kind) {
+            let on_all = try_join_all(stripes.map(|it| self.lock_and_do(transaction, it, &operation, deadline)));
             tokio::select! {
                 biased;
-                result = try_join_all(stripes.map(|it| self.lock_and_do(transaction, it, &operation, deadline))) => result,
-                () = self.is_victim(transaction.id) => {
-                    return give_up(Cause::new(ErrorCode::TransactionConflict, XaCode::Rbdeadlock, "it was the victim of a deadlock"));
-                }
+                result = on_all => result,
+                () = self.is_victim(transaction.id) => return give_up(Cause::deadlock()),
             }
         } else {
             try_join_all(stripes.map(|it| self.read(transaction, it, operation.clone(), deadline))).await

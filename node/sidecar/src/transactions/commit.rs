@@ -17,7 +17,7 @@ use crate::Error;
 pub enum Vote {
     ReadOnly,
     /// With the home's branch.
-    Yes(Place, Branch),
+    Yes(Place, Box<Branch>),
     No(Cause),
     Unknown(Place, Error),
     /// The home has lost its data, before or after it was asked.
@@ -117,7 +117,7 @@ impl Transactions {
                     Ok(branch) if branch.stage() == Stage::Forgotten => {
                         return Vote::Unknown(home, undecided(TransactionOutcome::Forgotten));
                     }
-                    Ok(branch) => return Vote::Yes(home, branch),
+                    Ok(branch) => return Vote::Yes(home, Box::new(branch)),
                     Err(error) if error.code == ErrorCode::OutcomeUnknown => {
                         return Vote::Unknown(home, unknown(error.without_consequence()));
                     }

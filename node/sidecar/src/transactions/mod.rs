@@ -65,14 +65,18 @@ impl Cause {
         Self::new(ErrorCode::TransactionRolledBack, XaCode::Rbrollback, why)
     }
 
+    fn deadlock() -> Self {
+        Self::new(ErrorCode::TransactionConflict, XaCode::Rbdeadlock, "it was the victim of a deadlock")
+    }
+
     fn timeout(after: Duration) -> Self {
         let why = format!("it ran past its timeout of {}", humantime::format_duration(after));
         Self::new(ErrorCode::TransactionTimeout, XaCode::Rbtimeout, why)
     }
 }
 
-/// Active → Closing (waits for its calls) → Deciding → Prepared or InDoubt, if it is an XA branch. The first three
-/// → Failed, but from Deciding only by the task that decides.
+/// Active → Closing (waits for its calls) → Deciding → Prepared or InDoubt, if it is an XA branch. The first
+/// three → Failed, but from Deciding only by the task that decides.
 #[derive(Clone)]
 enum Phase {
     Active,

@@ -129,7 +129,7 @@ impl Executor<'_> {
             self.call_waiters(branch.id());
         }
         if matches!(stage, Stage::Mixed | Stage::Lost) {
-            tracing::warn!(transaction = %branch.id(), ?stage, "a stripe's loss left a transaction with a heuristic outcome");
+            tracing::warn!(transaction = %branch.id(), ?stage, "the loss of a stripe left a heuristic outcome");
             self.counters.heuristic_outcomes += 1;
         }
         let until = self.time + Timing::OUTCOME_KEPT.as_millis() as u64;
