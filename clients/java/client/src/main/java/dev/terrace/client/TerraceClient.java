@@ -73,7 +73,7 @@ public final class TerraceClient implements AutoCloseable {
             return this;
         }
 
-        /** The only way to look for the manager, instead of JNDI, Narayana and Atomikos in turn. */
+        /** The only way to look for the manager, instead of JNDI, Atomikos and Narayana in turn. */
         public Builder transactionManager(TransactionManagerLookup lookup) {
             this.lookup = Objects.requireNonNull(lookup, "lookup");
             return this;
@@ -84,8 +84,9 @@ public final class TerraceClient implements AutoCloseable {
                     ? List.of(lookup)
                     : List.of(
                             TransactionManagerLookup.jndi(),
-                            TransactionManagerLookup.narayana(),
-                            TransactionManagerLookup.atomikos());
+                            TransactionManagerLookup.atomikos(),
+                            // Last, because asking it initialises it.
+                            TransactionManagerLookup.narayana());
             SidecarAddress target = address != null ? address : SidecarAddress.fromEnvironment(System.getenv());
             return new TerraceClient(new Sidecar(target, callTimeout), lookups);
         }

@@ -2,7 +2,11 @@ package dev.terrace.client;
 
 import static org.junit.jupiter.api.Assertions.assertEquals;
 
+import com.arjuna.ats.arjuna.common.ObjectStoreEnvironmentBean;
+import com.arjuna.ats.arjuna.common.arjPropertyManager;
+import com.arjuna.common.internal.util.propertyservice.BeanPopulator;
 import dev.terrace.devcluster.DevCluster;
+import dev.terrace.devcluster.Workspace;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -53,7 +57,16 @@ abstract class ClusterFixture {
     static void startCluster() throws IOException {
         if (cluster == null) {
             cluster = new DevCluster(SPEC, 3);
+            configureNarayana();
         }
+    }
+
+    /** Before any test, because looking for a transaction can be what initialises Narayana. */
+    private static void configureNarayana() throws IOException {
+        String log = new Workspace("terrace-narayana-").folder().toString();
+        BeanPopulator.getDefaultInstance(ObjectStoreEnvironmentBean.class).setObjectStoreDir(log);
+        BeanPopulator.getNamedInstance(ObjectStoreEnvironmentBean.class, "communicationStore").setObjectStoreDir(log);
+        arjPropertyManager.getCoordinatorEnvironmentBean().setTransactionStatusManagerEnable(false);
     }
 
     @BeforeEach

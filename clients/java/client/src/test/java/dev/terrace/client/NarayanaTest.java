@@ -3,14 +3,11 @@ package dev.terrace.client;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertThrows;
 
-import com.arjuna.ats.arjuna.common.ObjectStoreEnvironmentBean;
 import com.arjuna.ats.arjuna.common.recoveryPropertyManager;
 import com.arjuna.ats.arjuna.recovery.RecoveryManager;
 import com.arjuna.ats.internal.jta.transaction.arjunacore.TransactionSynchronizationRegistryImple;
 import com.arjuna.ats.jta.transaction.Transaction;
-import com.arjuna.common.internal.util.propertyservice.BeanPopulator;
 import dev.terrace.devcluster.Await;
-import dev.terrace.devcluster.Workspace;
 import jakarta.transaction.RollbackException;
 import jakarta.transaction.Status;
 import jakarta.transaction.TransactionManager;
@@ -33,11 +30,7 @@ class NarayanaTest extends ManagerContract {
     private static RecoveryManager recovery;
 
     @BeforeAll
-    static void configure() throws IOException {
-        String log = new Workspace("terrace-narayana-").folder().toString();
-        BeanPopulator.getDefaultInstance(ObjectStoreEnvironmentBean.class).setObjectStoreDir(log);
-        System.setProperty("ObjectStoreEnvironmentBean.communicationStore.objectStoreDir", log);
-        System.setProperty("CoordinatorEnvironmentBean.transactionStatusManagerEnable", "false");
+    static void startRecovery() {
         recoveryPropertyManager.getRecoveryEnvironmentBean().setRecoveryBackoffPeriod(1);
         recovery = RecoveryManager.manager(RecoveryManager.DIRECT_MANAGEMENT);
     }
