@@ -12,18 +12,19 @@ FOR_SECONDS ?=
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .NOTPARALLEL:
-.PHONY: run test lint sim partitions java bank soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
+.PHONY: run test lint sim partitions java bank orders soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
 
 ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
 TARGET := $(ARCH)-unknown-linux-gnu
 BUILD := $(or $(CARGO_TARGET_DIR),target)
 RELEASE := $(BUILD)/$(TARGET)/release
-STATIC_BUILD := RUSTFLAGS='-C target-feature=+crt-static' cargo build --locked --release --workspace --target $(TARGET)
+STATIC_BUILD := RUSTFLAGS='-C target-feature=+crt-static' cargo build --locked --release --workspace --exclude terrace-orders --target $(TARGET)
 PLATFORM := linux/$(subst x86_64,amd64,$(subst aarch64,arm64,$(ARCH)))
 SIM_ARGS = --first $(FIRST) --seeds $(SEEDS) $(if $(FOR_SECONDS),--seconds $(FOR_SECONDS))
 ISOLATE := unshare --user --map-root-user --net
 PARTITIONS := cargo test --locked --workspace --features terrace-e2e/partitions --test usage --test partitions
 KIND_TESTS := cargo test --locked --workspace --features terrace-e2e/kind --test usage --test kind
+ORDERS := cargo test --locked --workspace --features terrace-orders/postgres --test usage --test postgres
 KUBECTL ?= kubectl
 KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
 
@@ -70,10 +71,14 @@ bank:
 	cargo build --locked --package terrace-cli
 	@TERRACE_BIN=$(abspath $(BUILD))/debug/terrace exec examples/bank/run $(ARGS)
 
+orders:
+	$(ORDERS) --no-run
+	examples/orders/with-postgres $(ORDERS) --offline -- --nocapture
+
 # The long variants of the simulation and the fault tests.
 soak:
 	TERRACE_SOAK=1 cargo test --locked --workspace --test usage --test simulation --test processes $(ARGS)
-	TERRACE_SOAK=1 $(MAKE) partitions
+	TERRACE_SOAK=1 $(MAKE) partitions orders
 
 bench:
 	$(call need,redis-server)

@@ -2,12 +2,28 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const PUBLIC: [&str; 3] = ["terrace/v1/cache.proto", "terrace/v1/cluster.proto", "terrace/v1/transactions.proto"];
+const PUBLIC: [&str; 5] = [
+    "terrace/v1/cache.proto",
+    "terrace/v1/cluster.proto",
+    "terrace/v1/transactions.proto",
+    "terrace/v1/backing.proto",
+    "terrace/v1/watch.proto",
+];
 const INTERNAL: [&str; 2] = ["terrace/internal/v1/arbiter.proto", "terrace/internal/v1/replication.proto"];
 /// Requests whose decoders are written by hand.
 const BATCHES: [&str; 4] = ["PipelineRequest", "GetAllRequest", "PutAllRequest", "RemoveAllRequest"];
-const RECORD: [&str; 8] =
-    ["Topology", "Durations", "ClusterId", "CacheSettings", "SlotRange", "Stripe", "Member", "Transition"];
+const RECORD: [&str; 10] = [
+    "Topology",
+    "Durations",
+    "ClusterId",
+    "CacheSettings",
+    "LoaderSettings",
+    "WriterSettings",
+    "SlotRange",
+    "Stripe",
+    "Member",
+    "Transition",
+];
 const SERDE: &str = r#"#[derive(serde::Serialize, serde::Deserialize)] #[serde(rename_all = "camelCase", default)]"#;
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -35,7 +51,11 @@ fn main() -> Result<(), Box<dyn Error>> {
         .boxed(".terrace.internal.v1.Operation.page")
         .boxed(".terrace.internal.v1.Operation.bid")
         .boxed(".terrace.internal.v1.Operation.step")
+        .boxed(".terrace.internal.v1.Operation.extra")
         .boxed(".terrace.internal.v1.Outcome.ledger")
+        .boxed(".terrace.internal.v1.Outcome.detail")
+        .boxed(".terrace.internal.v1.Recall.entry")
+        .btree_map(".")
         .boxed(".terrace.internal.v1.Notice.news.chore")
         .boxed(".terrace.internal.v1.Record.effect.set_branch")
         .boxed(".terrace.internal.v1.Record.effect.intend")

@@ -5,7 +5,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_proto::internal::{self, CacheSettings};
 
-use crate::{BadUnit, Duration, Memory, units};
+use crate::{
+    BadUnit, Duration, Memory,
+    backing::{Loader, Writer},
+    units,
+};
+
+const LOAD_TIMEOUT_MS: u64 = 10_000;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
 #[x_kube(
@@ -17,7 +23,17 @@ use crate::{BadUnit, Duration, Memory, units};
     validation = Rule::new("self.transactions == 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])")
         .message("nonstop.behavior Noop and LocalReads drop writes, which transactions forbid"),
     validation = Rule::new("(self.transactions == 'None') == (oldSelf.transactions == 'None')")
-        .message("transactions cannot be turned on or off for a cache that exists; add one of another name")
+        .message("transactions cannot be turned on or off for a cache that exists; add one of another name"),
+    validation = Rule::new("(self.mode == 'Invalidation') == (oldSelf.mode == 'Invalidation')")
+        .message("mode cannot be changed from or to Invalidation; add a cache of another name"),
+    validation = Rule::new("self.mode != 'Invalidation' || self.transactions == 'None'")
+        .message("mode Invalidation keeps no values on the stripes, which transactions need"),
+    validation = Rule::new("self.mode != 'Invalidation' || !has(self.writer) || self.writer.mode != 'Behind'")
+        .message("mode Invalidation keeps no values on the stripes, which writer.mode Behind needs"),
+    validation = Rule::new(
+        "!has(self.writer) || self.writer.mode != 'Behind' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])"
+    )
+    .message("under nonstop.behavior Noop and LocalReads a write would pass the queue of writer.mode Behind")
 )]
 #[serde(rename_all = "camelCase")]
 pub struct Cache {
@@ -29,6 +45,12 @@ pub struct Cache {
     /// read through another sidecar may miss a write, for milliseconds when all is well and a lease at worst.
     #[serde(default)]
     pub consistency: Consistency,
+
+    /// Where values live. Partitioned: on the stripes, and sidecars keep what they read. Replicated: also, all of
+    /// them, in every sidecar. Invalidation: only in the sidecar that put them, and the stripes keep their hashes.
+    /// Cannot be changed from or to Invalidation.
+    #[serde(default)]
+    pub mode: Mode,
 
     /// What happens when the memory is full. S3Fifo: entries that are seldom used make room. None: no entry of this
     /// cache is evicted, and a write that does not fit fails.
@@ -51,7 +73,20 @@ pub struct Cache {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time_to_idle: Option<Duration>,
 
-    /// The copies that each sidecar keeps of what it has read.
+    /// How long a load may take before the next caller takes over, from 1s to 1h. Omitted: 10s.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "units::second_to_hour")]
+    pub load_timeout: Option<Duration>,
+
+    /// Makes a get that misses ask the pod's loader. Omitted: no read-through.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loader: Option<Loader>,
+
+    /// Makes puts and removes reach a writer too. Omitted: none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub writer: Option<Writer>,
+
+    /// What each sidecar keeps: copies of what it has read, a replica, or the values of an Invalidation cache.
     #[serde(default)]
     pub near_cache: NearCache,
 
@@ -65,6 +100,14 @@ pub enum Consistency {
     #[default]
     Eventual,
     Strong,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Mode {
+    #[default]
+    Partitioned,
+    Replicated,
+    Invalidation,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -146,6 +189,11 @@ impl Cache {
             Transactions::Xa => internal::Transactions::Xa,
             Transactions::XaStrict => internal::Transactions::XaStrict,
         };
+        let placement = match self.mode {
+            Mode::Partitioned => internal::Placement::Partitioned,
+            Mode::Replicated => internal::Placement::Replicated,
+            Mode::Invalidation => internal::Placement::Invalidation,
+        };
         Ok(CacheSettings {
             id: 0,
             name: self.name.clone(),
@@ -158,6 +206,10 @@ impl Cache {
             near_bytes: self.near_cache.memory.bytes()?,
             behavior: behavior.into(),
             transactions: transactions.into(),
+            placement: placement.into(),
+            load_timeout_ms: self.load_timeout.as_ref().map_or(Ok(LOAD_TIMEOUT_MS), Duration::millis)?,
+            loader: self.loader.as_ref().map(Loader::settings),
+            writer: self.writer.as_ref().map(Writer::settings).transpose()?,
         })
     }
 }

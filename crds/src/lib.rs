@@ -1,5 +1,6 @@
 //! The `CacheCluster` resource: its types and schema, and a reader that refuses what the API server refuses.
 
+mod backing;
 mod cache;
 mod file;
 mod pod;

@@ -92,6 +92,11 @@ pub struct CacheClusterSpec {
     #[schemars(length(min = 1, max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
     pub caches: Vec<Cache>,
 
+    /// How many failed writes each sidecar and each stripe lists, up to 100000. The oldest make room.
+    #[serde(default = "default_failed_writes")]
+    #[schemars(range(min = 1, max = 100_000))]
+    pub failed_writes: i32,
+
     /// The image of the members. A change restarts them one by one, and sidecars get it once all members run it.
     /// Omitted: the one in status.image, which for a new cluster is the operator's.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -171,6 +176,7 @@ impl Default for CacheClusterSpec {
             transaction_timeout: default_transaction_timeout(),
             connect_timeout: default_connect_timeout(),
             caches: default_caches(),
+            failed_writes: default_failed_writes(),
             image: None,
             image_pull_policy: None,
             image_pull_secrets: Vec::new(),
@@ -186,6 +192,10 @@ impl Default for CacheClusterSpec {
 
 fn one() -> i32 {
     1
+}
+
+fn default_failed_writes() -> i32 {
+    10_000
 }
 
 fn default_memory() -> Memory {
@@ -240,6 +250,7 @@ impl CacheCluster {
             },
             caches: self.spec.caches.iter().map(Cache::settings).collect::<Result<_, _>>()?,
             allowed_namespaces: self.spec.allowed_namespaces.clone(),
+            failed_writes: self.spec.failed_writes.unsigned_abs(),
         })
     }
 

@@ -66,6 +66,16 @@ fn a_cache_can_change_its_mode_of_transactions_but_not_gain_or_lose_them() {
 }
 
 #[test]
+fn a_cache_can_change_its_mode_but_not_from_or_to_invalidation() {
+    let with = |mode| format!("{SHOP}  caches: [{{name: a, mode: {mode}}}]\n");
+    let change = |old, new| read(with(new).as_bytes(), Some(&read(with(old).as_bytes(), None).unwrap()));
+    assert!(change("Partitioned", "Replicated").is_ok());
+    for (old, new) in [("Replicated", "Invalidation"), ("Invalidation", "Partitioned")] {
+        assert!(change(old, new).unwrap_err().to_string().contains("mode cannot be changed"));
+    }
+}
+
+#[test]
 fn every_form_that_kubectl_reads_gives_the_same_cluster() {
     let utf16 =
         |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{SHOP}").encode_utf16().flat_map(bytes).collect::<Vec<_>>();

@@ -54,6 +54,15 @@
 - {refused: transactionTimeout, spec: {transactionTimeout: 2h}}
 - {refused: "caches[0]", spec: {caches: [{name: a, transactions: Local}]}}
 - {refused: "caches[0]", spec: {caches: [{name: a, consistency: Strong, transactions: Xa, nonstop: {behavior: Noop}}]}}
+- spec: {failedWrites: 1, caches: [{name: a, mode: Replicated, loadTimeout: 1m, loader: {}, writer: {mode: Behind, queueMemory: 1Gi}}]}
+- spec: {caches: [{name: a, mode: Invalidation, loader: {url: "http://localhost:80/a"}, writer: {}, nonstop: {behavior: Noop}}]}
+- {refused: failedWrites, spec: {failedWrites: 0}}
+- {refused: "caches[0].loader.url", spec: {caches: [{name: a, loader: {url: "http://localhost.example/load"}}]}}
+- {refused: "caches[0].writer.url", spec: {caches: [{name: a, writer: {url: "http://127.0.0.1@db.example/"}}]}}
+- {refused: "caches[0].writer.batchSize", spec: {caches: [{name: a, writer: {batchSize: 0}}]}}
+- {refused: "caches[0]", spec: {caches: [{name: a, mode: Invalidation, consistency: Strong, transactions: Local}]}}
+- {refused: "caches[0]", spec: {caches: [{name: a, mode: Invalidation, writer: {mode: Behind}}]}}
+- {refused: "caches[0]", spec: {caches: [{name: a, writer: {mode: Behind}, nonstop: {behavior: Noop}}]}}
 - {refused: metadata.name, name: 9lives, spec: {}}
 - {refused: metadata.name, name: a.b, spec: {}}
 - {refused: metadata.name, name: a-name-that-is-longer-than-forty-characters, spec: {}}

@@ -163,6 +163,40 @@ groups:
             A stripe lost every copy of it, or an administrator decided it. Compare the caches with their source.
             `terrace xa list` shows XA branches, until their manager or `terrace xa forget` drops them.
 
+      - alert: TerraceWriteBehindStuck
+        expr: |
+          sum by (cache_namespace, cache_cluster, stripe) (terrace_node_queued_writes) > 0
+            unless sum by (cache_namespace, cache_cluster, stripe) (increase(terrace_node_dequeued_writes_total{result="delivered"}[2m])) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: Stripe {{ $labels.stripe }} of {{ $labels.cache_namespace }}/{{ $labels.cache_cluster }} delivers no write-behind writes.
+          description: >-
+            Writes wait once the queue is full, and are given up if the writer keeps failing. Check that a pod has the
+            cache's writer, and that it reaches its database.
+
+      - alert: TerraceWritesFailed
+        expr: |
+          sum by (cache_namespace, cache_cluster) (increase(terrace_node_dequeued_writes_total{result="given_up"}[15m])) > 0
+            or sum by (cache_namespace, cache_cluster) (increase(terrace_sidecar_failed_writes_total[15m])) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Asynchronous or write-behind writes to {{ $labels.cache_namespace }}/{{ $labels.cache_cluster }} have failed.
+          description: >-
+            Their callers were told nothing. `terrace failed` lists them; for asynchronous writes, run it in the pod
+            whose terrace_sidecar_failed_writes_total has risen.
+
+      - alert: TerraceReplicaTooLarge
+        expr: count by (cache_namespace, cache_cluster, cache) (terrace_sidecar_replica{state="too_large"} == 1)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The Replicated cache {{ $labels.cache }} of {{ $labels.cache_namespace }}/{{ $labels.cache_cluster }} does not fit its sidecars.
+          description: >-
+            Its reads go to the stripes. Raise its nearCache.memory and create the app's pods again, or make it
+            Partitioned.
+
   - name: terrace-certificates
     rules:
       - alert: TerraceCertificateRenewalOverdue

@@ -372,6 +372,32 @@ tests:
           - {labels: '{alertname="TerraceHeuristicOutcome", cache_namespace="a", cache_cluster="cut"}', value: 1}
           - {labels: '{alertname="TerraceHeuristicOutcome", cache_namespace="a", cache_cluster="decided"}', value: 1}
 
+  - name: a stuck queue, failed writes and a replica that is too large fire, and a busy queue does not
+    interval: 1m
+    input_series:
+      - series: terrace_node_queued_writes{cache_namespace="a", cache_cluster="stuck", stripe="0"}
+        values: 5x10
+      - series: terrace_node_queued_writes{cache_namespace="a", cache_cluster="busy", stripe="0"}
+        values: 5x10
+      - series: terrace_node_dequeued_writes_total{cache_namespace="a", cache_cluster="busy", stripe="0", result="delivered"}
+        values: 0+9x10
+      - series: terrace_node_dequeued_writes_total{cache_namespace="a", cache_cluster="stuck", stripe="0", result="given_up"}
+        values: 0x5 1x4
+      - series: terrace_sidecar_failed_writes_total{cache_namespace="a", cache_cluster="queued"}
+        values: 0x5 1x4
+      - series: terrace_sidecar_replica{cache_namespace="a", cache_cluster="large", cache="c", state="too_large"}
+        values: 1x10
+      - series: terrace_sidecar_replica{cache_namespace="a", cache_cluster="busy", cache="c", state="too_large"}
+        values: 0x10
+    promql_expr_test:
+      - expr: sum by (alertname, cache_cluster) (ALERTS{alertname=~"Terrace(Write|ReplicaToo).*", alertstate="firing"})
+        eval_time: 9m
+        exp_samples:
+          - {labels: '{alertname="TerraceWriteBehindStuck", cache_cluster="stuck"}', value: 1}
+          - {labels: '{alertname="TerraceWritesFailed", cache_cluster="stuck"}', value: 1}
+          - {labels: '{alertname="TerraceWritesFailed", cache_cluster="queued"}', value: 1}
+          - {labels: '{alertname="TerraceReplicaTooLarge", cache_cluster="large"}', value: 1}
+
   - name: a normal rollout fires nothing
     interval: 1m
     input_series:

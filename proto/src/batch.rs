@@ -6,7 +6,7 @@
 use bytes::{Buf, BufMut, Bytes};
 use prost::{
     DecodeError, Message,
-    encoding::{self, DecodeContext, WireType, skip_field, string},
+    encoding::{self, DecodeContext, WireType, skip_field},
 };
 
 use crate::{
@@ -15,16 +15,19 @@ use crate::{
 };
 
 macro_rules! batch {
-    ($name:ident { $($text:ident = $text_tag:literal;)* [$kind:ident] $items:ident: $item:ty = $tag:literal }) => {
+    ($name:ident {
+        $($form:ident $field:ident: $type:ty = $field_tag:literal;)*
+        [$kind:ident] $items:ident: $item:ty = $tag:literal
+    }) => {
         #[derive(Clone, Debug, Default, PartialEq)]
         pub struct $name {
-            $(pub $text: String,)*
+            $(pub $field: $type,)*
             pub $items: Vec<$item>,
         }
 
         impl Message for $name {
             fn encode_raw(&self, buf: &mut impl BufMut) {
-                $(string::encode($text_tag, &self.$text, buf);)*
+                $(encoding::$form::encode($field_tag, &self.$field, buf);)*
                 encoding::$kind::encode_repeated($tag, &self.$items, buf);
             }
 
@@ -36,7 +39,7 @@ macro_rules! batch {
                 context: DecodeContext,
             ) -> Result<(), DecodeError> {
                 match tag {
-                    $($text_tag => string::merge(wire_type, &mut self.$text, buf, context),)*
+                    $($field_tag => encoding::$form::merge(wire_type, &mut self.$field, buf, context),)*
                     $tag if self.$items.len() <= BATCH_CALLS => {
                         encoding::$kind::merge_repeated(wire_type, &mut self.$items, buf, context)
                     }
@@ -45,7 +48,7 @@ macro_rules! batch {
             }
 
             fn encoded_len(&self) -> usize {
-                $(string::encoded_len($text_tag, &self.$text) +)*
+                $(encoding::$form::encoded_len($field_tag, &self.$field) +)*
                 encoding::$kind::encoded_len_repeated($tag, &self.$items)
             }
 
@@ -57,9 +60,25 @@ macro_rules! batch {
 }
 
 batch!(PipelineRequest { [message] calls: Call = 1 });
-batch!(GetAllRequest { cache = 1; transaction = 3; [bytes] keys: Bytes = 2 });
-batch!(PutAllRequest { cache = 1; transaction = 3; [message] entries: NewEntry = 2 });
-batch!(RemoveAllRequest { cache = 1; transaction = 3; [bytes] keys: Bytes = 2 });
+batch!(GetAllRequest {
+    string cache: String = 1;
+    string transaction: String = 3;
+    bytes context: Bytes = 4;
+    bool bypass_loader: bool = 5;
+    [bytes] keys: Bytes = 2
+});
+batch!(PutAllRequest {
+    string cache: String = 1;
+    string transaction: String = 3;
+    int32 writer: i32 = 4;
+    [message] entries: NewEntry = 2
+});
+batch!(RemoveAllRequest {
+    string cache: String = 1;
+    string transaction: String = 3;
+    int32 writer: i32 = 4;
+    [bytes] keys: Bytes = 2
+});
 
 #[cfg(test)]
 mod tests {

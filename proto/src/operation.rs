@@ -2,8 +2,14 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
+use prost::Message;
+
 use crate::{
-    internal::{CacheSettings, Operation, Outcome, Target, TransactionId, Verdict, operation::Kind, terms::Condition},
+    internal::{
+        CacheSettings, Detail, Extra, Operation, Outcome, Placement, Removal, RemoveEntry, Target, TransactionId,
+        Verdict, operation::Kind, terms::Condition,
+    },
     key_hash,
 };
 
@@ -25,6 +31,7 @@ impl Kind {
                 | Self::Finish
                 | Self::Settle
                 | Self::Forget
+                | Self::Stake
         )
     }
 
@@ -40,6 +47,9 @@ impl Kind {
                 | Self::Touch
                 | Self::Evict
                 | Self::Lock
+                | Self::LoadTurn
+                | Self::WriteTurn
+                | Self::EndTurn
         )
     }
 }
@@ -48,20 +58,65 @@ impl CacheSettings {
     pub fn timeout(&self, kind: Kind) -> Duration {
         let changes = kind.is_write()
             || kind.is_on_branch()
-            || matches!(kind, Kind::Lock | Kind::StartLoad | Kind::EndLoad | Kind::GetForUpdate);
+            || matches!(
+                kind,
+                Kind::Lock | Kind::StartLoad | Kind::EndLoad | Kind::GetForUpdate | Kind::WriteTurn | Kind::Spread
+            );
         Duration::from_millis(if changes { self.write_timeout_ms } else { self.read_timeout_ms })
+    }
+
+    pub fn is_replicated(&self) -> bool {
+        self.placement() == Placement::Replicated
+    }
+
+    pub fn holds_hashes(&self) -> bool {
+        self.placement() == Placement::Invalidation
+    }
+
+    pub fn writes_through(&self) -> bool {
+        self.writer.as_ref().is_some_and(|writer| !writer.behind)
+    }
+
+    /// Whether a call may take a sidecar more than one operation.
+    pub fn is_tended(&self) -> bool {
+        self.holds_hashes() || self.loader.is_some() || self.writes_through() || (self.is_replicated() && self.strong)
+    }
+
+    pub fn load_timeout(&self) -> Duration {
+        Duration::from_millis(self.load_timeout_ms)
+    }
+
+    pub fn writer_timeout(&self) -> Duration {
+        Duration::from_millis(self.writer.as_ref().map_or(0, |writer| writer.timeout_ms))
+    }
+}
+
+impl RemoveEntry {
+    pub fn new(cache: u64, key: Bytes, cause: Removal) -> Self {
+        Self { cache, key, cause: cause.into(), behind: 0 }
     }
 }
 
 impl Verdict {
     /// Whether the operation was not carried out, and is to be sent again on a notice.
     pub fn turns_away(self) -> bool {
-        matches!(self, Self::Recalling | Self::Locked)
+        matches!(self, Self::Recalling | Self::Locked | Self::Pending | Self::Backlogged)
     }
 }
 
 impl Target {
     pub const ALL: Self = Self::cache(0);
+
+    /// This and the next two are what operations wait on that must not count as waiting on a cache.
+    pub const SPREAD: Self = Self { cache: u64::MAX - 1, hash: Some(0) };
+
+    pub const fn journal(cache: u64) -> Self {
+        Self { cache: u64::MAX - 2, hash: Some(cache) }
+    }
+
+    pub const fn queue(cache: u64) -> Self {
+        Self { cache: u64::MAX - 3, hash: Some(cache) }
+    }
 
     pub const fn cache(cache: u64) -> Self {
         Self { cache, hash: None }
@@ -84,11 +139,58 @@ impl Operation {
     }
 
     pub fn target(&self) -> Target {
-        match &self.step {
-            _ if self.kind().has_key() => Target::key(self.cache, &self.key),
-            Some(step) if self.kind().is_on_branch() => step.id().target(),
+        match (self.kind(), &self.step) {
+            (kind, _) if kind.has_key() => Target::key(self.cache, &self.key),
+            (kind, Some(step)) if kind.is_on_branch() => step.id().target(),
+            (Kind::Spread, _) => Target::SPREAD,
+            (Kind::Changes, _) => Target::journal(self.cache),
+            (Kind::TakeBatch, _) => Target::queue(self.cache),
             _ => Target::cache(self.cache),
         }
+    }
+
+    pub fn with(self, extra: Extra) -> Self {
+        Self { extra: Some(Box::new(extra)), ..self }
+    }
+
+    /// The id of its turn or batch, or zero.
+    pub fn turn(&self) -> u64 {
+        self.extra.as_ref().map_or(0, |extra| extra.turn)
+    }
+
+    pub fn after(&self) -> u64 {
+        self.extra.as_ref().map_or(0, |extra| extra.after)
+    }
+
+    pub fn bypasses_loader(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.bypasses_loader)
+    }
+
+    pub fn is_hash(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.is_hash)
+    }
+
+    pub fn groups(&self) -> &[String] {
+        self.extra.as_ref().map_or(&[], |extra| &extra.groups)
+    }
+
+    /// Its bytes may be slices that keep their whole batch in memory, uncounted, for as long as it waits.
+    pub fn own_bytes(&mut self) {
+        let Self { key, value, terms, extra, .. } = self;
+        let expected = match terms.as_mut().and_then(|terms| terms.condition.as_mut()) {
+            Some(Condition::Value(expected)) => Some(expected),
+            _ => None,
+        };
+        let context = extra.as_mut().map(|extra| &mut extra.context);
+        [key, value]
+            .into_iter()
+            .chain(expected)
+            .chain(context)
+            .for_each(|bytes| *bytes = Bytes::copy_from_slice(bytes));
+    }
+
+    pub fn returns_previous(&self) -> bool {
+        self.terms.as_ref().is_some_and(|terms| terms.return_previous)
     }
 
     pub fn transaction(&self) -> Option<TransactionId> {
@@ -105,11 +207,12 @@ impl Operation {
     }
 
     /// Whether it stays behind an earlier write of its key that has to wait. That write may be waiting for a lock,
-    /// so the lock's holder must be able to pass it. A transaction keeps its own order.
+    /// so the lock's holder must be able to pass it. The same goes for a turn. A transaction keeps its own order.
     pub fn keeps_order(&self) -> bool {
         let kind = self.kind();
         let is_plain = !self.unlocked && self.token() == 0 && self.step.is_none();
-        is_plain && (kind.is_write() || matches!(kind, Kind::Get | Kind::Contains))
+        let is_write = kind.is_write() && self.turn() == 0;
+        is_plain && (is_write || matches!(kind, Kind::Get | Kind::Contains | Kind::LoadTurn | Kind::WriteTurn))
     }
 
     /// About what the operation occupies while it waits in a queue.
@@ -119,13 +222,19 @@ impl Operation {
             _ => 0,
         };
         let step = self.step.as_deref().map_or(0, size_of_val);
-        size_of::<Self>() + self.key.len() + self.value.len() + expected + step
+        let extra =
+            self.extra.as_deref().map_or(0, |it| size_of_val(it) + size_of_val(&it.groups[..]) + it.encoded_len());
+        size_of::<Self>() + self.key.len() + self.value.len() + expected + step + extra
     }
 }
 
 impl Outcome {
     pub fn new(verdict: Verdict, number: u64) -> Self {
         Self { verdict: verdict.into(), number, ..Self::default() }
+    }
+
+    pub fn with(self, detail: Detail) -> Self {
+        Self { detail: Some(Box::new(detail)), ..self }
     }
 
     /// The outcome of an operation on all stripes, from those of two parts.
@@ -138,6 +247,7 @@ impl Outcome {
         let entries = self.scanned.iter().flat_map(|page| &page.entries);
         let scanned: usize = entries.map(|entry| size_of_val(entry) + entry.key.len() + entry.value.len()).sum();
         let ledger = self.ledger.as_ref().map_or(0, |it| size_of_val(&it.branches[..]) + size_of_val(&it.waits[..]));
-        size_of::<Self>() + self.value.len() + scanned + ledger
+        let detail = self.detail.as_deref().map_or(0, |it| size_of_val(&it.events[..]) + it.encoded_len());
+        size_of::<Self>() + self.value.len() + scanned + ledger + detail
     }
 }

@@ -19,6 +19,7 @@ pub struct Plan {
     /// The record gives them their ids.
     pub caches: Vec<CacheSettings>,
     pub allowed_namespaces: Vec<String>,
+    pub failed_writes: u32,
 }
 
 impl Plan {

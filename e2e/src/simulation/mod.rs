@@ -4,6 +4,7 @@
 
 mod app;
 mod arbiter;
+mod backed;
 mod bank;
 mod check;
 mod history;

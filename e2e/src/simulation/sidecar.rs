@@ -1,16 +1,22 @@
-//! One run of a sidecar's process, with its app. That uses all stripes in transactions, and the first for the rest.
+//! One run of a sidecar's process, with its app. Its tellers and clerks use all stripes, and the rest of it the first.
 
-use std::sync::{Arc, Mutex};
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
 use fastrand::Rng;
+use futures::FutureExt;
 use terrace_proto::internal::Topology;
 use terrace_sidecar::{
+    backing::{Backends, Backing, Backlog, Registration, Role},
     session::{Failure, Full},
     transactions::Transactions,
 };
 
 use super::{
     app::{App, Scene, Ticket},
+    backed::{Cache, Clerk, Ledger},
     bank::{Books, Teller},
     history::History,
     link::{Link, learn},
@@ -21,6 +27,8 @@ use super::{
 pub struct Sidecar {
     pub links: Vec<Link>,
     pub app: App,
+    pub clerk: Clerk,
+    _registrations: Vec<Registration>,
     tasks: Tasks,
     transactions: Arc<Transactions>,
     clock: Clock,
@@ -31,13 +39,29 @@ pub struct Sidecar {
 }
 
 impl Sidecar {
-    pub fn start(rng: &mut Rng, now: Time, host: Host, record: &Topology) -> Self {
+    pub fn start(rng: &mut Rng, now: Time, host: Host, record: &Arc<Topology>, ledger: Arc<Mutex<Ledger>>) -> Self {
         let (id, clock, stripes) = (rng.u64(..), Clock::start(rng, now), record.stripes.len() as u32);
-        let tasks = Tasks::new(stripes);
+        let (tasks, backends) = (Tasks::new(stripes), Arc::new(Backends::default()));
+        let backing = Backing::new(tasks.surroundings.clone(), backends.clone(), id);
+        backing.configure(record.caches.clone(), Duration::from_millis(record.durations().lease_ms));
+        let clerk = Clerk {
+            id,
+            backing: backing.clone(),
+            backlog: Arc::new(Backlog::new(0)),
+            stripes: tasks.surroundings.clone(),
+            ledger,
+            record: record.clone(),
+        };
+        clerk.stripes.spawn(clerk.clone().keep_watch(rng.bool()).boxed());
+        let roles = [Cache::Through, Cache::Behind].into_iter().flat_map(|it| [(it, Role::Loader), (it, Role::Writer)]);
+        let register =
+            |(cache, role): (Cache, _)| backends.register(&cache.name(), role, clerk.database(cache, rng.fork()));
         Self {
+            _registrations: roles.map(register).collect(),
+            clerk,
             links: (0..stripes).map(|stripe| Link::new(host, stripe, id, clock, record)).collect(),
             app: App::new(id),
-            transactions: Transactions::new(tasks.surroundings.clone()),
+            transactions: Transactions::new(backing),
             tasks,
             clock,
             skew: rng.u64(..2000 * MS),

@@ -12,11 +12,7 @@ use std::{
 
 use futures::{FutureExt, StreamExt, channel::oneshot, future::BoxFuture, stream::FuturesUnordered};
 use terrace_proto::internal::{Operation, Outcome};
-use terrace_sidecar::{
-    Error,
-    session::Failure,
-    transactions::{Reply, Stripes},
-};
+use terrace_sidecar::{Error, Reply, Stripes, session::Failure};
 
 pub type Answerer = oneshot::Sender<Result<Outcome, Failure>>;
 
@@ -75,7 +71,7 @@ impl Stripes for Surroundings {
 
     fn sleep(&self, time: Duration) -> BoxFuture<'static, ()> {
         let (mut mail, (alarm, woken)) = (self.mail(), oneshot::channel());
-        let at = mail.now + time;
+        let at = mail.now.saturating_add(time);
         mail.timers.entry(at).or_default().push(alarm);
         woken.map(drop).boxed()
     }
@@ -125,7 +121,7 @@ impl Drop for Tasks {
 #[cfg(test)]
 mod tests {
     use terrace_proto::internal::{Branch, CacheSettings, Ledger, Stage, TransactionId, operation::Kind};
-    use terrace_sidecar::transactions::Transactions;
+    use terrace_sidecar::{backing::Backing, transactions::Transactions};
 
     use super::*;
 
@@ -152,7 +148,7 @@ mod tests {
     fn a_commit_takes_one_round_trip_on_one_stripe_and_two_on_several() {
         for (stripes, expected) in [(1, 1), (2, 2), (3, 2)] {
             let (mut tasks, id) = (Tasks::new(3), TransactionId::default());
-            let transactions = Transactions::new(tasks.surroundings.clone());
+            let transactions = Transactions::new(Backing::new(tasks.surroundings.clone(), Arc::default(), 0));
             transactions.begin(id, Duration::from_secs(1)).unwrap();
             for stripe in 0..stripes {
                 let put = Operation { key: stripe.to_string().into(), ..Operation::new(Kind::Put, 1) };

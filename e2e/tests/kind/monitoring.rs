@@ -70,7 +70,8 @@ fn the_alerts_fire_when_they_should() {
 
 #[tokio::test]
 async fn prometheus_scrapes_all_three_programs_and_has_every_metric_of_the_dashboard_the_alerts_and_the_docs() {
-    let namespace = Namespace::with_cluster("prometheus", json!({"memory": "16Mi"})).await;
+    let caches = json!([{"name": "default"}, {"name": "rows", "mode": "Replicated", "writer": {"mode": "Behind"}}]);
+    let namespace = Namespace::with_cluster("prometheus", json!({"memory": "16Mi", "caches": caches})).await;
     namespace.start_app().await;
     let (port, dir) = (free_ports(2), tempfile::TempDir::new().unwrap());
     let (proxy, address) = (format!("127.0.0.1:{port}"), format!("127.0.0.1:{}", port + 1));

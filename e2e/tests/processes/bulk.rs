@@ -37,7 +37,10 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
     keys[7] = vec![b'k'; 5000].into();
     let entry = |key: &Bytes| NewEntry { key: key.clone(), value: key.clone(), ..NewEntry::default() };
     let entries = keys[..200].iter().map(entry).collect();
-    let put = client.grpc().put_all(PutAllRequest { transaction: String::new(), cache: cache(), entries }).await;
+    let put = client
+        .grpc()
+        .put_all(PutAllRequest { transaction: String::new(), cache: cache(), entries, ..Default::default() })
+        .await;
     for (place, response) in responses(put.unwrap(), &keys[..200]).into_iter().enumerate() {
         match response {
             Response::Error(error) => assert!(place == 7 && error.code() == ErrorCode::LimitExceeded),
@@ -47,7 +50,12 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
     keys[7] = "absent".into();
     let removed = client
         .grpc()
-        .remove_all(RemoveAllRequest { transaction: String::new(), cache: cache(), keys: keys[150..250].into() })
+        .remove_all(RemoveAllRequest {
+            transaction: String::new(),
+            cache: cache(),
+            keys: keys[150..250].into(),
+            ..Default::default()
+        })
         .await
         .unwrap();
     for (place, response) in responses(removed, &keys[150..250]).into_iter().enumerate() {
@@ -57,7 +65,7 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
     dev.signal("shop-1-0", Signal::SIGSTOP);
     let read = client
         .grpc()
-        .get_all(GetAllRequest { transaction: String::new(), cache: cache(), keys: keys.clone() })
+        .get_all(GetAllRequest { transaction: String::new(), cache: cache(), keys: keys.clone(), ..Default::default() })
         .await
         .unwrap();
     let record = dev.record();
@@ -70,9 +78,14 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
         }
     }
 
-    let too_many = GetAllRequest { transaction: String::new(), cache: cache(), keys: vec![Bytes::new(); 10_001] };
+    let too_many = GetAllRequest {
+        transaction: String::new(),
+        cache: cache(),
+        keys: vec![Bytes::new(); 10_001],
+        ..Default::default()
+    };
     assert_error(client.grpc().get_all(too_many).await, Code::InvalidArgument, "LIMIT_EXCEEDED", "10000");
-    let nowhere = RemoveAllRequest { transaction: String::new(), cache: "other".into(), keys };
+    let nowhere = RemoveAllRequest { transaction: String::new(), cache: "other".into(), keys, ..Default::default() };
     assert_error(client.grpc().remove_all(nowhere).await, Code::NotFound, "UNKNOWN_CACHE", "other");
 }
 
@@ -84,7 +97,12 @@ async fn a_response_ends_at_the_limit_and_says_which_keys_are_missing() {
     let keys = vec![Bytes::from("large"); 10];
     let read = client
         .grpc()
-        .get_all(GetAllRequest { transaction: String::new(), cache: "default".into(), keys: keys.clone() })
+        .get_all(GetAllRequest {
+            transaction: String::new(),
+            cache: "default".into(),
+            keys: keys.clone(),
+            ..Default::default()
+        })
         .await
         .unwrap();
     let responses = responses(read, &keys);

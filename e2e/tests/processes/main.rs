@@ -1,25 +1,37 @@
 //! Clusters of real processes, run by `terrace dev` and disturbed with real signals.
 
+mod asynchronous;
+mod behind;
 mod bulk;
 mod cli;
+mod database;
 mod dev;
+mod endpoints;
 mod expiry;
 mod failover;
+mod groups;
 mod grpc;
 mod http;
+mod invalidation;
+mod load_once;
 mod lock_command;
 mod locks;
 mod memory;
 mod near;
 mod nonstop;
 mod pipeline;
+mod replicated;
 mod security;
 mod strangers;
 mod swaps;
+mod through;
 mod transactions;
+mod watch;
 mod xa;
 
-use terrace_proto::v1::ERROR_HEADER;
+use futures::TryStreamExt;
+use terrace_e2e::{Client, Dev};
+use terrace_proto::v1::{ERROR_HEADER, FailedWrite, ListFailedWritesRequest, cluster_client::ClusterClient};
 use tonic::{Code, Status};
 
 #[track_caller]
@@ -28,4 +40,17 @@ fn assert_error<T: std::fmt::Debug>(result: Result<T, Status>, code: Code, name:
     let found = status.metadata().get(ERROR_HEADER).map(|name| name.to_str().unwrap());
     assert_eq!((status.code(), found), (code, Some(name)), "{status:?}");
     assert!(status.message().contains(mentions), "{status:?}");
+}
+
+async fn three(dev: &Dev, cache: &str) -> [Client; 3] {
+    [dev.client(0, cache).await, dev.client(1, cache).await, dev.client(2, cache).await]
+}
+
+async fn text(client: &Client, key: &str) -> Option<String> {
+    client.get(key).await.unwrap().map(|value| String::from_utf8(value.into()).unwrap())
+}
+
+async fn failed_writes(client: &Client) -> Vec<FailedWrite> {
+    let list = ClusterClient::new(client.channel.clone()).list_failed_writes(ListFailedWritesRequest::default()).await;
+    list.unwrap().into_inner().try_collect().await.unwrap()
 }

@@ -52,7 +52,10 @@ async fn each_behaviour_answers_for_an_offline_stripe_and_dropped_writes_are_cle
                     (over_http.status, over_http.header(DEGRADED_HEADER)),
                     (if shows_copies { 200 } else { 404 }, Some("true"))
                 );
-                assert_eq!(get(client, "unread").await.unwrap(), GetResponse { entry: None, degraded: true });
+                assert_eq!(
+                    get(client, "unread").await.unwrap(),
+                    GetResponse { entry: None, degraded: true, ..Default::default() }
+                );
                 let scan = client.grpc().scan(ScanRequest { cache: behavior.into(), ..Default::default() }).await;
                 let all = client
                     .grpc()
@@ -60,6 +63,7 @@ async fn each_behaviour_answers_for_an_offline_stripe_and_dropped_writes_are_cle
                         transaction: String::new(),
                         cache: behavior.into(),
                         keys: vec!["held".into()],
+                        ..Default::default()
                     })
                     .await;
                 assert!(scan.unwrap().into_inner().degraded && all.unwrap().metadata().contains_key(DEGRADED_HEADER));
@@ -117,7 +121,7 @@ async fn a_sidecar_starts_and_lets_its_app_start_while_the_cluster_is_down() {
     .await;
 
     let client = dev.client(0, "Noop").await;
-    assert_eq!(get(&client, "key").await.unwrap(), GetResponse { entry: None, degraded: true });
+    assert_eq!(get(&client, "key").await.unwrap(), GetResponse { entry: None, degraded: true, ..Default::default() });
     dev.signal_members(Signal::SIGCONT);
     eventually("it reconnects", async || get(&client, "key").await.ok()?.entry).await;
 }

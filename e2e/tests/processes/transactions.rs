@@ -266,7 +266,12 @@ async fn a_transaction_has_limits_and_works_on_a_full_stripe() {
     let inside = client.begin().await.unwrap();
     let entry = |key: String| v1::NewEntry { key: key.into(), ..Default::default() };
     let Client { cache, transaction, .. } = inside.clone();
-    let request = v1::PutAllRequest { cache, transaction, entries: keys_on(1).take(BATCH_CALLS).map(entry).collect() };
+    let request = v1::PutAllRequest {
+        cache,
+        transaction,
+        entries: keys_on(1).take(BATCH_CALLS).map(entry).collect(),
+        ..Default::default()
+    };
     let results = inside.grpc().put_all(request).await.unwrap().into_inner().results;
     assert!(results.iter().all(|it| matches!(&it.response, Some(key_result::Response::Put(put)) if put.applied)));
     assert_error(inside.put("one more", "").await, Code::InvalidArgument, "LIMIT_EXCEEDED", "10000 keys");

@@ -129,7 +129,7 @@ pub async fn put(Put { entry, value, time_to_live, time_to_idle }: Put) -> Resul
         ..PutRequest::default()
     };
     let response = client.put(request).await.map_err(|status| sidecar.explain(status))?;
-    warn_if(response.get_ref().degraded, "the write was dropped");
+    warn_if(response.get_ref().degraded, consequence(response.get_ref().applied));
     Ok(())
 }
 
@@ -137,8 +137,12 @@ pub async fn remove(entry: Entry) -> Result<()> {
     let (fencing_token, Entry { cache, key, sidecar }) = (inherited_token(&entry), entry);
     let request = RemoveRequest { cache, key: key.into_vec().into(), fencing_token, ..RemoveRequest::default() };
     let response = sidecar.cache().await?.remove(request).await.map_err(|status| sidecar.explain(status))?;
-    warn_if(response.get_ref().degraded, "the write was dropped");
+    warn_if(response.get_ref().degraded, consequence(response.get_ref().removed));
     Ok(())
+}
+
+fn consequence(is_written: bool) -> &'static str {
+    if is_written { "the write went only to the cache's writer" } else { "the write was dropped" }
 }
 
 fn warn_if(degraded: bool, consequence: &str) {

@@ -1,3 +1,4 @@
+mod changes;
 mod client;
 mod dev;
 mod kubernetes;
@@ -29,6 +30,10 @@ enum Command {
     Put(client::Put),
     /// Remove a key
     Remove(client::Entry),
+    /// Print the changes to a cache as they happen
+    Watch(changes::Watch),
+    /// List the asynchronous and write-behind writes that have failed
+    Failed(changes::Failed),
     /// Wait for a key's lock, and run a command while holding it
     Lock(lock::Options),
     #[command(hide = true)]
@@ -71,6 +76,8 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Get(entry) => return client::get(entry).await,
         Command::Put(put) => client::put(put).await?,
         Command::Remove(entry) => client::remove(entry).await?,
+        Command::Watch(watch) => changes::watch(watch).await?,
+        Command::Failed(failed) => changes::failed(failed).await?,
         Command::Lock(options) => return lock::run(options).await,
         Command::Guard { target } => lock::guard(target),
         Command::Status(options) => view::status(options).await?,

@@ -4,11 +4,11 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 use terrace_proto::{
     Slot,
     internal::{
-        CacheSettings, Operation, Outcome, ScanPage, Scanned, Terms, Topology, TransactionId, Verdict, operation::Kind,
-        terms::Condition,
+        CacheSettings, Extra, Operation, Outcome, ScanPage, Scanned, Terms, Topology, TransactionId, Verdict, Writing,
+        operation::Kind, terms::Condition,
     },
-    limits::{BATCH_CALLS, KEY_BYTES, LIFETIME_MS, VALUE_BYTES},
-    v1::{self, ErrorCode, call::Request, condition::Test, reply::Response},
+    limits::{BATCH_CALLS, CONTEXT_BYTES, GROUP_BYTES, GROUPS, HASH_BYTES, KEY_BYTES, LIFETIME_MS, VALUE_BYTES},
+    v1::{self, ErrorCode, WriterUse, call::Request, condition::Test, reply::Response},
 };
 
 use crate::Error;
@@ -16,10 +16,14 @@ use crate::Error;
 const DEFAULT_PAGE_SIZE: u32 = 1000;
 
 /// A checked request.
+#[derive(Clone)]
 pub struct Call {
     pub operation: Operation,
     pub route: Route,
     pub transaction: Option<TransactionId>,
+    /// It may take more than its one operation.
+    pub is_tended: bool,
+    pub is_asynchronous: bool,
 }
 
 /// Where an operation goes, and what is needed to make sense of its outcome.
@@ -34,38 +38,43 @@ pub struct Route {
 impl Call {
     pub fn new(topology: &Topology, request: Request) -> Result<Self, Error> {
         let keyed = |kind, key| Operation { key, ..Operation::new(kind, 0) };
-        let mut scanned_stripe = None;
+        let (mut scanned_stripe, mut writer, mut is_asynchronous) = (None, None, false);
         let (cache, transaction, operation) = match request {
-            Request::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token, transaction, for_update }) => {
-                let terms = terms(None, false, fencing_token)?;
-                if for_update && transaction.is_empty() {
+            Request::Get(get) => {
+                if get.for_update && get.transaction.is_empty() {
                     return Err(Error::new(ErrorCode::TransactionRequired, "a read for update needs a transaction"));
                 }
-                let kind = if for_update { Kind::GetForUpdate } else { Kind::Get };
-                (cache, transaction, Operation { quiet, unlocked, terms, ..keyed(kind, key) })
+                if get.context.len() > CONTEXT_BYTES {
+                    return Err(Error::too_large("context", CONTEXT_BYTES));
+                }
+                let kind = if get.for_update { Kind::GetForUpdate } else { Kind::Get };
+                let (quiet, unlocked, terms) = (get.quiet, get.unlocked, terms(None, false, get.fencing_token)?);
+                let extra = (get.bypass_loader || !get.context.is_empty()).then(|| {
+                    Box::new(Extra { context: get.context, bypasses_loader: get.bypass_loader, ..Extra::default() })
+                });
+                (get.cache, get.transaction, Operation { quiet, unlocked, terms, extra, ..keyed(kind, get.key) })
             }
             Request::Put(put) => {
                 let terms = terms(put.condition.map(|it| *it), put.return_previous, put.fencing_token)?;
                 let [time_to_live_ms, time_to_idle_ms] = lifetimes(put.time_to_live, put.time_to_idle)?;
-                let operation = keyed(Kind::Put, put.key);
-                (
-                    put.cache,
-                    put.transaction,
-                    Operation { value: put.value, time_to_live_ms, time_to_idle_ms, terms, ..operation },
-                )
+                let (groups, is_hash) = (checked_groups(put.groups)?, put.hash_only);
+                let extra =
+                    (is_hash || !groups.is_empty()).then(|| Box::new(Extra { groups, is_hash, ..Extra::default() }));
+                (writer, is_asynchronous) = (Some(put.writer), put.asynchronous);
+                let operation = Operation { value: put.value, terms, extra, ..keyed(Kind::Put, put.key) };
+                (put.cache, put.transaction, Operation { time_to_live_ms, time_to_idle_ms, ..operation })
             }
             Request::Remove(remove) => {
                 let terms = terms(remove.condition, remove.return_previous, remove.fencing_token)?;
+                (writer, is_asynchronous) = (Some(remove.writer), remove.asynchronous);
                 (remove.cache, remove.transaction, Operation { terms, ..keyed(Kind::Remove, remove.key) })
             }
             Request::Increment(add) => {
                 let terms = Some(Box::new(Terms { delta: add.delta, token: add.fencing_token, ..Terms::default() }));
                 let [time_to_live_ms, time_to_idle_ms] = lifetimes(add.time_to_live, add.time_to_idle)?;
-                (
-                    add.cache,
-                    add.transaction,
-                    Operation { time_to_live_ms, time_to_idle_ms, terms, ..keyed(Kind::Increment, add.key) },
-                )
+                writer = Some(add.writer);
+                let operation = Operation { terms, ..keyed(Kind::Increment, add.key) };
+                (add.cache, add.transaction, Operation { time_to_live_ms, time_to_idle_ms, ..operation })
             }
             Request::Contains(contains) => (contains.cache, contains.transaction, keyed(Kind::Contains, contains.key)),
             Request::Clear(clear) => (clear.cache, clear.transaction, Operation::new(Kind::Clear, 0)),
@@ -84,6 +93,16 @@ impl Call {
         if call.transaction.is_some() && call.operation.token() != 0 {
             return Err(Error::invalid("a cache with transactions has no locks, and so takes no fencing token"));
         }
+        if is_asynchronous && (call.transaction.is_some() || call.operation.terms.is_some()) {
+            return Err(Error::invalid(
+                "an asynchronous write takes no condition, previous entry, token or transaction",
+            ));
+        }
+        call.is_asynchronous = is_asynchronous;
+        if let Some(asked) = writer {
+            call.operation.set_writing(writing(cache, asked)?);
+            check_hashing(cache, &call.operation)?;
+        }
         call.route.stripe = call.route.stripe.or(scanned_stripe);
         Ok(call)
     }
@@ -99,8 +118,59 @@ impl Call {
         operation.cache = cache.id;
         let kind = operation.kind();
         let stripe = kind.has_key().then(|| topology.stripe_of(Slot::of(&operation.key)));
-        Ok(Self { operation, route: Route { kind, stripe, stripes: topology.stripes.len() as u32 }, transaction: None })
+        let route = Route { kind, stripe, stripes: topology.stripes.len() as u32 };
+        Ok(Self { operation, route, transaction: None, is_tended: cache.is_tended(), is_asynchronous: false })
     }
+
+    /// Its stripe, if it is one operation there and nothing more.
+    pub fn sole_stripe(&self) -> Option<u32> {
+        self.route.stripe.filter(|_| self.transaction.is_none() && !self.is_tended && !self.is_asynchronous)
+    }
+}
+
+fn writing(cache: &CacheSettings, asked: i32) -> Result<Writing, Error> {
+    let asked = WriterUse::try_from(asked).map_err(|_| Error::invalid("`writer` is none that this sidecar knows"))?;
+    Ok(match (&cache.writer, asked) {
+        (None, WriterUse::Ask) => return Err(Error::invalid(format!("the cache {:?} has no writer", cache.name))),
+        (None, _) | (_, WriterUse::Bypass) => Writing::Plain,
+        (Some(writer), WriterUse::Unspecified) if writer.on_request => Writing::Plain,
+        (Some(writer), _) if writer.behind => Writing::Behind,
+        (Some(_), _) => Writing::Through,
+    })
+}
+
+fn check_hashing(cache: &CacheSettings, write: &Operation) -> Result<(), Error> {
+    Err(Error::invalid(match (cache.holds_hashes(), write.is_hash()) {
+        (true, _) if write.kind() == Kind::Increment => "a cache in Invalidation mode has no counters".into(),
+        (_, false) => return Ok(()),
+        (false, true) => format!("the cache {:?} is not in Invalidation mode, and needs the value", cache.name),
+        _ if !(1..=HASH_BYTES).contains(&write.value.len()) => format!("a hash has 1 to {HASH_BYTES} bytes"),
+        _ if write.writing() != Writing::Plain => "a put of only a hash must bypass the cache's writer".into(),
+        _ => return Ok(()),
+    }))
+}
+
+pub fn check_group(group: &str) -> Result<(), Error> {
+    match group.len() {
+        0 => Err(Error::invalid("a group's name is empty")),
+        1..=GROUP_BYTES => Ok(()),
+        _ => Err(Error::new(
+            ErrorCode::LimitExceeded,
+            format!("a group's name is over the limit of {GROUP_BYTES} bytes"),
+        )),
+    }
+}
+
+pub fn checked_groups(mut groups: Vec<String>) -> Result<Vec<String>, Error> {
+    if groups.len() > GROUPS {
+        return Err(Error::new(
+            ErrorCode::LimitExceeded,
+            format!("the entry has more groups than the limit of {GROUPS}"),
+        ));
+    }
+    groups.sort();
+    groups.dedup();
+    groups.iter().try_for_each(|group| check_group(group)).map(|()| groups)
 }
 
 pub fn transaction_for(cache: &CacheSettings, transaction: &str) -> Result<Option<TransactionId>, Error> {
@@ -139,20 +209,26 @@ impl Route {
         let entry = |value, version| v1::Entry { key: Bytes::new(), value, version };
         let previous = |value| (outcome.previous != 0).then(|| Box::new(entry(value, outcome.previous)));
         let number = outcome.number;
+        let (value_hash, write_id) = outcome.detail.map(|it| (it.value_hash, it.write_id)).unwrap_or_default();
         match self.kind {
-            Kind::Get | Kind::GetForUpdate => {
-                Response::Get(v1::GetResponse { entry: done.then(|| entry(outcome.value, number)), degraded })
-            }
+            Kind::Get | Kind::GetForUpdate => Response::Get(v1::GetResponse {
+                entry: done.then(|| entry(outcome.value, number)),
+                degraded,
+                value_hash,
+            }),
             Kind::Put => {
                 let previous = previous(outcome.value);
-                Response::Put(v1::PutResponse { version: number, applied: done, previous, degraded })
+                Response::Put(v1::PutResponse { version: number, applied: done, previous, degraded, write_id })
             }
-            Kind::Remove => {
-                Response::Remove(v1::RemoveResponse { removed: done, previous: previous(outcome.value), degraded })
-            }
+            Kind::Remove => Response::Remove(v1::RemoveResponse {
+                removed: done,
+                previous: previous(outcome.value),
+                degraded,
+                write_id,
+            }),
             Kind::Increment => {
                 let value = str::from_utf8(&outcome.value).ok().and_then(|text| text.parse().ok()).unwrap_or_default();
-                Response::Increment(v1::IncrementResponse { value, version: number })
+                Response::Increment(v1::IncrementResponse { value, version: number, degraded })
             }
             Kind::Contains => Response::Contains(v1::ContainsResponse { present: done, degraded }),
             Kind::Scan => {
@@ -188,7 +264,7 @@ pub fn find_cache<'a>(topology: &'a Topology, name: &str) -> Result<&'a CacheSet
 
 type MaybeDuration = Option<prost_types::Duration>;
 
-fn lifetimes(time_to_live: MaybeDuration, time_to_idle: MaybeDuration) -> Result<[Option<u64>; 2], Error> {
+pub fn lifetimes(time_to_live: MaybeDuration, time_to_idle: MaybeDuration) -> Result<[Option<u64>; 2], Error> {
     Ok([milliseconds("time to live", time_to_live)?, milliseconds("time to idle", time_to_idle)?])
 }
 

@@ -6,8 +6,8 @@ use tonic::{Code, Status, metadata::MetadataValue};
 
 use crate::session::Failure;
 
-const IN_DOUBT: &str = "; the write may or may not be applied";
-const UNCHANGED: &str = "; nothing was changed";
+pub(crate) const IN_DOUBT: &str = "; the write may or may not be applied";
+pub(crate) const UNCHANGED: &str = "; nothing was changed";
 
 /// Why a call failed.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -35,6 +35,12 @@ impl Error {
     pub fn of_verdict(stripe: u32, verdict: Verdict) -> Option<Self> {
         let (code, message) = match verdict {
             Verdict::Done | Verdict::Miss | Verdict::ConditionFailed | Verdict::InDoubt => return None,
+            Verdict::Pending | Verdict::Turn | Verdict::TurnLost => return None,
+            Verdict::Unqueues => (
+                ErrorCode::TransactionRefused,
+                "a clear, or a write that bypasses the writer, cannot replace the transaction's write for the writer"
+                    .into(),
+            ),
             Verdict::NoBranch => (
                 ErrorCode::TransactionRolledBack,
                 format!("stripe {stripe} has timed its part out, or has lost every copy"),
@@ -58,10 +64,11 @@ impl Error {
             Verdict::Upgrade => {
                 (ErrorCode::InvalidRequest, "the owner has the read lock; release it to take the write lock".into())
             }
-            Verdict::TooManyLocks => {
-                (ErrorCode::Overloaded, format!("stripe {stripe} has as many locks or transactions as it has room for"))
-            }
-            Verdict::Invalid | Verdict::Forgotten | Verdict::Recalling | Verdict::Locked => {
+            Verdict::TooManyLocks => (
+                ErrorCode::Overloaded,
+                format!("stripe {stripe} has as many locks, loads or transactions as it has room for"),
+            ),
+            Verdict::Invalid | Verdict::Forgotten | Verdict::Recalling | Verdict::Locked | Verdict::Backlogged => {
                 (ErrorCode::InvalidRequest, format!("stripe {stripe} refused the request"))
             }
         };
@@ -76,7 +83,12 @@ impl Error {
             Failure::OutcomeUnknown => {
                 return Self::new(ErrorCode::OutcomeUnknown, unavailable + IN_DOUBT);
             }
-            Failure::Locked => (ErrorCode::Locked, "another owner holds a lock that keeps this call out".into()),
+            Failure::Locked => {
+                (ErrorCode::Locked, "another owner's lock, or write through, keeps this call out".into())
+            }
+            Failure::Backlogged => {
+                (ErrorCode::Overloaded, format!("the write-behind queue of stripe {stripe} stayed full"))
+            }
             Failure::Recalling if trouble.is_none() => {
                 (ErrorCode::Unavailable, "another sidecar did not give up its near copy in time".into())
             }
@@ -112,7 +124,7 @@ impl From<Error> for Status {
             ErrorCode::InvalidRequest | ErrorCode::LimitExceeded => Code::InvalidArgument,
             ErrorCode::UnknownCache => Code::NotFound,
             ErrorCode::CacheFull | ErrorCode::Overloaded => Code::ResourceExhausted,
-            ErrorCode::Unavailable => Code::Unavailable,
+            ErrorCode::Unavailable | ErrorCode::LoaderFailed | ErrorCode::WriterFailed => Code::Unavailable,
             ErrorCode::OutcomeUnknown => Code::DeadlineExceeded,
             ErrorCode::Locked
             | ErrorCode::TransactionTimeout

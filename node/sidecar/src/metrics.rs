@@ -4,11 +4,15 @@ use std::{
 };
 
 use prometheus::{Histogram, HistogramOpts, HistogramVec};
-use terrace_proto::{internal::operation::Kind, v1::ErrorCode};
+use terrace_proto::{
+    internal::operation::Kind,
+    v1::{ErrorCode, ReplicaState},
+};
 use terrace_runtime::metrics::Sheet;
 
 use crate::{
     Error,
+    backing::{Backends, Role},
     cluster::{Pending, View},
     error::code_name,
     session::Session,
@@ -17,7 +21,7 @@ use crate::{
 #[derive(Default)]
 pub struct Metrics {
     calls: [AtomicU64; Kind::Increment as usize + 1],
-    errors: [AtomicU64; ErrorCode::TransactionEnded as usize + 1],
+    errors: [AtomicU64; ErrorCode::WriterFailed as usize + 1],
     degraded: AtomicU64,
     attachments: AtomicU64,
     latency: Latency,
@@ -92,8 +96,28 @@ pub fn write_view(view: &View, sheet: &Sheet) {
     let caches = || view.topology.caches.iter();
     let entries = caches().map(|cache| ([&cache.name], total(&|it| it.near_usage(cache.id).entries)));
     sheet.gauges("terrace_sidecar_near_entries", "Near copies per cache.", ["cache"], entries);
-    let bytes = caches().map(|cache| ([&cache.name], total(&|it| it.near_usage(cache.id).bytes)));
+    let bytes = caches().map(|cache| {
+        (
+            [&cache.name],
+            total(&|it| it.near_usage(cache.id).bytes) + view.backing.values(cache.id).map_or(0, |values| values.bytes),
+        )
+    });
     sheet.gauges("terrace_sidecar_near_bytes", "Memory of the near copies per cache.", ["cache"], bytes);
+    let states =
+        [("whole", ReplicaState::Whole), ("filling", ReplicaState::Filling), ("too_large", ReplicaState::TooLarge)];
+    let replicas = caches().filter(|cache| cache.is_replicated()).flat_map(|cache| {
+        let current = view.replica_state(cache.id);
+        states.map(|(name, state)| ([cache.name.as_str(), name], (state == current).into()))
+    });
+    sheet.gauges("terrace_sidecar_replica", "1 for the state of each Replicated cache.", ["cache", "state"], replicas);
+}
+
+pub fn write_backends(backends: &Backends, sheet: &Sheet) {
+    let calls = [("loader", Role::Loader), ("writer", Role::Writer)].into_iter().flat_map(|(name, role)| {
+        let [done, failed] = backends.calls(role);
+        [([name, "done"], done), ([name, "failed"], failed)]
+    });
+    sheet.counters("terrace_sidecar_backend_calls_total", "Calls of loaders and writers.", ["role", "result"], calls);
 }
 
 /// A row for each value of a protobuf enum but the unspecified one.

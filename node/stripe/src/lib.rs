@@ -16,6 +16,6 @@ mod version;
 
 pub use context::{Action, Config, LinkId};
 pub use node::Node;
-pub use stats::{BranchStats, Counters, Stats};
+pub use stats::{BranchStats, Counters, QueueStats, Stats};
 pub use time::{Instant, Timing};
 pub use version::Epoch;

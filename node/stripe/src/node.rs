@@ -16,7 +16,7 @@ use crate::{
     context::{Context, budget, memory_for},
     mirror::{Breach, Mirror},
     replica::Replica,
-    stats::{BranchStats, Calls},
+    stats::{BranchStats, Calls, QueueStats},
 };
 
 const RECLAIMS_PER_TICK: usize = 8192;
@@ -106,6 +106,10 @@ impl Node {
             let (entries, bytes) = (held.entries as u64, held.bytes as u64);
             CacheUsage { name: cache.name.clone(), entries, bytes, hits, misses, writes }
         };
+        let queue = |cache: &CacheSettings| {
+            let (writes, bytes) = self.replica.queues.of(cache.id).map_or((0, 0), |queue| (queue.len(), queue.bytes));
+            QueueStats { cache: cache.name.clone(), writes, bytes }
+        };
         let active = match &self.role {
             Role::Active(active) => Some(active),
             Role::Mirror(_) => None,
@@ -125,6 +129,7 @@ impl Node {
             budget_bytes: budget(self.cx.memory()),
             log_bytes: self.replica.log.bytes(),
             caches: self.replica.caches.iter().map(usage).collect(),
+            queues: self.replica.caches.iter().filter(|cache| cache.writer.is_some()).map(queue).collect(),
             replication_lag: active.map_or(Duration::ZERO, |active| active.lag(self.cx.now)),
             counters: self.cx.counters,
         }
@@ -133,7 +138,7 @@ impl Node {
     pub fn tick(&mut self, now: Instant) {
         self.at(now, |this| {
             this.ticked = this.cx.now;
-            this.replica.store.reclaim(RECLAIMS_PER_TICK);
+            this.replica.reclaim(RECLAIMS_PER_TICK);
             if let Role::Active(active) = &mut this.role {
                 active.tick(&mut this.cx, &mut this.replica);
             }

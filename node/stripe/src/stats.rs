@@ -21,6 +21,15 @@ pub struct Counters {
     pub waits_for_recall: u64,
     /// Operations turned away until a lock was released.
     pub waits_for_lock: u64,
+    /// Writes turned away until their write-behind queue had room.
+    pub waits_for_queue: u64,
+    /// Times a caller was told to load a key.
+    pub loads: u64,
+    /// Loads and writes through that their sidecar did not end in time.
+    pub turns_expired: u64,
+    pub writes_delivered: u64,
+    pub writes_given_up: u64,
+    pub batches_failed: u64,
     pub locks_granted: u64,
     /// Locks whose lease ran out.
     pub locks_expired: u64,
@@ -50,7 +59,16 @@ pub struct Stats {
     /// The age of the oldest write that is not committed.
     pub replication_lag: Duration,
     pub caches: Vec<CacheUsage>,
+    /// Of each cache with a writer.
+    pub queues: Vec<QueueStats>,
     pub counters: Counters,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct QueueStats {
+    pub cache: String,
+    pub writes: usize,
+    pub bytes: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -21,6 +21,11 @@ impl Versions {
         Self { last, end: last | ((1 << WRITE_BITS) - 1) }
     }
 
+    /// Below all of this epoch's, and above all earlier ones.
+    pub fn first(&self) -> u64 {
+        self.end >> WRITE_BITS << WRITE_BITS
+    }
+
     pub fn last(&self) -> u64 {
         self.last
     }

@@ -72,8 +72,10 @@ async fn write(client: &Client, mode: Mode, keys: [&String; 2]) -> Result<()> {
             ..Default::default()
         };
         let Client { cache, transaction, .. } = client.clone();
-        let response =
-            client.grpc().put_all(v1::PutAllRequest { cache, transaction, entries: keys.map(entry).into() }).await?;
+        let response = client
+            .grpc()
+            .put_all(v1::PutAllRequest { cache, transaction, entries: keys.map(entry).into(), ..Default::default() })
+            .await?;
         let is_applied =
             |it: &v1::KeyResult| matches!(&it.response, Some(v1::key_result::Response::Put(put)) if put.applied);
         ensure!(response.get_ref().results.iter().all(is_applied), "a put failed: {response:?}");

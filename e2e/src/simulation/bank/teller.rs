@@ -13,10 +13,7 @@ use terrace_proto::{
     internal::{CacheSettings, Operation, Outcome, ScanPage, Topology, TransactionId, operation::Kind},
     v1::{ErrorCode, TransactionOutcome, XaCode, Xid, xa_end_request, xa_start_request},
 };
-use terrace_sidecar::{
-    Error,
-    transactions::{Stripes, Transactions},
-};
+use terrace_sidecar::{Error, Stripes, transactions::Transactions};
 
 use super::{
     ACCOUNTS, Books, CACHES,

@@ -22,13 +22,13 @@ impl World<'_> {
         result
     }
 
-    fn finish<T>(&mut self, mut result: oneshot::Receiver<T>) -> T {
+    pub(super) fn finish<T>(&mut self, mut result: oneshot::Receiver<T>) -> T {
         let deadline = self.network.now + 20 * SECOND;
         loop {
             if let Some(output) = result.try_recv().expect("no sidecar dies after healing") {
                 return output;
             }
-            assert!(self.network.now < deadline, "a transaction hung after healing");
+            assert!(self.network.now < deadline, "a call hung after healing");
             self.step();
         }
     }

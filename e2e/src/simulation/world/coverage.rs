@@ -11,8 +11,9 @@ use crate::simulation::{
 impl World<'_> {
     pub(super) fn count(self) {
         let of_bank = std::mem::take(&mut self.books().coverage);
+        let of_clerks = std::mem::take(&mut self.ledger().coverage);
         let Self { history, coverage, .. } = self;
-        of_bank.into_iter().for_each(|count| add(coverage, [count]));
+        of_bank.into_iter().chain(of_clerks).for_each(|count| add(coverage, [count]));
         self.pods.iter().flatten().for_each(|member| count_member(member, coverage));
         self.sidecars.iter().for_each(|sidecar| count_sidecar(sidecar, coverage));
         let calls = |holds: &dyn Fn(Answer) -> bool| {
@@ -47,6 +48,9 @@ pub fn count_member(member: &Member, coverage: &mut Coverage) {
         ("waits for a recall", counters.waits_for_recall),
         ("waits for a lock", counters.waits_for_lock),
         ("locks expired", counters.locks_expired),
+        ("waits for a full queue", counters.waits_for_queue),
+        ("turns expired", counters.turns_expired),
+        ("failed batches", counters.batches_failed),
         ("commits", counters.commits),
         ("branches timed out", counters.transaction_timeouts),
     ];
@@ -55,5 +59,8 @@ pub fn count_member(member: &Member, coverage: &mut Coverage) {
 
 pub fn count_sidecar(sidecar: &Sidecar, coverage: &mut Coverage) {
     let counters = sidecar.links[0].session.counters;
-    add(coverage, [("near hits", counters.near_hits), ("recalls", counters.recalls)]);
+    add(
+        coverage,
+        [("near hits", counters.near_hits), ("replica hits", counters.replica_hits), ("recalls", counters.recalls)],
+    );
 }

@@ -15,7 +15,7 @@ use crate::simulation::{
 
 impl World<'_> {
     pub(super) fn fault(&mut self) {
-        let Self { rng, network, arbiter, pods, stripes, sidecars, coverage, .. } = self;
+        let Self { rng, network, arbiter, pods, stripes, sidecars, coverage, layout, ledger, .. } = self;
         // Mostly the first, which has all the other calls.
         let index = if rng.bool() { 0 } else { stripes[rng.usize(..stripes.len())] };
         let (all, first) = (&arbiter.record().stripes, stripes.partition_point(|&it| it < index));
@@ -61,7 +61,7 @@ impl World<'_> {
                 }
                 sidecar.hang_up(rng, network);
                 count_sidecar(sidecar, coverage);
-                *sidecar = Sidecar::start(rng, now, members + place, arbiter.record());
+                *sidecar = Sidecar::start(rng, now, members + place, layout, ledger.clone());
             }
             // It gives up on a stream whose messages arrive later, a new one's greeting among them.
             25..27 => {

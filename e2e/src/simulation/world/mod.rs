@@ -1,5 +1,6 @@
 //! Up to three stripes with their sidecars: faults, then healing, then a look at every copy.
 
+mod backed;
 mod bank;
 mod coverage;
 mod faults;
@@ -9,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fastrand::Rng;
 use terrace_proto::{
     Plan,
-    internal::{Behavior, CacheSettings, Durations, Stripe, Topology, Transactions, operation::Kind},
+    internal::{Behavior, CacheSettings, Durations, Placement, Stripe, Topology, Transactions, operation::Kind},
 };
 
 use self::faults::end;
@@ -17,6 +18,7 @@ use super::{
     Coverage,
     app::{App, KEYS, Scene},
     arbiter::Arbiter,
+    backed::{self as rows, Ledger},
     bank::{self as accounts, Books},
     check::check,
     history::{Cache, History},
@@ -35,6 +37,7 @@ pub struct World<'a> {
     arbiter: Arbiter,
     history: History,
     books: Arc<Mutex<Books>>,
+    ledger: Arc<Mutex<Ledger>>,
     /// The first record, for its caches and slots.
     layout: Arc<Topology>,
     coverage: &'a mut Coverage,
@@ -49,7 +52,7 @@ impl<'a> World<'a> {
     pub fn run(seed: u64, coverage: &'a mut Coverage) {
         let mut world = Self::new(Rng::with_seed(seed), coverage);
         let (rarity, reads, may_load) = (world.rng.u32(40..300), 2 << world.rng.u32(..4), world.rng.u32(..4) == 0);
-        let bank_rarity = world.rng.u32(4..24);
+        let (bank_rarity, clerk_rarity) = (world.rng.u32(4..24), world.rng.u32(2..12));
         while world.network.now < 12 * SECOND {
             if world.rng.u32(..rarity) == 0 {
                 world.fault();
@@ -61,11 +64,15 @@ impl<'a> World<'a> {
             if world.rng.u32(..bank_rarity) == 0 {
                 world.bank();
             }
+            if world.rng.u32(..clerk_rarity) == 0 {
+                world.clerk();
+            }
             world.step();
         }
         world.heal();
         world.check_every_copy();
         world.check_bank();
+        world.check_backed();
         check(&world.history, world.lease());
         world.count();
     }
@@ -84,6 +91,7 @@ impl<'a> World<'a> {
                 strong: cache.is_strong(),
                 evictable: !cache.keeps_entries(),
                 near_bytes,
+                placement: if rng.u32(..3) == 0 { Placement::Replicated } else { Placement::Partitioned }.into(),
                 behavior: behaviors[rng.usize(..if cache.keeps_entries() { 2 } else { 4 })].into(),
                 read_timeout_ms: timeout_ms,
                 write_timeout_ms: timeout_ms,
@@ -97,28 +105,31 @@ impl<'a> World<'a> {
             transactions,
             ..caches[0].clone()
         }));
+        caches.extend(rows::CACHES.map(|cache| cache.settings(&mut rng, &caches[0])));
         let hosts: Vec<_> = (0..count).collect();
         let members = hosts.chunk_by(|&one, &other| stripes[one] == stripes[other]);
         let plan = Plan {
             members: members.map(|hosts| hosts.iter().map(|host| format!("m{host}")).collect()).collect(),
             caches,
             // Small, so that entries are evicted, and the log and the table of holders fill up.
-            memory: rng.u64(96..384) << 10,
+            memory: if rng.bool() { rng.u64(96..384) } else { rng.u64(384..1024) } << 10,
             durations: Durations {
                 lease_ms: rng.u64(500..2000),
                 lock_lease_ms: rng.u64(1000..6000),
                 ..Durations::default()
             },
-            allowed_namespaces: Vec::new(),
+            ..Plan::default()
         };
         let arbiter = Arbiter::new(plan);
+        let (layout, ledger) = (Arc::new(arbiter.record().clone()), Arc::<Mutex<Ledger>>::default());
         Self {
             pods: (0..count).map(|_| Err(rng.u64(..SECOND))).collect(),
             sidecars: (count..count + SIDECARS)
-                .map(|host| Sidecar::start(&mut rng, 0, host, arbiter.record()))
+                .map(|host| Sidecar::start(&mut rng, 0, host, &layout, ledger.clone()))
                 .collect(),
             books: Arc::default(),
-            layout: Arc::new(arbiter.record().clone()),
+            layout,
+            ledger,
             stripes,
             arbiter,
             history: History::default(),
@@ -146,7 +157,7 @@ impl<'a> World<'a> {
     }
 
     fn step(&mut self) {
-        let Self { rng, network, arbiter, history, books, pods, stripes, sidecars, coverage, .. } = self;
+        let Self { rng, network, arbiter, history, books, ledger, pods, stripes, sidecars, coverage, .. } = self;
         network.now += rng.u64(1..10 * MS);
         arbiter.step(rng, network.now, |before, after| {
             let changes = before.stripes.iter().zip(&after.stripes).enumerate();
@@ -157,6 +168,7 @@ impl<'a> World<'a> {
                 assert!(survivor.is_none(), "the stripe was given up while a member in sync ran: {before:?}");
                 history.losses.extend((index == 0).then_some((network.now, after.last_epoch + 1)));
                 books.lock().expect("a panic ends the run").note_loss();
+                ledger.lock().expect("a panic ends the run").has_lost = true;
             }
         });
 
@@ -224,6 +236,7 @@ impl<'a> World<'a> {
 
     fn heal(&mut self) {
         self.network.calm = true;
+        self.ledger().is_healed = true;
         self.run_for(5 * SECOND);
         for (sidecar, cache) in (0..SIDECARS).flat_map(|sidecar| CACHES.map(|cache| (sidecar, cache))) {
             self.with_app(sidecar, |app, scene| app.switch_load(scene, cache, false));

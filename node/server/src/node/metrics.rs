@@ -45,7 +45,7 @@ impl Observable for Driver {
             "The age of the oldest prepared branch.",
             oldest_prepared,
         );
-        gauge("terrace_node_used_bytes", "Memory of entries, indexes, sessions, locks and branches.", stats.used_bytes);
+        gauge("terrace_node_used_bytes", "Memory of entries and all that goes with them.", stats.used_bytes);
         gauge("terrace_node_budget_bytes", "The most that terrace_node_used_bytes may be.", stats.budget_bytes);
         gauge("terrace_node_log_bytes", "Log that some member has yet to receive or apply.", stats.log_bytes);
         sheet.gauge("terrace_node_epoch", "The stripe's epoch.", stats.epoch);
@@ -59,11 +59,25 @@ impl Observable for Driver {
         sheet.counters("terrace_node_cache_reads_total", "Gets served.", ["cache", "result"], reads);
         let writes = caches().map(|cache| ([&cache.name], cache.writes));
         sheet.counters("terrace_node_cache_writes_total", "Writes applied.", ["cache"], writes);
+        let queued = stats.queues.iter().map(|queue| ([&queue.cache], queue.writes as u64));
+        sheet.gauges("terrace_node_queued_writes", "Writes in the write-behind queue.", ["cache"], queued);
+        let queued = stats.queues.iter().map(|queue| ([&queue.cache], queue.bytes as u64));
+        sheet.gauges("terrace_node_queued_bytes", "Memory of the write-behind queue.", ["cache"], queued);
 
         let counters = stats.counters;
+        let dequeued = [(["delivered"], counters.writes_delivered), (["given_up"], counters.writes_given_up)];
+        sheet.counters("terrace_node_dequeued_writes_total", "Writes that left a queue.", ["result"], dequeued);
+        sheet.counter("terrace_node_failed_batches_total", "Calls of a writer that failed.", counters.batches_failed);
+        sheet.counter("terrace_node_loads_total", "Times a caller was told to load a key.", counters.loads);
+        let help = "Loads and writes through that their sidecar did not end in time.";
+        sheet.counter("terrace_node_expired_turns_total", help, counters.turns_expired);
         let writes = [(["applied"], counters.writes), (["full"], counters.full), (["retry"], counters.retries)];
         sheet.counters("terrace_node_writes_total", "Writes served.", ["result"], writes);
-        let waits = [(["recall"], counters.waits_for_recall), (["lock"], counters.waits_for_lock)];
+        let waits = [
+            (["recall"], counters.waits_for_recall),
+            (["lock"], counters.waits_for_lock),
+            (["queue"], counters.waits_for_queue),
+        ];
         sheet.counters("terrace_node_waits_total", "Times a call had to wait.", ["cause"], waits);
         sheet.counter("terrace_node_locks_granted_total", "Locks granted.", counters.locks_granted);
         sheet.counter("terrace_node_locks_expired_total", "Locks whose lease ran out.", counters.locks_expired);

@@ -170,7 +170,8 @@ async fn receive(shared: &Shared, frames: &mut Streaming<Frame>) -> Result<(ToSi
 
 fn take_outcomes(state: &mut State, now: Duration, batch: Outcomes, may_keep: bool) -> Result<(), OutOfTurn> {
     let in_turn = state.session.on_outcomes(now, batch);
-    let has_value = |outcome: &Outcome| outcome.value.len() > SMALL_VALUE || outcome.scanned.is_some();
+    let has_value =
+        |outcome: &Outcome| outcome.value.len() > SMALL_VALUE || outcome.scanned.is_some() || outcome.detail.is_some();
     let too_much =
         state.session.answers.extract_if(.., |(_, result)| !may_keep && result.as_ref().is_ok_and(has_value));
     for (Pending { caller, .. }, result) in too_much {

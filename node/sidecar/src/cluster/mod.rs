@@ -1,5 +1,6 @@
 //! Routes calls to the stripes of one cluster.
 
+mod backing;
 mod bulk;
 mod connection;
 mod discovery;
@@ -11,15 +12,18 @@ use std::{
     time::{Duration, Instant},
 };
 
-use futures::future::Either;
+use futures::{
+    FutureExt,
+    future::{join_all, ready},
+};
 use terrace_proto::{
-    internal::{Member, Outcome, Topology},
+    internal::{CacheSettings, Detail, Member, Outcome, Topology, Verdict},
     limits::MIB,
     v1::{self, ErrorCode, MemberStatus, Role, StatusResponse, StripeStatus},
 };
 use terrace_runtime::{metrics::Sheet, wire::Allowance};
 use tokio::{
-    sync::{mpsc, watch},
+    sync::{Semaphore, mpsc, watch},
     time::{sleep, timeout},
 };
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -28,7 +32,8 @@ pub use self::discovery::Discovery;
 use self::discovery::Finder;
 pub(crate) use self::stripe::{Caller, Holder, Pending, Recipient, Stripe};
 use crate::{
-    Error,
+    Error, Reply,
+    backing::{Backends, Backing, Backlog},
     call::{Call, Route},
     metrics::Metrics,
     transactions::Transactions,
@@ -46,20 +51,56 @@ const QUEUED_BYTES: usize = 64 * MIB;
 const OUTCOME_BYTES: usize = 128 * MIB;
 /// A stripe asks again for those that find no room.
 const WAITING_CHORES: usize = 512;
+/// The part of an Invalidation cache's near memory that holds values. The rest holds copies of hashes.
+const VALUES_SHARE: f64 = 0.75;
 
 /// A topology, with a session for each of its stripes.
 pub(crate) struct View {
     pub topology: Topology,
     pub stripes: Vec<Arc<Stripe>>,
     pub transactions: Arc<Transactions>,
+    pub backing: Arc<Backing>,
     /// When this sidecar last learnt of a stripe's first generation.
     served_since: Instant,
+}
+
+impl View {
+    fn cache(&self, id: u64) -> Result<&CacheSettings, Error> {
+        let cache = self.topology.caches.iter().find(|cache| cache.id == id);
+        cache.ok_or_else(|| Error::new(ErrorCode::UnknownCache, "the cache has been removed"))
+    }
+
+    async fn send(&self, stripe: u32, call: Call, started: Instant, limit: Duration) -> Reply {
+        if call.is_tended {
+            return self.backing.call(stripe, call.operation, limit.saturating_sub(started.elapsed())).await;
+        }
+        self.stripes[stripe as usize].ask(call.operation, started, limit).await.boxed()
+    }
+
+    /// The near caches are scaled down alike if together they would take more than `near_limit`.
+    fn configure(&self, near_limit: u64) {
+        let Self { topology, stripes, backing, .. } = self;
+        let wanted = topology.caches.iter().map(|cache| cache.near_bytes).fold(0, u64::saturating_add);
+        let scaled = |share: &dyn Fn(&CacheSettings) -> f64| {
+            let bytes = |cache: &CacheSettings| cache.near_bytes as f64 * (near_limit as f64 / wanted as f64).min(1.0);
+            let scale = |it: &CacheSettings| CacheSettings { near_bytes: (bytes(it) * share(it)) as u64, ..it.clone() };
+            topology.caches.iter().map(scale).collect::<Vec<_>>()
+        };
+        let lease = Duration::from_millis(topology.durations().lease_ms);
+        let caches =
+            scaled(&|cache| if cache.holds_hashes() { 1.0 - VALUES_SHARE } else { 1.0 } / stripes.len() as f64);
+        stripes.iter().for_each(|stripe| stripe.with(|state, _| state.session.configure(caches.clone(), lease)));
+        backing.configure(scaled(&|_| VALUES_SHARE), lease);
+    }
 }
 
 pub(crate) struct Shared {
     view: watch::Sender<Option<Arc<View>>>,
     finder: Finder,
     outcomes: Allowance,
+    backends: Arc<Backends>,
+    backlog: Arc<Backlog>,
+    watches: Arc<Semaphore>,
     near_limit: u64,
     metrics: Arc<Metrics>,
     started: Instant,
@@ -81,6 +122,10 @@ impl Cluster {
             view: watch::Sender::new(None),
             finder: Finder::new(discovery),
             outcomes: Allowance::new(OUTCOME_BYTES),
+            backends: Arc::default(),
+            // From the time, so that the ids of a restarted sidecar are new.
+            backlog: Arc::new(Backlog::new(terrace_runtime::unix_ms() * 1000)),
+            watches: Arc::new(Semaphore::new(backing::MOST_WATCHES)),
             near_limit,
             metrics: Arc::default(),
             started: Instant::now(),
@@ -131,40 +176,29 @@ impl Cluster {
         view.stripes[stripe as usize].submit(call.operation, started, Duration::MAX, caller).await;
     }
 
-    /// Queues a call for its stripe, or for all. The future that this returns gives their joint outcome.
-    pub(crate) async fn gather(
-        &self,
-        view: &View,
-        call: Call,
-        started: Instant,
-        limit: Option<Duration>,
-    ) -> impl Future<Output = Result<Outcome, Error>> + use<> {
+    /// Queues a call for its stripe, or for all. The reply is their joint outcome.
+    pub(crate) async fn gather(&self, view: &View, call: Call, started: Instant, limit: Option<Duration>) -> Reply {
         self.metrics().called(call.route.kind);
         let limit = limit.unwrap_or(Duration::MAX);
         if let Some(id) = call.transaction {
-            let reply = view.call_inside(id, call, limit);
-            return Either::Left(async { reply?.await });
+            return view.call_inside(id, call, limit).unwrap_or_else(|error| ready(Err(error)).boxed());
         }
-        let stripes = match call.route.stripe {
-            Some(stripe) => std::slice::from_ref(&view.stripes[stripe as usize]),
-            None => &view.stripes,
-        };
-        let mut answers = Vec::with_capacity(stripes.len());
-        for stripe in stripes {
-            answers.push(stripe.ask(call.operation.clone(), started, limit).await);
+        if call.is_asynchronous {
+            let queued =
+                view.backing.queue(&self.shared.backlog, call.route.stripe.unwrap_or(0), call.operation, limit);
+            let pending = |write_id| Outcome::new(Verdict::Pending, 0).with(Detail { write_id, ..Detail::default() });
+            return ready(queued.await.map(pending)).boxed();
+        }
+        if let Some(stripe) = call.route.stripe {
+            return view.send(stripe, call, started, limit).await;
+        }
+        let mut replies = Vec::with_capacity(view.stripes.len());
+        for stripe in &view.stripes {
+            replies.push(view.send(stripe.index, call.clone(), started, limit).await);
         }
         let is_write = call.route.kind.is_write();
-        Either::Right(async move {
-            let mut joint = None;
-            for answer in answers {
-                let result = answer.await;
-                joint = Some(match joint {
-                    None => result,
-                    Some(earlier) => join(earlier, result, is_write),
-                });
-            }
-            joint.expect("a checked topology has a stripe")
-        })
+        let joint = move |results: Vec<_>| results.into_iter().reduce(|first, second| join(first, second, is_write));
+        join_all(replies).map(move |results| joint(results).expect("a checked topology has a stripe")).boxed()
     }
 
     /// Asks the members for the newest topology, and describes it.
@@ -220,14 +254,21 @@ impl Cluster {
         view.stripes.iter().find(is_awaited).map_or(Ok(()), |it| Err(format!("not attached to stripe {}", it.index)))
     }
 
-    /// Rolls open transactions back, gives the leases back, and waits until no call is under way.
+    /// Finishes asynchronous writes, rolls open transactions back, gives the leases back, and waits until no call is under way.
     pub async fn leave(&self) {
         let Some(view) = self.shared.view() else { return };
+        view.backing.leave();
         view.transactions.leave().await;
+        self.shared.backlog.flush().await;
         view.stripes.iter().for_each(|stripe| stripe.with(|state, now| state.session.leave(now)));
-        while view.stripes.iter().any(|stripe| !stripe.state.lock().session.is_idle()) {
+        while !view.backing.is_idle() || view.stripes.iter().any(|stripe| !stripe.state.lock().session.is_idle()) {
             sleep(Duration::from_millis(10)).await;
         }
+    }
+
+    /// The asynchronous writes that have not ended.
+    pub(crate) fn queued_writes(&self) -> u64 {
+        self.shared.backlog.queued()
     }
 
     pub(crate) fn metrics(&self) -> &Metrics {
@@ -238,6 +279,12 @@ impl Cluster {
         let sheet = Sheet::labelled(self.shared.finder.labels());
         sheet.certificate(&self.shared.finder.tls);
         self.metrics().write(&sheet);
+        let (backlog, watches) =
+            (&self.shared.backlog, backing::MOST_WATCHES - self.shared.watches.available_permits());
+        sheet.gauge("terrace_sidecar_queued_writes", "Asynchronous writes that have not ended.", backlog.queued());
+        sheet.counter("terrace_sidecar_failed_writes_total", "Asynchronous writes that failed.", backlog.failures());
+        sheet.gauge("terrace_sidecar_watches", "Open watches.", watches as u64);
+        crate::metrics::write_backends(&self.shared.backends, &sheet);
         if let Some(view) = self.shared.view() {
             crate::metrics::write_view(&view, &sheet);
         }
@@ -273,30 +320,32 @@ impl Shared {
     fn adopt(self: &Arc<Self>, topology: Option<Topology>, source: Source) {
         let Some(topology) = topology.filter(|it| self.finder.is_ours(it) && it.check().is_ok()) else { return };
         self.view.send_if_modified(|view| {
-            let (stripes, transactions) = match view.as_deref() {
+            let (stripes, (transactions, backing)) = match view.as_deref() {
                 Some(old) if topology.uid() == old.topology.uid() => {
                     if topology.revision <= old.topology.revision || old.stripes.len() != topology.stripes.len() {
                         return false;
                     }
-                    (old.stripes.clone(), old.transactions.clone())
+                    (old.stripes.clone(), (old.transactions.clone(), old.backing.clone()))
                 }
                 Some(old) if topology.created_unix_ms <= old.topology.created_unix_ms => return false,
                 _ if source == Source::Remembered => return false,
                 old => {
                     tracing::info!(uid = topology.uid(), stripes = topology.stripes.len(), "found the cluster");
                     old.iter().flat_map(|old| &old.stripes).for_each(|stripe| stripe.retire());
+                    old.inspect(|old| old.backing.configure(Vec::new(), Duration::ZERO));
                     let count = topology.stripes.len();
                     let (sender, chores) = mpsc::channel(WAITING_CHORES);
                     let start = |index| Stripe::start(self, index, QUEUED_BYTES / count, sender.clone());
                     let stripes: Vec<_> = (0..count as u32).map(start).collect();
-                    (stripes.clone(), transactions::start(stripes, chores, self.stop.clone()))
+                    (stripes.clone(), transactions::start(stripes, chores, self))
                 }
             };
-            stripes.iter().for_each(|stripe: &Arc<Stripe>| stripe.configure(&topology, self.near_limit));
+            self.backlog.list_at_most(topology.failed_writes as usize);
             let serving = |topology: &Topology| topology.stripes.iter().filter(|stripe| stripe.generation > 0).count();
             let as_before = view.as_deref().filter(|old| serving(&old.topology) == serving(&topology));
             let served_since = as_before.map_or_else(Instant::now, |old| old.served_since);
-            *view = Some(Arc::new(View { topology, stripes, transactions, served_since }));
+            view.insert(Arc::new(View { topology, stripes, transactions, backing, served_since }))
+                .configure(self.near_limit);
             true
         });
     }

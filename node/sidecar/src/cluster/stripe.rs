@@ -9,7 +9,7 @@ use std::{
 
 use parking_lot::Mutex;
 use terrace_proto::{
-    internal::{Operation, Outcome, Topology, Verdict},
+    internal::{Operation, Outcome, Verdict, operation::Kind},
     v1::ErrorCode,
 };
 use tokio::{
@@ -57,7 +57,7 @@ impl Caller {
 pub struct Pending {
     pub caller: Caller,
     started: Instant,
-    is_write: bool,
+    kind: Kind,
 }
 
 pub struct State {
@@ -113,15 +113,6 @@ impl Stripe {
         stripe
     }
 
-    /// The near caches are scaled down alike if together they would take more than `near_limit`.
-    pub fn configure(&self, topology: &Topology, near_limit: u64) {
-        let wanted = topology.caches.iter().map(|cache| cache.near_bytes).fold(0, u64::saturating_add);
-        let share = (near_limit as f64 / wanted as f64).min(1.0) / topology.stripes.len() as f64;
-        let mut caches = topology.caches.clone();
-        caches.iter_mut().for_each(|cache| cache.near_bytes = (cache.near_bytes as f64 * share) as u64);
-        self.with(|state, _| state.session.configure(caches, Duration::from_millis(topology.durations().lease_ms)));
-    }
-
     /// Fails all calls, now and later. The cluster that this stripe belonged to is gone.
     pub fn retire(&self) {
         self.retired.cancel();
@@ -151,8 +142,11 @@ impl Stripe {
         }
         let failed = |failure| Error::of_failure(self.index, failure, trouble.as_deref());
         let mut now = None;
-        for (Pending { caller, started, is_write }, result) in session.answers.drain(..) {
-            self.metrics.answered(is_write, *now.get_or_insert_with(Instant::now) - started);
+        for (Pending { caller, started, kind }, result) in session.answers.drain(..) {
+            // These wait for news.
+            if !matches!(kind, Kind::Changes | Kind::TakeBatch | Kind::LoadTurn) {
+                self.metrics.answered(kind.is_write(), *now.get_or_insert_with(Instant::now) - started);
+            }
             caller.answer(result.map_err(failed).and_then(|outcome| self.check(outcome)));
         }
         for (claim, event) in session.lock_events.drain(..) {
@@ -192,7 +186,7 @@ impl Stripe {
 
     /// Waits for room in the queue, but not past the call's timeout, which `limit` shortens.
     pub async fn submit(&self, mut operation: Operation, started: Instant, limit: Duration, caller: Caller) {
-        let mut pending = Pending { caller, started, is_write: operation.kind().is_write() };
+        let mut pending = Pending { caller, started, kind: operation.kind() };
         let (mut now, mut limit) = (started.saturating_duration_since(self.started), limit);
         let mut give_up = None;
         loop {

@@ -14,11 +14,12 @@ use terrace_proto::{
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
-use super::{Cluster, Stripe, View};
+use super::{Cluster, Shared, Stripe, View};
 use crate::{
-    Error,
+    Error, Reply, Stripes,
+    backing::Backing,
     call::{Call, milliseconds},
-    transactions::{Reply, Stripes, Transactions},
+    transactions::Transactions,
 };
 
 /// A branch for the coordinator to finish, with its stripe.
@@ -55,16 +56,18 @@ impl Stripes for Live {
 pub fn start(
     stripes: Vec<Arc<Stripe>>,
     mut chores: mpsc::Receiver<Chore>,
-    stop: CancellationToken,
-) -> Arc<Transactions> {
-    let transactions = Transactions::new(Arc::new(Live { stripes, started: Instant::now(), stop }));
+    shared: &Shared,
+) -> (Arc<Transactions>, Arc<Backing>) {
+    let live = Arc::new(Live { stripes, started: Instant::now(), stop: shared.stop.clone() });
+    let backing = Backing::new(live, shared.backends.clone(), terrace_runtime::random());
+    let transactions = Transactions::new(backing.clone());
     let doer = Arc::downgrade(&transactions);
     tokio::spawn(async move {
         while let Some(((stripe, branch), doer)) = chores.recv().await.zip(doer.upgrade()) {
             doer.do_chore(stripe, branch);
         }
     });
-    transactions
+    (transactions, backing)
 }
 
 impl View {
@@ -84,8 +87,7 @@ impl View {
 
     pub(super) fn call_inside(&self, id: TransactionId, call: Call, limit: Duration) -> Result<Reply, Error> {
         let Call { operation, route, .. } = call;
-        let cache = self.topology.caches.iter().find(|cache| cache.id == operation.cache);
-        let cache = cache.ok_or_else(|| Error::new(ErrorCode::UnknownCache, "the cache has been removed"))?;
+        let cache = self.cache(operation.cache)?;
         if self.stripes[route.stripe.unwrap_or(0) as usize].state.lock().session.is_loading(cache.id) {
             let message = format!("the cache {:?} is in bulk-load mode, which has no transactions", cache.name);
             return Err(Error::new(ErrorCode::TransactionRefused, message));

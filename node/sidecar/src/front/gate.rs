@@ -54,7 +54,7 @@ impl Gate {
 /// Middleware for gRPC. A unary request keeps its share until it is answered, a batch until the next is read.
 pub async fn guard_grpc(State(gate): State<Gate>, request: Request, next: Next) -> Response {
     let method = request.uri().path().rsplit('/').next();
-    let streaming = matches!(method, Some("Pipeline" | "Lock"));
+    let streaming = matches!(method, Some("Pipeline" | "Lock" | "Serve"));
     let is_batch = matches!(method, Some("Pipeline" | "GetAll" | "PutAll" | "RemoveAll"));
     let share = Arc::new(Mutex::new(None));
     let request = request.map(|body| {

@@ -4,14 +4,17 @@ use std::{sync::Arc, time::Duration};
 
 use axum::middleware;
 use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use terrace_proto::{
-    internal::Transactions,
-    limits::{BATCH_BYTES, KIB},
+    internal::{Placement, Transactions},
+    limits::{BATCH_BYTES, KIB, MESSAGE_BYTES},
     v1::{
         self, DEGRADED_HEADER, ErrorCode,
+        backing_server::BackingServer,
         cache_server::{self, CacheServer},
         call::Request as Ask,
         cluster_server::{self, ClusterServer},
+        events_server::EventsServer,
         key_result,
         reply::Response as Answer,
         transactions_server::TransactionsServer,
@@ -21,6 +24,7 @@ use terrace_proto::{
 use tonic::{Request, Response, Status, Streaming, metadata::MetadataValue, service::Routes, transport::Server};
 
 use super::{
+    backing,
     gate::{Gate, guard_grpc},
     locks::{self, Events},
     pipeline::{self, Replies},
@@ -49,7 +53,9 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
     reporter.set_serving::<ClusterServer<Service>>().await;
     reporter.set_serving::<TransactionsServer<Coordinator>>().await;
     reporter.set_serving::<XaServer<Coordinator>>().await;
-    let coordinator = Coordinator(cluster.clone());
+    reporter.set_serving::<BackingServer<backing::Service>>().await;
+    reporter.set_serving::<EventsServer<backing::Service>>().await;
+    let (coordinator, backing) = (Coordinator(cluster.clone()), backing::Service(cluster.clone()));
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(v1::FILE_DESCRIPTOR_SET)
@@ -57,11 +63,14 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
     };
     let service = Service { cluster, replies: Gate::for_replies() };
     let cache = CacheServer::new(service.clone()).max_decoding_message_size(BATCH_BYTES);
-    let guarded = Routes::new(cache).into_axum_router().layer(middleware::from_fn_with_state(gate, guard_grpc));
+    let large =
+        Routes::new(cache).add_service(BackingServer::new(backing.clone()).max_decoding_message_size(MESSAGE_BYTES));
+    let guarded = large.into_axum_router().layer(middleware::from_fn_with_state(gate, guard_grpc));
     Routes::from(guarded)
         .add_service(ClusterServer::new(service).max_decoding_message_size(SMALL_REQUEST))
         .add_service(TransactionsServer::new(coordinator.clone()).max_decoding_message_size(SMALL_REQUEST))
         .add_service(XaServer::new(coordinator).max_decoding_message_size(SMALL_REQUEST))
+        .add_service(EventsServer::new(backing).max_decoding_message_size(SMALL_REQUEST))
         .add_service(health)
         .add_service(reflection().build_v1().expect("the descriptors are built in"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are built in"))
@@ -96,7 +105,8 @@ fn is_degraded(answer: &Answer) -> bool {
         Answer::Clear(response) => response.degraded,
         Answer::Size(response) => response.degraded,
         Answer::Scan(response) => response.degraded,
-        Answer::Increment(_) | Answer::Error(_) => false,
+        Answer::Increment(response) => response.degraded,
+        Answer::Error(_) => false,
     }
 }
 
@@ -176,29 +186,54 @@ impl cache_server::Cache for Service {
     }
 
     async fn get_all(&self, request: Request<v1::GetAllRequest>) -> Unary<v1::BulkResponse> {
-        let (limit, v1::GetAllRequest { cache, transaction, keys }) = (deadline(&request), request.into_inner());
+        let (limit, v1::GetAllRequest { cache, transaction, keys, context, bypass_loader }) =
+            (deadline(&request), request.into_inner());
         let get = |(cache, transaction), key: Bytes| {
-            (key.clone(), Ask::Get(v1::GetRequest { cache, key, transaction, ..Default::default() }))
+            let context = context.clone();
+            (
+                key.clone(),
+                Ask::Get(v1::GetRequest { cache, key, transaction, context, bypass_loader, ..Default::default() }),
+            )
         };
         self.bulk(limit, (cache, transaction), keys, get).await
     }
 
     async fn put_all(&self, request: Request<v1::PutAllRequest>) -> Unary<v1::BulkResponse> {
-        let (limit, v1::PutAllRequest { cache, transaction, entries }) = (deadline(&request), request.into_inner());
-        let put = |(cache, transaction), v1::NewEntry { key, value, time_to_live, time_to_idle }| {
-            let put =
-                v1::PutRequest { cache, key, value, time_to_live, time_to_idle, transaction, ..Default::default() };
+        let (limit, v1::PutAllRequest { cache, transaction, entries, writer }) =
+            (deadline(&request), request.into_inner());
+        let put = |(cache, transaction), v1::NewEntry { key, value, time_to_live, time_to_idle, groups }| {
+            let put = v1::PutRequest {
+                cache,
+                key,
+                value,
+                time_to_live,
+                time_to_idle,
+                transaction,
+                groups,
+                writer,
+                ..Default::default()
+            };
             (put.key.clone(), Ask::Put(put))
         };
         self.bulk(limit, (cache, transaction), entries, put).await
     }
 
     async fn remove_all(&self, request: Request<v1::RemoveAllRequest>) -> Unary<v1::BulkResponse> {
-        let (limit, v1::RemoveAllRequest { cache, transaction, keys }) = (deadline(&request), request.into_inner());
+        let (limit, v1::RemoveAllRequest { cache, transaction, keys, writer }) =
+            (deadline(&request), request.into_inner());
         let remove = |(cache, transaction), key: Bytes| {
-            (key.clone(), Ask::Remove(v1::RemoveRequest { cache, key, transaction, ..Default::default() }))
+            (key.clone(), Ask::Remove(v1::RemoveRequest { cache, key, transaction, writer, ..Default::default() }))
         };
         self.bulk(limit, (cache, transaction), keys, remove).await
+    }
+
+    async fn remove_group(&self, request: Request<v1::RemoveGroupRequest>) -> Unary<v1::RemoveGroupResponse> {
+        let response = self.cluster.remove_group(request.get_ref(), deadline(&request)).await?;
+        self.respond(response, response.degraded, true).await
+    }
+
+    async fn flush(&self, request: Request<v1::FlushRequest>) -> Unary<v1::FlushResponse> {
+        Ok(Response::new(v1::FlushResponse { failed: self.cluster.flush(deadline(&request)).await? }))
     }
 
     async fn set_bulk_load(&self, request: Request<v1::SetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
@@ -219,19 +254,35 @@ impl cache_server::Cache for Service {
 
 #[tonic::async_trait]
 impl cluster_server::Cluster for Service {
+    type ListFailedWritesStream = BoxStream<'static, Result<v1::FailedWrite, Status>>;
+
+    async fn list_failed_writes(
+        &self,
+        request: Request<v1::ListFailedWritesRequest>,
+    ) -> Unary<Self::ListFailedWritesStream> {
+        Ok(Response::new(self.cluster.failed_writes(request.into_inner().cache).await?.map_err(Status::from).boxed()))
+    }
+
     async fn status(&self, _: Request<v1::StatusRequest>) -> Unary<v1::StatusResponse> {
         Ok(Response::new(self.cluster.status().await?))
     }
 
     async fn describe_cache(&self, request: Request<v1::DescribeCacheRequest>) -> Unary<v1::DescribeCacheResponse> {
         let view = self.cluster.view(deadline(&request)).await?;
-        let mode = match find_cache(&view.topology, &request.get_ref().cache)?.transactions() {
+        let cache = find_cache(&view.topology, &request.get_ref().cache)?;
+        let transactions = match cache.transactions() {
             Transactions::None => v1::TransactionMode::Unspecified,
             Transactions::Local => v1::TransactionMode::Local,
             Transactions::Xa => v1::TransactionMode::Xa,
             Transactions::XaStrict => v1::TransactionMode::XaStrict,
         };
-        Ok(Response::new(v1::DescribeCacheResponse { transactions: mode.into() }))
+        let mode = match cache.placement() {
+            Placement::Partitioned => v1::CacheMode::Unspecified,
+            Placement::Replicated => v1::CacheMode::Replicated,
+            Placement::Invalidation => v1::CacheMode::Invalidation,
+        };
+        let replica = view.replica_state(cache.id).into();
+        Ok(Response::new(v1::DescribeCacheResponse { transactions: transactions.into(), mode: mode.into(), replica }))
     }
 }
 

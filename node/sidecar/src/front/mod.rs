@@ -1,5 +1,6 @@
 //! Serves a [`Cluster`] to the app.
 
+mod backing;
 mod gate;
 mod grpc;
 mod http;
@@ -81,7 +82,9 @@ pub async fn serve(cluster: Cluster, listeners: Listeners, stop: impl Future<Out
         stop.await;
         tracing::info!("told to stop");
         closing.cancel();
-        let _ = timeout(DRAIN_TIMEOUT, cluster.leave()).await;
+        if timeout(DRAIN_TIMEOUT, cluster.leave()).await.is_err() {
+            tracing::warn!(asynchronous_writes = cluster.queued_writes(), "stopping with calls under way");
+        }
         tokio::time::sleep(FLUSH_TIMEOUT).await;
     };
     let probes = Arc::new(Probes { cluster: cluster.clone(), started: false.into() });

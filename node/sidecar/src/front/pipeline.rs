@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use futures::Stream;
+use futures::{FutureExt, Stream};
 use parking_lot::Mutex;
 use terrace_proto::{
     internal::Outcome,
@@ -85,17 +85,17 @@ impl Outbox {
                     call.request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
                 let view = view.as_ref().map_err(Error::clone);
                 match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
-                    Ok((
-                        view,
-                        call @ Call { route: route @ Route { stripe: Some(stripe), .. }, transaction: None, .. },
-                    )) => {
-                        let caller = Caller::Streaming { recipient: self.clone(), id, route };
+                    Ok((view, call)) if let Some(stripe) = call.sole_stripe() => {
+                        let caller = Caller::Streaming { recipient: self.clone(), id, route: call.route };
                         self.cluster.submit(view, stripe, call, started, caller).await;
                     }
                     Ok((view, call)) => {
                         let (outbox, route) = (self.clone(), call.route);
-                        let joint = self.cluster.gather(view, call, started, None).await;
-                        tokio::spawn(async move { outbox.deliver(id, route, joint.await) });
+                        let mut reply = self.cluster.gather(view, call, started, None).await;
+                        match (&mut reply).now_or_never() {
+                            Some(result) => self.deliver(id, route, result),
+                            None => drop(tokio::spawn(async move { outbox.deliver(id, route, reply.await) })),
+                        }
                     }
                     Err(error) => self.fail(id, error),
                 }

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use bytes::Bytes;
-use terrace_proto::internal::{Operation, Target, Verdict, operation::Kind, terms::Condition};
+use terrace_proto::internal::{Operation, Target, Verdict, operation::Kind};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Failure {
@@ -13,6 +12,8 @@ pub enum Failure {
     Recalling,
     /// The same, because another owner has the key's lock.
     Locked,
+    /// The same, because the write-behind queue is full.
+    Backlogged,
     OutcomeUnknown,
 }
 
@@ -24,6 +25,8 @@ pub enum Caller<T> {
     Release(u64),
     /// The session itself, which only needs it to arrive.
     Errand,
+    /// A page or a value for a replica.
+    Replica,
     /// The call has timed out, and only keeps the place of its outcome.
     Nobody,
     /// The same, but it was behind a write that was turned away, and its outcome says nothing new.
@@ -45,6 +48,8 @@ pub struct Call<T> {
     pub patience: Duration,
     /// What it has come to, if it fails now.
     pub failure: Failure,
+    /// The number in its verdict that there is nothing for it yet. Its caller gets that once there may be.
+    pub pending: Option<u64>,
 }
 
 impl<T> Call<T> {
@@ -61,6 +66,7 @@ impl<T> Call<T> {
             deadline: Duration::MAX,
             patience: Duration::MAX,
             failure: Failure::NotApplied,
+            pending: None,
         }
     }
 
@@ -92,16 +98,10 @@ impl<T> Call<T> {
     }
 
     pub fn turn_away(&mut self, verdict: Verdict) {
-        self.failure = if verdict == Verdict::Locked { Failure::Locked } else { Failure::Recalling };
-    }
-
-    /// Its bytes are slices that would keep their whole batch in memory, uncounted, for as long as it waits.
-    pub fn own_bytes(&mut self) {
-        let Operation { key, value, terms, .. } = &mut self.operation;
-        let expected = match terms.as_mut().and_then(|terms| terms.condition.as_mut()) {
-            Some(Condition::Value(expected)) => Some(expected),
-            _ => None,
+        self.failure = match verdict {
+            Verdict::Locked => Failure::Locked,
+            Verdict::Backlogged => Failure::Backlogged,
+            _ => Failure::Recalling,
         };
-        [key, value].into_iter().chain(expected).for_each(|bytes| *bytes = Bytes::copy_from_slice(bytes));
     }
 }

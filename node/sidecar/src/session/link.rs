@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use terrace_proto::internal::{
     Attach, Attached, FromSidecar, Operations, Outcome, Outcomes, Target, Verdict, from_sidecar, notice::News,
-    operation::Kind,
+    operation::Kind, recall::Purpose,
 };
 
 use super::{
@@ -40,11 +40,11 @@ impl<T> Session<T> {
     pub fn on_closed(&mut self, now: Duration) {
         self.note_time(now);
         (self.link, self.next_deadline) = (Link::Down, now);
-        for call in self.queue.rewind(|call| matches!(call.kind, Kind::Lease | Kind::Evict | Kind::EvictAll)) {
-            if call.kind != Kind::Lease {
-                self.dropped.add(&call);
-            }
-        }
+        self.replicas.on_closed();
+        let is_clean_up = |call: &Call<T>| matches!(call.kind, Kind::Evict | Kind::EvictAll);
+        let ended =
+            self.queue.rewind(|call| is_clean_up(call) || matches!(call.caller, Caller::Lease | Caller::Replica));
+        ended.into_iter().filter(is_clean_up).for_each(|call| self.dropped.add(&call));
     }
 
     /// The next message to send, with as many waiting calls as fit.
@@ -85,6 +85,7 @@ impl<T> Session<T> {
         (self.link, self.heard) = (Link::Up { recalled: 0, report_due: false }, now);
         // The stripe no longer knows who holds what.
         self.near.forget(Target::ALL);
+        self.replicas.forget();
         self.near.renew_at = Some(now);
 
         let before = self.opened.replace((attached.generation, attached.opened));
@@ -127,7 +128,8 @@ impl<T> Session<T> {
             match news {
                 News::Recall(recall) => {
                     self.near.forget(recall.target.unwrap_or_default());
-                    self.counters.recalls += 1;
+                    self.on_replica_news(now, &recall);
+                    self.counters.recalls += u64::from(matches!(recall.purpose(), Purpose::Drop | Purpose::Bar));
                     if let Link::Up { recalled, report_due } = &mut self.link {
                         (*recalled, *report_due) = (recall.serial, true);
                     }
@@ -138,6 +140,7 @@ impl<T> Session<T> {
             }
         }
         self.pass_clears(now);
+        self.start_fills(now);
         in_turn
     }
 
@@ -145,6 +148,7 @@ impl<T> Session<T> {
         match (&call.caller, outcome.verdict()) {
             (Caller::App(_), verdict) if verdict.turns_away() => {
                 call.turn_away(verdict);
+                call.pending = (verdict == Verdict::Pending).then_some(outcome.number);
                 let gives_up = call.is_plain_clear() && verdict == Verdict::Locked;
                 return if gives_up { self.fail(now, call) } else { self.waiting.park(call) };
             }
@@ -153,13 +157,19 @@ impl<T> Session<T> {
                 self.counters.remote_hits += u64::from(verdict == Verdict::Done);
                 self.counters.remote_misses += u64::from(verdict == Verdict::Miss);
                 self.near.fill(&call, &outcome);
+                self.on_replica_outcome(now, &call.operation, &outcome);
+            }
+            (Caller::Replica, _) if call.kind != Kind::DropReplica => {
+                self.on_replica_outcome(now, &call.operation, &outcome);
             }
             // The stripe keeps a result's value until it hears that it has arrived.
             (Caller::App(_), _) if outcome.previous != 0 => self.report(),
             (Caller::Lease, verdict) if !self.leaving => {
                 if verdict != Verdict::Done {
                     self.near.forget(Target::ALL);
+                    self.replicas.forget();
                 }
+                self.replicas.clock = (outcome.previous, call.submitted);
                 self.near.lease_until = call.submitted + trusted(outcome.number);
                 self.near.renew_at = Some(call.submitted + Duration::from_millis(outcome.number) / 4);
             }

@@ -1,11 +1,13 @@
 //! All that a sidecar does with one stripe, as a state machine without I/O or a clock.
 
 mod call;
+mod filling;
 mod link;
 mod locks;
 mod near;
 mod nonstop;
 mod queue;
+mod replica;
 #[cfg(test)]
 mod tests;
 mod waiting;
@@ -20,6 +22,7 @@ use terrace_proto::{
 pub use self::{call::Failure, link::OutOfTurn, locks::LockEvent, near::NearUsage};
 use self::{
     call::{Call, Caller},
+    filling::Replicas,
     link::Link,
     locks::Locks,
     near::Near,
@@ -48,6 +51,8 @@ pub struct Full<T>(pub Box<Operation>, pub T);
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Counters {
     pub near_hits: u64,
+    /// The part of those that replicas gave, misses included.
+    pub replica_hits: u64,
     pub near_misses: u64,
     pub remote_hits: u64,
     pub remote_misses: u64,
@@ -65,6 +70,7 @@ pub struct Session<T> {
     queue: Queue<T>,
     waiting: Waiting<T>,
     near: Near,
+    replicas: Replicas,
     locks: Locks,
     dropped: Dropped,
     /// The caches in bulk-load mode, and when to tell the stripe so again.
@@ -96,6 +102,7 @@ impl<T> Session<T> {
             queue: Queue::new(),
             waiting: Waiting::new(),
             near: Near::default(),
+            replicas: Replicas::default(),
             locks: Locks::new(),
             dropped: Dropped::default(),
             loading: BTreeMap::new(),
@@ -115,6 +122,7 @@ impl<T> Session<T> {
     /// Each cache's `near_bytes` is this stripe's share.
     pub fn configure(&mut self, caches: Vec<CacheSettings>, lease: Duration) {
         self.near.configure(&caches, self.secret);
+        self.replicas.configure(&caches, self.secret);
         self.loading.retain(|&id, _| caches.iter().any(|cache| cache.id == id));
         self.end_claims(self.awake_at, |id, _| !caches.iter().any(|cache| cache.id == id));
         (self.caches, self.lease) = (caches, lease);
@@ -135,7 +143,8 @@ impl<T> Session<T> {
     /// Whether nothing is under way that a stopping sidecar should wait for.
     pub fn is_idle(&self) -> bool {
         let matters = |call: &Call<T>| match call.caller {
-            Caller::App(_) | Caller::Release(_) => true,
+            Caller::App(_) => call.pending.is_none() && !matches!(call.kind, Kind::Changes | Kind::TakeBatch),
+            Caller::Release(_) => true,
             Caller::Errand => self.is_attached() && call.kind != Kind::Touch,
             _ => false,
         };
@@ -147,7 +156,7 @@ impl<T> Session<T> {
     }
 
     pub fn near_usage(&self, cache: u64) -> NearUsage {
-        self.near.usage(cache)
+        self.replicas.of(cache).map_or_else(|| self.near.usage(cache), |replica| replica.usage())
     }
 
     fn silent_since(&self) -> Option<Duration> {
@@ -208,7 +217,7 @@ impl<T> Session<T> {
         match call.kind {
             Kind::Get if !self.leaving => {
                 call.operation.keep_below = self.near.keep_below(call.target.cache);
-                if call.operation.keep_below > 0 {
+                if call.operation.keep_below > 0 || self.replicas.of(call.target.cache).is_some() {
                     self.counters.near_misses += 1;
                     self.renew_lease(now);
                 }
@@ -225,7 +234,7 @@ impl<T> Session<T> {
             }
         } else {
             if self.silence(now) >= BACKING_UP {
-                call.own_bytes();
+                call.operation.own_bytes();
             }
             self.enqueue(now, call);
         }
@@ -239,13 +248,21 @@ impl<T> Session<T> {
         if !matches!(kind, Kind::Get | Kind::Contains) || !is_plain || now >= self.near.lease_until {
             return None;
         }
-        let (copy, report) =
-            self.near.read(now, *target, &operation.key, operation.quiet || *kind == Kind::Contains)?;
+        let quiet = operation.quiet || *kind == Kind::Contains;
+        let (copy, report) = match self.replicas.of(target.cache) {
+            // This sidecar's own writes reach a replica only as pushes.
+            Some(replica) if !replica.is_live() || self.near.may_be_written(*target, self.queue.floor()) => None,
+            Some(_) => self
+                .replicas
+                .read(now, *target, &operation.key, quiet)
+                .inspect(|_| self.counters.replica_hits += u64::from(*kind == Kind::Get)),
+            None => self.near.read(now, *target, &operation.key, quiet),
+        }?;
         self.counters.near_hits += u64::from(*kind == Kind::Get);
         if report && self.queue.bytes() < self.capacity / 2 {
             let touch = Operation { key: operation.key.clone(), ..Operation::new(Kind::Touch, target.cache) };
             let mut touch = Call { deadline: call.deadline, ..Call::new(now, touch, Caller::Errand) };
-            touch.own_bytes();
+            touch.operation.own_bytes();
             self.enqueue(now, touch);
         }
         Some(copy)
@@ -277,7 +294,7 @@ impl<T> Session<T> {
             // One that is about to time out would do so on the way, and leave its outcome in doubt.
             let is_late = call.kind.is_write()
                 && call.deadline.saturating_sub(now) < call.deadline.saturating_sub(call.submitted) / 20;
-            if is_late { self.fail(now, call) } else { self.enqueue(now, call) }
+            if is_late || call.pending.is_some() { self.fail(now, call) } else { self.enqueue(now, call) }
         }
     }
 
@@ -297,6 +314,10 @@ impl<T> Session<T> {
         self.near.renew_at.filter(|_| self.is_attached() && !self.leaving)
     }
 
+    fn has_copies(&self) -> bool {
+        !(self.near.is_empty() && self.replicas.is_empty())
+    }
+
     fn renew_lease(&mut self, now: Duration) {
         if self.renew_at().is_some_and(|at| now >= at) {
             self.near.renew_at = None;
@@ -307,8 +328,8 @@ impl<T> Session<T> {
     /// When [`Self::tick`] is next due.
     pub fn next_tick(&self) -> Duration {
         let watch = self.silent_since().map(|_| self.awake_at + WATCH);
-        let renewal = self.renew_at().filter(|_| !self.near.is_empty());
-        let timers = watch.into_iter().chain(renewal).chain(self.loading.values().copied());
+        let renewal = self.renew_at().filter(|_| self.has_copies());
+        let timers = watch.into_iter().chain(renewal).chain(self.next_fill()).chain(self.loading.values().copied());
         timers.fold(self.next_deadline.min(self.locks.due), Duration::min)
     }
 
@@ -316,9 +337,10 @@ impl<T> Session<T> {
         self.note_time(now);
         self.expire(now);
         self.tend_claims(now);
-        if !self.near.is_empty() {
+        if self.has_copies() {
             self.renew_lease(now);
         }
+        self.start_fills(now);
         let due: Vec<_> = self.loading.iter().filter(|&(_, &at)| now >= at).map(|(&cache, _)| cache).collect();
         for cache in due {
             self.loading.insert(cache, now + self.lease / 4);

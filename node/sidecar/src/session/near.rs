@@ -67,8 +67,9 @@ fn bucket(hash: u64) -> usize {
 
 impl Near {
     pub fn configure(&mut self, caches: &[CacheSettings], secret: u64) {
-        self.caches.retain(|(id, copies)| caches.iter().any(|it| it.id == *id && it.near_bytes == copies.capacity()));
-        for cache in caches.iter().filter(|cache| cache.near_bytes > 0) {
+        let wanted = || caches.iter().filter(|cache| cache.near_bytes > 0 && !cache.is_replicated());
+        self.caches.retain(|(id, copies)| wanted().any(|it| it.id == *id && it.near_bytes == copies.capacity()));
+        for cache in wanted() {
             if self.copies(cache.id).is_none() {
                 let hasher = FixedState::with_seed(secret);
                 self.caches
@@ -108,11 +109,20 @@ impl Near {
         Some((Outcome { value, ..Outcome::new(Verdict::Done, copy.version) }, report))
     }
 
+    fn written(&self, key: Target) -> u64 {
+        self.written.get(bucket(key.hash())).copied().unwrap_or(0).max(self.cleared)
+    }
+
+    /// Whether a write of the key may be among the calls from `floor` on.
+    pub fn may_be_written(&self, key: Target, floor: u64) -> bool {
+        self.written(key) + 1 >= floor
+    }
+
     /// Takes in the outcome of a get.
     pub fn fill<T>(&mut self, get: &Call<T>, outcome: &Outcome) {
+        let written = self.written(get.target);
         let Some((_, copies)) = self.caches.iter_mut().find(|(id, _)| *id == get.target.cache) else { return };
         let hash = get.target.hash();
-        let written = self.written.get(bucket(hash)).copied().unwrap_or(0).max(self.cleared);
         copies.remove(&hash);
         if outcome.keep_ms > 0 && written < get.sequence {
             let copy = Copy {

@@ -58,31 +58,39 @@ impl Dropped {
 
 impl<T> Session<T> {
     pub(super) fn fail(&mut self, now: Duration, call: Call<T>) {
-        let degraded = self.degrade(now, &call).map(|outcome| Outcome { degraded: true, ..outcome });
+        let answer = match call.pending {
+            Some(number) => Some(Outcome::new(Verdict::Pending, number)),
+            None => self.degrade(now, &call).map(|outcome| Outcome { degraded: true, ..outcome }),
+        };
         match call.caller {
-            Caller::App(caller) => self.answers.push((caller, degraded.ok_or(call.failure))),
+            Caller::App(caller) => self.answers.push((caller, answer.ok_or(call.failure))),
             Caller::Claim(id) => self.on_bid_failed(now, id),
             Caller::Release(id) => self.on_release_failed(now, id, call.operation),
-            Caller::Lease | Caller::Errand | Caller::Nobody | Caller::Pulled => {}
+            Caller::Lease | Caller::Errand | Caller::Replica | Caller::Nobody | Caller::Pulled => {}
         }
     }
 
     /// Only plain calls: a condition, a counter, a token or a transaction's own write is never pretended to hold.
     fn degrade(&mut self, now: Duration, call: &Call<T>) -> Option<Outcome> {
-        let is_plain =
-            call.operation.terms.is_none() && call.operation.step.is_none() && call.failure != Failure::Locked;
+        let is_answered = matches!(call.failure, Failure::Locked | Failure::Backlogged);
+        let is_plain = call.operation.terms.is_none() && call.operation.step.is_none() && !is_answered;
         let behavior = self.cache(call.target.cache).filter(|_| is_plain)?.behavior();
         let miss = Outcome::new(Verdict::Miss, 0);
         match (call.kind, behavior) {
             (_, Behavior::Exception) => None,
-            (Kind::Get | Kind::Contains, Behavior::Noop) | (Kind::Size | Kind::Scan, _) => Some(miss),
+            (Kind::Get | Kind::Contains, Behavior::Noop) | (Kind::Size | Kind::Scan | Kind::LoadTurn, _) => Some(miss),
+            (Kind::WriteTurn, Behavior::Noop | Behavior::LocalReads) => Some(miss),
             (Kind::Get | Kind::Contains, _) => {
-                Some(self.near.read(now, call.target, &call.operation.key, true).map_or(miss, |(copy, _)| copy))
+                let (target, key) = (call.target, &call.operation.key);
+                let copy =
+                    self.near.read(now, target, key, true).or_else(|| self.replicas.read(now, target, key, true));
+                Some(copy.map_or(miss, |(copy, _)| copy))
             }
-            (Kind::Put | Kind::Remove | Kind::Clear, Behavior::Noop | Behavior::LocalReads) => {
+            (Kind::Put | Kind::Remove | Kind::Clear | Kind::Members, Behavior::Noop | Behavior::LocalReads) => {
                 self.near.overwrite(call.target, self.queue.last_sequence());
+                self.replicas.on_dropped_write(call.target, &call.operation.key);
                 self.dropped.add(call);
-                Some(miss)
+                Some(Outcome { is_final: call.failure != Failure::OutcomeUnknown, ..miss })
             }
             _ => None,
         }

@@ -46,7 +46,7 @@ impl<T> Waiting<T> {
 
     pub fn hold_back(&mut self, mut call: Call<T>) {
         if self.is_behind_clear(&call) {
-            call.own_bytes();
+            call.operation.own_bytes();
             self.bytes += call.weight();
             self.behind_clear.entry(call.target.cache).or_default().push_back(call);
         } else {
@@ -66,7 +66,7 @@ impl<T> Waiting<T> {
 
     pub fn park(&mut self, mut call: Call<T>) {
         if !std::mem::replace(&mut call.operation.resumed, true) {
-            call.own_bytes();
+            call.operation.own_bytes();
         }
         self.bytes += call.weight();
         if call.leads() {

@@ -1,7 +1,7 @@
 //! The calls on entries inside a transaction.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeSet,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
@@ -17,8 +17,8 @@ use terrace_proto::{
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{Cause, Phase, Reply, Transaction, Transactions, branches_in, ended};
-use crate::Error;
+use super::{Cause, Phase, Transaction, Transactions, backed::ForWriters, branches_in, ended};
+use crate::{Error, Reply, lines::Lines};
 
 /// What the calls of all transactions may take while they are under way.
 const PENDING_BYTES: usize = 2 * BATCH_BYTES;
@@ -27,15 +27,14 @@ const TASK_BYTES: usize = 2048;
 
 #[derive(Default)]
 pub struct Calls {
-    /// The last call on each key or cache that is still under way, with its number. A call that waits for a soft lock
-    /// would be passed by the next, so that is sent only when this one has ended.
-    last: BTreeMap<Target, (u64, CancellationToken)>,
-    count: u64,
+    /// A call that waits for a soft lock would be passed by the next, so that is sent only when this one has ended.
+    lines: Lines,
     /// What it may have locked, and in which cache on which stripe.
     locked: BTreeSet<Target>,
     places: BTreeSet<(u64, u32)>,
     written_bytes: usize,
     pub has_written: bool,
+    pub for_writers: ForWriters,
     /// A read was answered by the nonstop behaviour.
     pub has_guessed: bool,
 }
@@ -50,7 +49,7 @@ impl Calls {
     }
 
     pub fn under_way(&self) -> Vec<CancellationToken> {
-        self.last.values().map(|(_, ended)| ended.clone()).collect()
+        self.lines.ahead_of(Target::ALL)
     }
 
     fn admit(&mut self, operation: &Operation, target: Target) -> Result<(), Error> {
@@ -68,15 +67,6 @@ impl Calls {
         self.written_bytes = written_bytes;
         self.locked.insert(target);
         Ok(())
-    }
-
-    /// Returns the call's number, and the ends of the calls that it has to wait for.
-    fn line_up(&mut self, target: Target, ended: CancellationToken) -> (u64, Vec<CancellationToken>) {
-        let mut earlier: Vec<_> = self.last.extract_if(target.span(), |_, _| true).map(|(_, (_, it))| it).collect();
-        earlier.extend(self.last.get(&Target::cache(target.cache)).map(|(_, it)| it.clone()));
-        self.count += 1;
-        self.last.insert(target, (self.count, ended));
-        (self.count, earlier)
     }
 
     /// Otherwise a read is like any other, and the near cache may answer it.
@@ -99,7 +89,6 @@ impl Transactions {
     ) -> Result<Reply, Error> {
         let transaction = self.find(id).ok_or_else(ended)?;
         let (target, bytes) = (operation.target(), TASK_BYTES + operation.weight());
-        let call_ended = CancellationToken::new();
         let mut state = transaction.state.lock();
         let refuse = |message: String| Err(Error::new(ErrorCode::TransactionRefused, message));
         match &state.phase {
@@ -122,27 +111,33 @@ impl Transactions {
             Phase::Failed(cause) => return Err(cause.error.clone()),
             Phase::Closing | Phase::Deciding | Phase::Prepared(_) | Phase::InDoubt => return Err(ended()),
         }
-        let (number, earlier) = state.calls.line_up(target, call_ended.clone());
+        let job = cache
+            .is_tended()
+            .then(|| self.backing.job(cache.id, stripe.unwrap_or(0), limit.min(self.until(transaction.deadline))));
+        let job = job.transpose()?.filter(|_| stripe.is_some());
+        let (earlier, place) = (state.calls.lines.ahead_of(target), state.calls.lines.join(target));
         drop(state);
         self.bytes.fetch_add(bytes, Relaxed);
 
-        let limit = limit.min(cache.timeout(operation.kind()));
-        let (this, deadline) = (self.clone(), transaction.deadline.min(self.stripes.now().saturating_add(limit)));
-        let result = self.detach(async move {
+        let (this, limit) = (self.clone(), limit.min(cache.timeout(operation.kind())));
+        let deadline = transaction.deadline.min(self.stripes.now().saturating_add(limit));
+        let result = self.stripes.detach(async move {
             let perform = async {
                 join_all(earlier.iter().map(CancellationToken::cancelled)).await;
-                this.perform(&transaction, stripe, operation, deadline).await
+                match job {
+                    Some(job) => this.perform_backed(&transaction, job, operation, deadline).await,
+                    None => this.perform(&transaction, stripe, operation, deadline).await,
+                }
             };
             let result = transaction.failed.run_until_cancelled(perform).await;
-            transaction.state.lock().calls.last.extract_if(target..=target, |_, last| last.0 == number).for_each(drop);
+            transaction.state.lock().calls.lines.leave(place);
             this.bytes.fetch_sub(bytes, Relaxed);
-            call_ended.cancel();
             result.unwrap_or_else(|| Err(transaction.cause()))
         });
         Ok(result.map(|result| result.unwrap_or_else(|_| Err(ended()))).boxed())
     }
 
-    async fn perform(
+    pub(super) async fn perform(
         self: &Arc<Self>,
         transaction: &Arc<Transaction>,
         stripe: Option<u32>,
@@ -150,6 +145,7 @@ impl Transactions {
         deadline: Duration,
     ) -> Result<Outcome, Error> {
         let (kind, stripes) = (operation.kind(), stripe.map_or(0..self.stripes.count(), |it| it..it + 1));
+        let is_backed = self.backing.job(operation.cache, 0, Duration::ZERO).is_ok_and(|job| job.is_backed());
         let give_up = |cause| {
             self.fail(transaction, cause);
             Err(transaction.cause())
@@ -168,7 +164,9 @@ impl Transactions {
             Ok(outcomes) => {
                 let outcome = outcomes.into_iter().reduce(Outcome::joined).unwrap_or_default();
                 let calls = &mut transaction.state.lock().calls;
-                calls.has_written |= kind.is_write() && outcome.verdict() == Verdict::Done;
+                // A remove that finds nothing may still be for a writer, or overtake a load.
+                calls.has_written |= kind.is_write()
+                    && (outcome.verdict() == Verdict::Done || (is_backed && outcome.verdict() == Verdict::Miss));
                 calls.has_guessed |= outcome.degraded;
                 Ok(outcome)
             }

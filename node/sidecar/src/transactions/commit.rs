@@ -89,7 +89,7 @@ impl Transactions {
 
     /// `kind` is what the home is asked for.
     pub(super) async fn vote(self: &Arc<Self>, transaction: &Arc<Transaction>, kind: Kind) -> Vote {
-        let mut participants = match self.close(transaction).await {
+        let participants = match self.close(transaction).await {
             Ok(places) => places,
             Err(vote) => return vote,
         };
@@ -97,6 +97,21 @@ impl Transactions {
             self.release(transaction).await;
             return Vote::ReadOnly;
         }
+        let mut for_writers = std::mem::take(&mut transaction.state.lock().calls.for_writers);
+        let vote = match self.call_writers(transaction, &participants, &mut for_writers).await {
+            Ok(()) => self.ask_home(transaction, kind, participants).await,
+            Err(cause) => Vote::No(cause),
+        };
+        if let Vote::No(cause) = &vote {
+            transaction.state.lock().phase = Phase::Failed(cause.clone());
+            self.release(transaction).await;
+            self.spoil(for_writers).await;
+        }
+        vote
+    }
+
+    /// Prepares the other stripes first.
+    async fn ask_home(&self, transaction: &Transaction, kind: Kind, mut participants: Vec<Place>) -> Vote {
         let home = participants.remove((transaction.id.nonce % participants.len() as u64) as usize);
         let step = Step { xid: transaction.xid.clone(), ..Step::of(transaction.id) };
         let prepare = async |place: Place| {
@@ -125,10 +140,7 @@ impl Transactions {
                 }
             }
         };
-        let cause = self.blame(transaction, &refusal);
-        transaction.state.lock().phase = Phase::Failed(cause.clone());
-        self.release(transaction).await;
-        Vote::No(cause)
+        Vote::No(self.blame(transaction, &refusal))
     }
 
     /// Waits for the calls under way, and returns the stripes that have a branch.
@@ -165,7 +177,7 @@ fn not_xa(transaction: Arc<Transaction>) -> Result<Arc<Transaction>, Error> {
     transaction.xid.is_empty().then_some(transaction).ok_or_else(refusal)
 }
 
-fn no_branch(place: Place) -> Error {
+pub(super) fn no_branch(place: Place) -> Error {
     Error::of_verdict(place.stripe, Verdict::NoBranch).unwrap_or_else(ended)
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Nothing here is needed after a crash. Open branches time out on their stripes, and the outcome is on one of them.
 
+mod backed;
 mod calls;
 mod commit;
 mod deadlock;
@@ -29,25 +30,13 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::xa::XaError;
 use self::{calls::Calls, deadlock::Probe};
-use crate::Error;
+use crate::{Error, Stripes, backing::Backing};
 
 const MOST_TRANSACTIONS: usize = 16_384;
 /// For how long after its timeout a transaction is still known, so that the app can learn why it failed.
 const LINGER: Duration = Duration::from_secs(60);
 /// Well within the time for which a home keeps an outcome, so that a retry finds it.
 const LONGEST_STEP: Duration = Duration::from_secs(300);
-
-pub type Reply = BoxFuture<'static, Result<Outcome, Error>>;
-
-pub trait Stripes: Send + Sync {
-    fn count(&self) -> u32;
-    /// Ends once the operation has its place in the stripe's queue, where it stays if the reply is dropped. `limit`
-    /// shortens the cache's timeout.
-    fn send(&self, stripe: u32, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply>;
-    fn now(&self) -> Duration;
-    fn sleep(&self, time: Duration) -> BoxFuture<'static, ()>;
-    fn spawn(&self, task: BoxFuture<'static, ()>);
-}
 
 /// Why a transaction was rolled back.
 #[derive(Clone)]
@@ -131,6 +120,7 @@ impl Table {
 
 pub struct Transactions {
     stripes: Arc<dyn Stripes>,
+    backing: Arc<Backing>,
     table: Mutex<Table>,
     /// Of the calls that are under way.
     bytes: AtomicUsize,
@@ -172,9 +162,10 @@ fn branches_in(outcome: Outcome) -> Vec<Branch> {
 }
 
 impl Transactions {
-    pub fn new(stripes: Arc<dyn Stripes>) -> Arc<Self> {
+    pub fn new(backing: Arc<Backing>) -> Arc<Self> {
         Arc::new(Self {
-            stripes,
+            stripes: backing.stripes.clone(),
+            backing,
             table: Mutex::default(),
             bytes: AtomicUsize::new(0),
             probe: Mutex::default(),
@@ -267,9 +258,10 @@ impl Transactions {
             return None;
         }
         state.phase = Phase::Failed(cause);
+        state.calls.for_writers.clear();
         transaction.failed.cancel();
         let (this, transaction) = (self.clone(), transaction.clone());
-        Some(self.detach(async move { this.release(&transaction).await }))
+        Some(self.stripes.detach(async move { this.release(&transaction).await }))
     }
 
     /// Only for a transaction whose home was never asked to commit or to prepare, or has refused.
@@ -299,7 +291,7 @@ impl Transactions {
     }
 
     fn until(&self, deadline: Duration) -> Duration {
-        deadline.saturating_sub(self.stripes.now())
+        self.stripes.until(deadline)
     }
 
     async fn ask(&self, stripe: u32, operation: Operation, limit: Duration) -> Result<Outcome, Error> {
@@ -317,12 +309,5 @@ impl Transactions {
 
     fn spawn(&self, task: impl Future + Send + 'static) {
         self.stripes.spawn(task.map(drop).boxed());
-    }
-
-    /// Runs a task to its end, even if its caller goes away.
-    fn detach<T: Send + 'static>(&self, task: impl Future<Output = T> + Send + 'static) -> oneshot::Receiver<T> {
-        let (sender, result) = oneshot::channel();
-        self.spawn(async move { sender.send(task.await) });
-        result
     }
 }

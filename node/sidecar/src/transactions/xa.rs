@@ -107,7 +107,7 @@ impl Transactions {
     /// Returns false if the branch has written nothing, and is finished.
     pub async fn xa_prepare(self: &Arc<Self>, xid: &Bytes) -> Result<bool, XaError> {
         let (this, transaction) = (self.clone(), self.find_ended(xid)?);
-        let vote = self.detach(async move {
+        let vote = self.stripes.detach(async move {
             let vote = this.vote(&transaction, Kind::Prepare).await;
             match &vote {
                 Vote::Yes(home, _) | Vote::Unknown(home, _) => transaction.state.lock().phase = Phase::Prepared(*home),

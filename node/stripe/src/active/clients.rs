@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use terrace_proto::{
     internal::{
-        Attach, Attached, Branch, Notice, Operation, Operations, Outcome, Outcomes, ToSidecar, notice::News, to_sidecar,
+        Attach, Attached, Branch, Notice, Operation, Operations, Outcome, Outcomes, Recall, ToSidecar, notice::News,
+        recall::Purpose, to_sidecar,
     },
     limits::{MESSAGE_TARGET, MIB},
 };
@@ -12,7 +13,7 @@ use terrace_proto::{
 use super::execute::Sender;
 use crate::{Action, Instant, LinkId, Timing, context::Context};
 
-/// Past this many bytes of unsent replies, reads of large values wait.
+/// Past this many bytes of unsent replies, reads of large values and writes that are pushed wait.
 const CROWDED: usize = 8 * MIB;
 
 /// Due → (the session is logged) Held → (that is committed) Sent.
@@ -32,6 +33,9 @@ impl Item {
     fn weight(&self) -> usize {
         match self {
             Self::Outcome(outcome) => outcome.weight(),
+            Self::Notice(News::Recall(Recall { entry: Some(entry), .. })) => {
+                size_of::<Self>() + size_of_val(&**entry) + entry.key.len() + entry.value.len()
+            }
             Self::Notice(_) => size_of::<Self>(),
         }
     }
@@ -51,6 +55,9 @@ pub struct Client {
     /// The outbox, and the last message polled until the link asks for the next.
     unsent_bytes: usize,
     polled_bytes: usize,
+    /// The outcomes among those. Pushes must not keep a sidecar from its own calls.
+    unsent_outcome_bytes: usize,
+    polled_outcome_bytes: usize,
     topology_due: bool,
     /// Since when the link owes a poll.
     awake: Option<Instant>,
@@ -58,12 +65,13 @@ pub struct Client {
 
 impl Client {
     pub fn has_room(&self) -> bool {
-        self.unsent_bytes < MESSAGE_TARGET
+        self.unsent_outcome_bytes < MESSAGE_TARGET
     }
 
     pub fn send(&mut self, barrier: u64, item: Item) -> usize {
         let weight = item.weight();
         self.unsent_bytes += weight;
+        self.unsent_outcome_bytes += if matches!(item, Item::Outcome(_)) { weight } else { 0 };
         self.outbox.push_back((barrier, item));
         weight
     }
@@ -120,6 +128,8 @@ impl Clients {
             outbox: VecDeque::new(),
             unsent_bytes: 0,
             polled_bytes: 0,
+            unsent_outcome_bytes: 0,
+            polled_outcome_bytes: 0,
             topology_due: false,
             awake: None,
         };
@@ -144,12 +154,14 @@ impl Clients {
         }
     }
 
-    /// A sidecar that is not attached needs no notice: it starts afresh when it is.
-    pub fn notify(&mut self, session: u64, news: News) {
+    /// A sidecar that is not attached needs no notice: it starts afresh when it is. `head` is that of the log.
+    pub fn notify(&mut self, session: u64, news: News, head: u64) {
+        // What lets a replica show something must be committed first.
+        let shows = matches!(&news, News::Recall(it) if !matches!(it.purpose(), Purpose::Drop | Purpose::Bar));
         if let Some(link) = self.by_session.get(&session)
             && let Some(client) = self.by_link.get_mut(link).filter(|client| client.greeting == Greeting::Sent)
         {
-            self.unsent_bytes += client.send(0, Item::Notice(news));
+            self.unsent_bytes += client.send(if shows { head } else { 0 }, Item::Notice(news));
             self.holding.insert(*link);
         }
     }
@@ -161,7 +173,7 @@ impl Clients {
             .checked_rem(self.by_session.len() as u64)
             .filter(|_| !chores.is_empty());
         if let Some(&session) = turn.and_then(|turn| self.by_session.keys().nth(turn as usize)) {
-            chores.into_iter().for_each(|branch| self.notify(session, News::Chore(Box::new(branch))));
+            chores.into_iter().for_each(|branch| self.notify(session, News::Chore(Box::new(branch)), 0));
         }
     }
 
@@ -193,7 +205,7 @@ impl Clients {
 
     pub fn cut_off_stalled(&mut self, cx: &mut Context) {
         let is_stalled = |client: &Client| {
-            let crowds = Self::is_crowded(self.unsent_bytes) && !client.has_room();
+            let crowds = Self::is_crowded(self.unsent_bytes) && client.unsent_bytes >= MESSAGE_TARGET;
             client
                 .awake
                 .is_some_and(|since| cx.now - since >= if crowds { Timing::CROWDED_STALL } else { Timing::STALL })
@@ -210,6 +222,10 @@ impl Clients {
         let (&session, _) =
             self.detached.iter().min_by_key(|&(_, &since)| since).filter(|&(_, &since)| is_old(since))?;
         self.detached.remove(&session).map(|_| session)
+    }
+
+    pub fn is_detached_since(&self, session: u64, is_old: impl Fn(Instant) -> bool) -> bool {
+        self.detached.get(&session).is_some_and(|&since| is_old(since))
     }
 
     pub fn announce_topology(&mut self) {
@@ -235,6 +251,7 @@ impl Clients {
     pub fn poll(&mut self, cx: &Context, commit: u64, link: LinkId) -> Option<ToSidecar> {
         let client = self.by_link.get_mut(&link)?;
         client.unsent_bytes -= client.polled_bytes;
+        client.unsent_outcome_bytes -= std::mem::take(&mut client.polled_outcome_bytes);
         self.unsent_bytes -= std::mem::take(&mut client.polled_bytes);
         client.awake = None;
         if client.barrier()? > commit {
@@ -250,12 +267,21 @@ impl Clients {
         } else if std::mem::take(&mut client.topology_due) {
             to_sidecar::Message::Topology(cx.topology.clone()?)
         } else {
-            let ready = client.outbox.iter().take_while(|&&(barrier, _)| barrier <= commit).count();
+            let mut bytes = 0;
+            let fits = |&&(barrier, ref item): &&(u64, Item)| {
+                let has_room = bytes < MESSAGE_TARGET;
+                bytes += item.weight();
+                has_room && barrier <= commit
+            };
+            let ready = client.outbox.iter().take_while(fits).count();
             let mut batch = Outcomes { outcomes: Vec::with_capacity(ready), notices: Vec::new() };
             for (_, item) in client.outbox.drain(..ready) {
                 client.polled_bytes += item.weight();
                 match item {
-                    Item::Outcome(outcome) => batch.outcomes.push(outcome),
+                    Item::Outcome(outcome) => {
+                        client.polled_outcome_bytes += outcome.weight();
+                        batch.outcomes.push(outcome);
+                    }
                     Item::Notice(news) => batch.notices.push(Notice { news: Some(news) }),
                 }
             }

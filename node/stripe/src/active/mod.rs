@@ -8,7 +8,7 @@ mod guards;
 use std::{collections::VecDeque, time::Duration};
 
 use terrace_proto::internal::{
-    Attach, Attachment, Change, OpenSession, Operations, Receipt, Record, change::Kind, record::Effect,
+    Attach, Attachment, Change, OpenSession, Operations, Receipt, Record, change::Kind, operation, record::Effect,
 };
 
 use self::{
@@ -73,7 +73,7 @@ impl Active {
             epoch: cx.stripe.epoch,
             followers: Followers::new(cx),
             clients: Clients::new(replica.sessions.ids(), cx.now),
-            guards: Guards::inherit(replica, fenced_until.max(cx.now)),
+            guards: Guards::inherit(replica, fenced_until.max(cx.now), versions.last()),
             commit: replica.log.start(),
             fenced_until,
             phase: Phase::Serving,
@@ -111,7 +111,10 @@ impl Active {
             replica.record_effect(Effect::CloseSession(session));
         }
         let (mut executor, clients) = self.executor(cx, replica);
-        executor.tick();
+        let lease = Duration::from_millis(executor.durations.lease_ms);
+        executor.tick(Clients::is_crowded(clients.unsent_bytes), |session| {
+            clients.is_detached_since(session, |since| now - since >= lease)
+        });
         let chores = executor.chores();
         clients.delegate(executor.guards.contention.chore_round, chores);
     }
@@ -194,7 +197,7 @@ impl Active {
 
     fn settle(&mut self, cx: &mut Context, replica: &mut Replica) {
         self.executor(cx, replica).0.settle();
-        self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news));
+        self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news, replica.log.head()));
     }
 
     fn greet(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, session: u64) {
@@ -225,6 +228,7 @@ impl Active {
             executor.replica.record(Record { effect: None, receipt: Some(receipt) });
         }
         while let Some(client) = clients.by_link.get_mut(&link) {
+            let mut overtaken = None;
             while client.has_room()
                 && executor.replica.log.bytes() < log_limit
                 && !executor.versions.are_spent()
@@ -232,14 +236,25 @@ impl Active {
                 && let Some(operation) = (client.inbox)
                     .pop_front_if(|next| !(Clients::is_crowded(clients.unsent_bytes) && executor.is_bulky(next)))
             {
+                let fills = operation.kind() == operation::Kind::Fill;
                 let (barrier, outcome) = executor.execute(&mut client.sender, operation);
-                clients.unsent_bytes += client.send(barrier, Item::Outcome(outcome));
+                // A replica must have a change before its sidecar hears of it. But a recall must not pass a copy.
+                if executor.guards.leases.notices().is_empty() || fills || outcome.keep_ms > 0 {
+                    clients.unsent_bytes += client.send(barrier, Item::Outcome(outcome));
+                } else {
+                    overtaken = Some((barrier, outcome));
+                }
             }
             if !executor.guards.has_notices() {
                 break;
             }
             // Before the next outcome, which may show what a recall is about.
-            executor.guards.take_notices().for_each(|(session, news)| clients.notify(session, news));
+            let head = executor.replica.log.head();
+            executor.guards.leases.take_notices().for_each(|(session, news)| clients.notify(session, news, head));
+            if let Some(((barrier, outcome), client)) = overtaken.zip(clients.by_link.get_mut(&link)) {
+                clients.unsent_bytes += client.send(barrier, Item::Outcome(outcome));
+            }
+            executor.guards.take_notices().for_each(|(session, news)| clients.notify(session, news, head));
         }
         let clients = &mut self.clients;
         clients.holding.insert(link);
@@ -258,6 +273,7 @@ impl Active {
             time: replica.time(cx.now),
             memory: cx.memory(),
             durations: cx.durations(),
+            failed_writes: cx.topology.as_ref().map_or(0, |topology| topology.failed_writes as usize),
             stripe: &cx.stripe,
             committed_version: self.committed_version,
             replica,

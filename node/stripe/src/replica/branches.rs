@@ -10,6 +10,8 @@ use std::{
 use bytes::Bytes;
 use terrace_proto::internal::{Branch, Intent, Target, TransactionId, intent::Change};
 
+use super::{QUEUED_BYTES, group_bytes};
+
 /// Beside its XID and participants.
 pub const BRANCH_BYTES: usize = 512;
 /// Beside its key and value.
@@ -50,12 +52,13 @@ fn target_of((cache, key): &Subject) -> Target {
 }
 
 fn intent_bytes(change: &Change) -> usize {
-    INTENT_BYTES
-        + match change {
-            Change::Lock(entry) | Change::Remove(entry) => entry.key.len(),
-            Change::Put(put) => put.key.len() + put.value.len(),
-            Change::ClearCache(_) => 0,
-        }
+    let (bytes, groups, behind) = match change {
+        Change::Lock(entry) | Change::Remove(entry) => (entry.key.len(), 0, entry.behind != 0),
+        Change::Put(put) => (put.key.len() + put.value.len(), group_bytes(&put.key, &put.groups), put.behind),
+        Change::ClearCache(_) => (0, 0, false),
+    };
+    // A commit makes both an entry and a queued write of it.
+    INTENT_BYTES + bytes + groups + if behind { QUEUED_BYTES + bytes } else { 0 }
 }
 
 fn branch_bytes(branch: &Branch) -> usize {
@@ -73,6 +76,10 @@ impl Held {
 
     pub fn intents_in(&self, cache: u64) -> impl Iterator<Item = &Change> {
         self.intents.range((cache, None)..).take_while(move |((its, _), _)| *its == cache).map(|(_, change)| change)
+    }
+
+    pub fn intents(&self) -> impl Iterator<Item = &Change> {
+        self.intents.values()
     }
 
     pub fn locks(&self) -> impl Iterator<Item = Target> {
@@ -121,6 +128,10 @@ impl Branches {
     pub fn holders(&self, target: Target) -> impl Iterator<Item = TransactionId> {
         let cache = target.hash.and_then(|_| self.locks.get(&Target::cache(target.cache)));
         cache.into_iter().chain(self.locks.range(target.span()).map(|(_, id)| id)).copied()
+    }
+
+    pub fn locked_within(&self, target: Target) -> impl Iterator<Item = Target> {
+        self.locks.range(target.span()).map(|(&target, _)| target)
     }
 
     pub fn remembered(&self) -> &BTreeSet<TransactionId> {

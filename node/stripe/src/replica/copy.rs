@@ -7,7 +7,10 @@ use std::ops::Bound;
 
 use bytes::Bytes;
 use terrace_proto::{
-    internal::{ClaimId, DropBranch, Intent, Record, SetCaches, TransactionId, record::Effect},
+    internal::{
+        ClaimId, Delivery, DropBranch, Intent, Journal, PutEntry, Record, SetCaches, Target, TransactionId,
+        record::Effect,
+    },
     limits::MESSAGE_TARGET,
 };
 use terrace_store::{CacheId, Cursor};
@@ -15,7 +18,7 @@ use terrace_store::{CacheId, Cursor};
 use super::{
     Replica,
     branches::{Subject, subject_of},
-    encode, id_of, put, value_of,
+    encode, id_of, put_entry, value_of,
 };
 
 enum Next {
@@ -25,8 +28,14 @@ enum Next {
     Branches(Bound<TransactionId>),
     Intents(TransactionId, Bound<Subject>),
     Remembered(Bound<TransactionId>),
-    /// Last, because a commit makes entries of intents that the receiver must have by then.
+    /// After the intents, because a commit makes entries of those that the receiver must have by then.
     Entries(Cursor),
+    /// After the entries, whose puts would end them.
+    Turns(Bound<Target>),
+    Queues(Bound<u64>),
+    Queued(u64, Bound<Bytes>),
+    GivenUp(Bound<u64>),
+    Done,
 }
 
 pub struct Copier {
@@ -46,7 +55,7 @@ impl Copier {
     }
 
     pub fn is_done(&self) -> bool {
-        matches!(self.next, Next::Entries(_)) && self.caches.is_empty()
+        matches!(self.next, Next::Done)
     }
 
     pub fn piece(&mut self, replica: &Replica) -> Bytes {
@@ -116,7 +125,9 @@ impl Copier {
                         let has_room = piece.len() < MESSAGE_TARGET;
                         if has_room {
                             let key = Bytes::copy_from_slice(entry.key());
-                            add(&mut piece, put(cache, key, value_of(entry), entry.version(), entry.expiry()));
+                            let groups = replica.groups.of(cache.0, &key);
+                            let put = put_entry(cache, key, value_of(entry), entry.version(), entry.expiry());
+                            add(&mut piece, Effect::Put(PutEntry { groups, ..put }));
                         }
                         has_room
                     });
@@ -125,11 +136,46 @@ impl Copier {
                     }
                     Next::Entries(rest.unwrap_or_default())
                 }
-                (Next::Entries(_), None) => break,
+                (Next::Done, _) => break,
+                (next, _) => copy_backing(next, replica, &mut piece),
             };
         }
         piece.into()
     }
+}
+
+/// One step of what follows the entries.
+fn copy_backing(next: &Next, replica: &Replica, piece: &mut Vec<u8>) -> Next {
+    let (effect, next) = match next {
+        Next::Turns(after) => match replica.turns.first_after(*after) {
+            Some((&key, turn)) => (Effect::SetTurn(turn.clone()), Next::Turns(Bound::Excluded(key))),
+            None => return Next::Queues(Bound::Unbounded),
+        },
+        Next::Queues(after) => match replica.queues.after(*after).next() {
+            Some((cache, queue)) => {
+                (Effect::SetDelivery(Delivery { cache, ..queue.delivery }), Next::Queued(cache, Bound::Unbounded))
+            }
+            None => return Next::GivenUp(Bound::Unbounded),
+        },
+        &Next::Queued(cache, ref after) => {
+            match replica.queues.of(cache).and_then(|it| it.first_after(after.clone())) {
+                Some(it) => (Effect::SetQueued(it.clone()), Next::Queued(cache, Bound::Excluded(it.key.clone()))),
+                None => return Next::Queues(Bound::Excluded(cache)),
+            }
+        }
+        Next::GivenUp(after) => match replica.queues.given_up().range((*after, Bound::Unbounded)).next() {
+            Some((&serial, write)) => (Effect::GiveUp(write.clone()), Next::GivenUp(Bound::Excluded(serial))),
+            None => {
+                // The events that the receiver has made so far came from a part of the entries.
+                let anew = replica.journals.iter().flat_map(|journal| [Journal { until: 0, ..journal }, journal]);
+                anew.for_each(|journal| add(piece, Effect::SetJournal(journal)));
+                return Next::Done;
+            }
+        },
+        _ => (Effect::RestartBacking(true), Next::Turns(Bound::Unbounded)),
+    };
+    add(piece, effect);
+    next
 }
 
 fn add(piece: &mut Vec<u8>, effect: Effect) {
@@ -138,7 +184,7 @@ fn add(piece: &mut Vec<u8>, effect: Effect) {
 
 #[cfg(test)]
 mod tests {
-    use terrace_proto::internal::{Branch, CacheSettings, PutEntry, RemoveEntry, Stage, intent::Change};
+    use terrace_proto::internal::{Branch, CacheSettings, RemoveEntry, Stage, intent::Change};
 
     use super::*;
 
@@ -166,7 +212,7 @@ mod tests {
             let (mut copier, first) = Copier::start(&active);
             mirror.apply_batch(first).unwrap();
             (0..pieces_before).for_each(|_| mirror.apply_batch(copier.piece(&active)).unwrap());
-            let remove = Change::Remove(RemoveEntry { cache: 1, key: "ghost".into() });
+            let remove = Change::Remove(RemoveEntry { cache: 1, key: "ghost".into(), ..RemoveEntry::default() });
             let ghost = [set(3, Stage::Open), intend(3, put("ghost", 1)), set(3, Stage::Committed)];
             let rest = [intend(2, remove), set(2, Stage::Committed)];
             for effect in ghost.into_iter().chain(rest).chain(large_commits.then(|| set(1, Stage::Committed))) {

@@ -3,8 +3,13 @@
 mod branches;
 mod claims;
 mod copy;
+mod entries;
+mod groups;
+mod journals;
 mod log;
+mod queues;
 mod sessions;
+mod turns;
 
 use bytes::{Buf, Bytes, BytesMut};
 use prost::Message;
@@ -15,11 +20,16 @@ use terrace_proto::{
 use terrace_store::{CacheId, Entry, Expiry, Store};
 
 pub use self::{
-    branches::{BRANCH_BYTES, Branches, Held, INTENT_BYTES, REMEMBERED_BYTES},
+    branches::{BRANCH_BYTES, Branches, Held, INTENT_BYTES, REMEMBERED_BYTES, subject_of},
     claims::{CLAIM_BYTES, Claims, id_of},
     copy::Copier,
+    entries::Aftermath,
+    groups::{Groups, group_bytes},
+    journals::{Journals, event_bytes},
     log::Log,
+    queues::{QUEUED_BYTES, Queue, Queues, queued_bytes},
     sessions::{Sessions, value_bytes},
+    turns::{TURN_BYTES, Turns},
 };
 use crate::Instant;
 
@@ -36,6 +46,11 @@ pub struct Replica {
     pub sessions: Sessions,
     pub claims: Claims,
     pub branches: Branches,
+    pub groups: Groups,
+    pub turns: Turns,
+    pub queues: Queues,
+    pub journals: Journals,
+    pub aftermath: Aftermath,
     pub fences: Fences,
     pub caches: Vec<CacheSettings>,
     pub log: Log,
@@ -56,6 +71,11 @@ impl Replica {
             sessions: Sessions::default(),
             claims: Claims::default(),
             branches: Branches::default(),
+            groups: Groups::default(),
+            turns: Turns::default(),
+            queues: Queues::default(),
+            journals: Journals::default(),
+            aftermath: Aftermath::default(),
             fences: Fences::default(),
             caches: Vec::new(),
             log: Log::after(position),
@@ -81,15 +101,22 @@ impl Replica {
     }
 
     pub fn used(&self) -> usize {
-        self.store.used() + self.beside_entries()
+        self.store.used() + self.groups.bytes() + self.beside_entries()
     }
 
     pub fn pinned(&self) -> usize {
-        self.store.pinned() + self.beside_entries()
+        let groups = self.caches.iter().filter(|cache| !cache.evictable).map(|cache| self.groups.bytes_in(cache.id));
+        self.store.pinned() + groups.sum::<usize>() + self.beside_entries()
+    }
+
+    /// Frees some of what cleared caches have left. False if there was nothing to free.
+    pub fn reclaim(&mut self, entries: usize) -> bool {
+        self.store.reclaim(entries) | self.groups.reclaim(entries)
     }
 
     fn beside_entries(&self) -> usize {
-        self.sessions.bytes() + self.claims.bytes() + self.branches.bytes()
+        let backing = self.turns.bytes() + self.queues.bytes() + self.journals.bytes();
+        self.sessions.bytes() + self.claims.bytes() + self.branches.bytes() + backing
     }
 
     pub fn cache(&self, id: u64) -> Option<&CacheSettings> {
@@ -129,6 +156,8 @@ impl Replica {
                 return Err(BadBatch::Key(key));
             }
             self.apply(record);
+            self.aftermath.stirred.clear();
+            self.aftermath.changed.clear();
         }
         Ok(())
     }
@@ -138,14 +167,10 @@ impl Replica {
     fn apply(&mut self, record: Record) {
         match record.effect {
             Some(Effect::Put(put)) => self.put(&put),
-            Some(Effect::Remove(remove)) => _ = self.store.remove(CacheId(remove.cache), &remove.key),
-            Some(Effect::Touch(touch)) => self.store.set_expires_at(CacheId(touch.cache), &touch.key, touch.expires_at),
-            Some(Effect::ClearCache(cache)) => self.store.clear(CacheId(cache)),
-            Some(Effect::SetCaches(set)) => {
-                let caches: Vec<_> = set.caches.iter().map(|cache| (CacheId(cache.id), cache.evictable)).collect();
-                self.store.set_caches(&caches);
-                self.caches = set.caches;
-            }
+            Some(Effect::Remove(remove)) => self.remove(&remove),
+            Some(Effect::Touch(touch)) => self.touch(&touch),
+            Some(Effect::ClearCache(cache)) => self.clear(cache),
+            Some(Effect::SetCaches(set)) => self.set_caches(set.caches),
             Some(Effect::OpenSession(open)) => self.sessions.open(&open),
             Some(Effect::CloseSession(session)) => self.sessions.close(session),
             Some(Effect::SetAttachment(attachment)) => self.sessions.set_attachment(attachment),
@@ -165,6 +190,19 @@ impl Replica {
                 self.branches.remove(drop.id.unwrap_or_default(), drop.remember);
             }
             Some(Effect::ForgetThrough(id)) => self.branches.forget_through(id),
+            Some(Effect::SetTurn(turn)) => {
+                let is_over = turn.id == 0;
+                let key = self.turns.set(turn);
+                self.aftermath.stirred.extend(is_over.then_some(key));
+            }
+            Some(Effect::DropTurn(key)) => self.drop_turn(key),
+            Some(Effect::SetQueued(queued)) => self.queues.set(queued),
+            Some(Effect::Dequeue(done)) => self.queues.dequeue(&done),
+            Some(Effect::SetDelivery(delivery)) => self.queues.set_delivery(delivery),
+            Some(Effect::GiveUp(write)) => self.queues.give_up(write),
+            Some(Effect::ForgetGivenUp(serial)) => self.queues.forget_given_up(serial),
+            Some(Effect::SetJournal(journal)) => self.journals.set(journal),
+            Some(Effect::RestartBacking(_)) => (self.turns, self.queues) = Default::default(),
             None => {}
         }
         if let Some(receipt) = record.receipt {
@@ -172,20 +210,13 @@ impl Replica {
         }
     }
 
-    fn put(&mut self, put: &PutEntry) {
-        let before = self.store.used();
-        self.store.put(CacheId(put.cache), &put.key, &put.value, put.version, expiry_of(put));
-        // The active may have freed a cleared cache sooner, and counted on the room.
-        while self.store.used() > before && self.store.reclaim(4) {}
-    }
-
     fn end_intents(&mut self, id: TransactionId, commit: bool) {
         for change in self.branches.release(id).filter(|_| commit) {
             match change {
                 Change::Lock(_) => {}
                 Change::Put(put) => self.put(&put),
-                Change::Remove(remove) => _ = self.store.remove(CacheId(remove.cache), &remove.key),
-                Change::ClearCache(cache) => self.store.clear(CacheId(cache)),
+                Change::Remove(remove) => self.remove(&remove),
+                Change::ClearCache(cache) => self.clear(cache),
             }
         }
     }
@@ -201,9 +232,8 @@ pub fn value_of(entry: Entry) -> Bytes {
     value.freeze()
 }
 
-/// The effect that writes an entry.
-pub fn put(cache: CacheId, key: Bytes, value: Bytes, version: u64, expiry: Expiry) -> Effect {
-    Effect::Put(PutEntry {
+pub fn put_entry(cache: CacheId, key: Bytes, value: Bytes, version: u64, expiry: Expiry) -> PutEntry {
+    PutEntry {
         cache: cache.0,
         key,
         value,
@@ -211,7 +241,8 @@ pub fn put(cache: CacheId, key: Bytes, value: Bytes, version: u64, expiry: Expir
         expires_at: expiry.at,
         time_to_idle_ms: expiry.idle,
         idle_until: if expiry.idle == 0 { 0 } else { expiry.idle_until },
-    })
+        ..PutEntry::default()
+    }
 }
 
 fn encode(record: &Record, batch: &mut Vec<u8>) {

@@ -3,13 +3,13 @@
 use std::ops::Bound;
 
 use terrace_proto::internal::{
-    Branch, DropBranch, Ledger, Stage, Step, TransactionId, Verdict, operation::Kind, record::Effect,
+    Branch, DropBranch, Ledger, Stage, Step, TransactionId, Verdict, intent::Change, operation::Kind, record::Effect,
 };
 
 use super::{Executor, Request};
 use crate::{
     Timing,
-    replica::{BRANCH_BYTES, REMEMBERED_BYTES},
+    replica::{BRANCH_BYTES, REMEMBERED_BYTES, subject_of},
 };
 
 const MOST_BRANCHES: usize = 16_384;
@@ -77,6 +77,11 @@ impl Executor<'_> {
                 Branch::new(id, step.outcome())
             }
             Kind::Settle if branch.stage().is_outcome() => self.settle_branch(branch, step),
+            Kind::Stake if is_open => {
+                // Its soft locks must outlast the writers, or the next transaction's could write first.
+                let until = branch.until.max(self.time.saturating_add(step.timeout_ms));
+                self.set_branch(Branch { at_stake: step.at_stake, until, ..branch })
+            }
             Kind::Forget if branch.heuristic => {
                 self.set_branch(Branch { heuristic: false, xid: Default::default(), ..branch })
             }
@@ -126,7 +131,7 @@ impl Executor<'_> {
 
     fn set_stage(&mut self, branch: Branch, stage: Stage) -> Branch {
         if stage.is_outcome() {
-            self.call_waiters(branch.id());
+            self.wind_up(branch.id(), stage.is_commit());
         }
         if matches!(stage, Stage::Mixed | Stage::Lost) {
             tracing::warn!(transaction = %branch.id(), ?stage, "the loss of a stripe left a heuristic outcome");
@@ -142,8 +147,23 @@ impl Executor<'_> {
     }
 
     fn drop_branch(&mut self, id: TransactionId, commit: bool, remember: bool) {
-        self.call_waiters(id);
+        self.wind_up(id, commit);
         self.replica.record_effect(Effect::DropBranch(DropBranch { id: Some(id), commit, remember }));
+    }
+
+    /// Before a branch's intents end.
+    fn wind_up(&mut self, id: TransactionId, commits: bool) {
+        self.call_waiters(id);
+        let Some(held) = self.replica.branches.get(id).filter(|held| held.branch.at_stake && !commits) else { return };
+        let written = held.intents().filter(|change| !matches!(change, Change::Lock(_))).map(subject_of);
+        let through = written.filter(|&(cache, _)| self.replica.cache(cache).is_some_and(|it| it.writes_through()));
+        for (cache, key) in through.collect::<Vec<_>>() {
+            match key {
+                Some(key) => self.spoil(cache, key, 0),
+                // The clear has replaced writes that the writer was given all the same.
+                None => self.evict_all(cache),
+            }
+        }
     }
 
     /// Those that wait for the branch's soft locks, and its own calls, which will learn that it has ended.

@@ -20,7 +20,10 @@ impl Executor<'_> {
         {
             self.log_lease(session, length);
         }
-        Outcome::new(if previous.is_some() { Verdict::Done } else { Verdict::Miss }, length)
+        Outcome {
+            previous: self.time,
+            ..Outcome::new(if previous.is_some() { Verdict::Done } else { Verdict::Miss }, length)
+        }
     }
 
     pub(super) fn end_lease(&mut self, session: u64) {
@@ -48,7 +51,11 @@ impl Executor<'_> {
 
     pub fn set_caches(&mut self, caches: &[CacheSettings]) {
         for cache in caches {
-            if self.replica.cache(cache.id).is_some_and(|old| old.strong != cache.strong) {
+            if self
+                .replica
+                .cache(cache.id)
+                .is_some_and(|old| (old.strong, old.placement) != (cache.strong, cache.placement))
+            {
                 self.guards.leases.recall(Target::cache(cache.id), None);
             }
         }
@@ -62,6 +69,7 @@ impl Executor<'_> {
             self.guards.waits.has(target) || self.replica.claims.on(target).any(|claim| claim.mode() != Mode::Read)
         };
         !(request.strong == Some(true) && (is_barred(key) || is_barred(cache)))
+            && self.replica.cache(key.cache).is_some_and(|settings| !settings.is_replicated())
             && self.replica.branches.holders(key).next().is_none()
             && self.guards.leases.lend(request.session, key, holders_reserve(self.memory))
     }

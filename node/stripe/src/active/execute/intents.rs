@@ -121,7 +121,7 @@ impl Executor<'_> {
             Some(Effect::Remove(remove)) => Change::Remove(remove),
             Some(Effect::ClearCache(cache)) => Change::ClearCache(cache),
             _ if self.replica.branches.get(id)?.intent(cache, &key).is_some() => return None,
-            _ => Change::Lock(RemoveEntry { cache, key }),
+            _ => Change::Lock(RemoveEntry { cache, key, ..RemoveEntry::default() }),
         };
         Some(Effect::Intend(Box::new(Intent { id: Some(id), change: Some(change) })))
     }

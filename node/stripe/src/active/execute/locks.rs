@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use terrace_proto::internal::{Claim, ClaimId, Mode, Outcome, Target, Verdict, notice::News, record::Effect};
+use terrace_proto::internal::{
+    Claim, ClaimId, Mode, Outcome, Target, Verdict, notice::News, operation::Kind, record::Effect,
+};
 
 use super::{Executor, Request};
 use crate::{Timing, replica::CLAIM_BYTES};
@@ -50,6 +52,7 @@ impl Executor<'_> {
     /// Whether the locks on its key, or for a clear on any key, let the request through.
     pub(super) fn check_locks(&self, request: &Request) -> Result<(), Verdict> {
         let (strong, token, is_write) = (request.strong()?, request.operation.token(), request.kind.is_write());
+        let is_write = is_write || request.kind == Kind::WriteTurn;
         let held = || self.replica.claims.held(request.target);
         if token != 0 {
             let valid = held().any(|claim| claim.token == token && (claim.mode() == Mode::Write || !is_write));
@@ -118,7 +121,9 @@ impl Executor<'_> {
         self.replica.claims.held(target).for_each(|claim| held.add(claim));
         let has_copies =
             self.replica.cache(target.cache).is_some_and(|it| it.strong) && self.guards.leases.is_recalling(target);
-        let is_early = self.is_new_generation() || self.guards.waits.has_turn(self.now, target);
+        let is_early = self.is_new_generation()
+            || self.guards.waits.has_turn(self.now, target)
+            || self.replica.turns.is_writing(target);
         let (mut granted, mut at_front) = (Vec::new(), true);
         for claim in self.replica.claims.on(target).filter(|claim| claim.token == 0) {
             let mode = claim.mode();

@@ -3,17 +3,23 @@
 //! A write is applied at once, so that later decisions build on it. Nothing shows before it is committed, because
 //! every outcome is held back until the log is committed as far as the state that it saw.
 
+mod behind;
 mod branches;
 mod copies;
+mod groups;
 mod intents;
+mod journals;
 mod locks;
 mod read;
+mod replicas;
 mod room;
 mod scan;
+mod turns;
 mod write;
 
 use std::collections::BTreeMap;
 
+use bytes::Bytes;
 use terrace_proto::{
     internal::{Durations, Ledger, Operation, Outcome, Stripe, Target, Verdict, notice::News, operation::Kind},
     limits::KIB,
@@ -34,6 +40,8 @@ pub struct Executor<'a> {
     pub time: u64,
     pub memory: usize,
     pub durations: Durations,
+    /// How many given-up writes to list.
+    pub failed_writes: usize,
     pub stripe: &'a Stripe,
     /// Every version up to this one is committed.
     pub committed_version: u64,
@@ -85,25 +93,32 @@ impl Request {
 }
 
 impl Executor<'_> {
-    /// Whether the operation may have a large outcome.
+    /// Whether the operation may have a large outcome, or many pushes.
     pub fn is_bulky(&self, operation: &Operation) -> bool {
         let entry = || self.replica.store.peek(CacheId(operation.cache), &operation.key);
         let own = || {
             let held = self.replica.branches.get(operation.transaction()?)?;
             intents::own_write(held, operation.cache, &operation.key)?.map(|put| put.value.len())
         };
-        let has_value = matches!(operation.kind(), Kind::Get | Kind::GetForUpdate)
+        let has_value = matches!(operation.kind(), Kind::Get | Kind::GetForUpdate | Kind::LoadTurn)
             || operation.terms.as_ref().is_some_and(|it| it.return_previous);
-        matches!(operation.kind(), Kind::Scan | Kind::List | Kind::Waits)
-            || (has_value && own().or_else(|| Some(entry()?.value_len())).is_some_and(|len| len > 16 * KIB))
+        let kind = operation.kind();
+        let is_pushed = || self.replica.cache(operation.cache).is_some_and(|cache| cache.is_replicated());
+        let queued = || self.replica.queues.get(operation.cache, &operation.key)?.value.as_ref().map(Bytes::len);
+        matches!(kind, Kind::Scan | Kind::List | Kind::Waits | Kind::Fill | Kind::Members | Kind::ListGivenUp)
+            || matches!(kind, Kind::Changes | Kind::TakeBatch)
+            || ((kind.is_write() || kind == Kind::Commit) && is_pushed())
+            || (has_value
+                && own().or_else(|| Some(entry()?.value_len())).or_else(queued).is_some_and(|len| len > 16 * KIB))
     }
 
     /// Also returns the position up to which the log must be committed before the outcome is sent.
     pub fn execute(&mut self, sender: &mut Sender, operation: Operation) -> (u64, Outcome) {
         let (session, kind, target) = (sender.session, operation.kind(), operation.target());
         let (sequence, resumed, is_plain) = (operation.sequence, operation.resumed, operation.step.is_none());
-        let behind = sender.turned_away.get(&target).filter(|_| operation.keeps_order()).map(|&(_, verdict)| verdict);
-        let strong = self.replica.cache(target.cache).map(|settings| settings.strong);
+        let keeps_order = operation.keeps_order();
+        let behind = sender.turned_away.get(&target).filter(|_| keeps_order).map(|&(_, verdict)| verdict);
+        let strong = self.replica.cache(operation.cache).map(|settings| settings.strong);
         let request = Request { session, kind, target, strong, operation };
 
         let replayed = kind.is_write().then(|| self.replica.sessions.replay(session, sequence)).flatten();
@@ -118,7 +133,7 @@ impl Executor<'_> {
 
         let turned_away = outcome.verdict().turns_away() && kind != Kind::Lock;
         if turned_away && behind.is_none() {
-            if kind.is_write() && is_plain {
+            if kind.is_write() && keeps_order {
                 sender.turned_away.insert(target, (sequence, outcome.verdict()));
             }
             if is_replay {
@@ -133,6 +148,10 @@ impl Executor<'_> {
             self.guards.waits.on_retry(target, session);
             self.guards.locks.review(target);
         }
+        self.publish();
+        if target.hash.is_some() {
+            self.lift_bars(target);
+        }
         (if turned_away { 0 } else { barrier.unwrap_or(self.replica.log.head()) }, outcome)
     }
 
@@ -142,7 +161,11 @@ impl Executor<'_> {
         let listing = |ledger| Outcome { ledger: Some(Box::new(ledger)), ..Outcome::default() };
         let step = || request.operation.step.as_deref().ok_or(Verdict::Invalid);
         match request.kind {
-            Kind::Get | Kind::Contains | Kind::Size | Kind::Scan if let Some(doubt) = self.doubt(request) => Ok(doubt),
+            Kind::Get | Kind::Contains | Kind::Size | Kind::Scan | Kind::Members
+                if let Some(doubt) = self.doubt(request) =>
+            {
+                Ok(doubt)
+            }
             Kind::Get => self.get(request, barrier),
             Kind::GetForUpdate => self.get_for_update(request),
             Kind::Contains => self.contains(request),
@@ -154,6 +177,14 @@ impl Executor<'_> {
             Kind::List => Ok(Outcome { number: self.stripe.generation, ..listing(self.list_branches(&step()?.xid)) }),
             Kind::Waits => Ok(listing(self.waits_for())),
             Kind::Lease => Ok(self.renew_lease(request.session)),
+            Kind::Fill => self.fill(request),
+            Kind::Spread => Ok(self.spread(request)),
+            Kind::LoadTurn => self.load_turn(request),
+            Kind::WriteTurn => self.write_turn(request),
+            Kind::Members => self.members(request),
+            Kind::Changes => self.changes(request),
+            Kind::TakeBatch => self.take_batch(request),
+            Kind::ListGivenUp => Ok(self.list_given_up(request)),
             Kind::Lock => self.lock(request),
             Kind::StartLoad => self.start_load(request).map(|()| done(0)),
             Kind::Loaders => request.strong().map(|_| done(self.loaders(request.target.cache))),
@@ -161,6 +192,9 @@ impl Executor<'_> {
             _ => {
                 match request.kind {
                     Kind::EndLease => self.end_lease(request.session),
+                    Kind::DropReplica => self.guards.leases.unsubscribe(request.session, request.target.cache),
+                    Kind::EndTurn => self.end_turn(request),
+                    Kind::ReportBatch => self.report_batch(request),
                     Kind::Touch => self.touch(request),
                     Kind::Evict | Kind::EvictAll => self.clean_up(request),
                     Kind::Unlock | Kind::EndLoad => self.unlock(request),
@@ -171,26 +205,32 @@ impl Executor<'_> {
         }
     }
 
-    /// Does what the passing of time calls for.
-    pub fn tick(&mut self) {
+    /// Does what the passing of time calls for. `is_away` tells whether a session is likely dead.
+    pub fn tick(&mut self, is_crowded: bool, is_away: impl Fn(u64) -> bool) {
         self.expire_leases();
         self.expire_claims();
         self.expire_branches();
+        self.expire_turns(is_away);
+        self.expire_journals();
+        self.tend_queues();
         // Those log little, and must go on under a load that keeps the log full.
-        if self.replica.log.bytes() < log_reserve(self.memory) {
+        let may_push = !is_crowded || !self.replica.caches.iter().any(|cache| cache.is_replicated());
+        if may_push && self.replica.log.bytes() < log_reserve(self.memory) {
             self.sweep();
             self.shrink();
         }
+        self.publish();
+        self.lift_bars(Target::ALL);
     }
 
     /// Lets go on whatever waited for a recall or a release that has now happened.
     pub fn settle(&mut self) {
-        let Guards { leases, waits, locks, contention } = &mut *self.guards;
+        let Guards { leases, waits, locks, contention, .. } = &mut *self.guards;
         let mut any = false;
         while let Some(target) = leases.next_settled() {
             waits.call(self.now, target, |target| !leases.is_recalling(target));
             locks.review(target);
-            any = true;
+            any |= target != Target::SPREAD;
         }
         if any {
             for (id, _) in contention.commits.extract_if(.., |_, key| !leases.is_recalling(*key)) {

@@ -12,7 +12,7 @@ impl Executor<'_> {
         let (Request { operation, .. }, cache) = (request, request.cache());
         self.check_locks(request)?;
         if let Some(own) = self.own_entry(request)? {
-            let entry = own.ok_or(Verdict::Miss)?;
+            let Some(entry) = own else { return Ok(Outcome { is_final: true, ..Outcome::new(Verdict::Miss, 0) }) };
             return Ok(Outcome { value: entry.value(), ..Outcome::new(Verdict::Done, entry.version()) });
         }
         let store = &mut self.replica.store;
@@ -42,9 +42,9 @@ impl Executor<'_> {
         }
         // A hit on a committed entry need not wait for the writes of other keys.
         // But a copy counts on the entry's prolonging, and on a lock staying released after a promotion.
-        // And a transaction's write has its version long before the record that commits it.
+        // And a transaction's write has its version long before the record that commits it, as an equal hash has.
         *barrier = match outcome.keep_ms {
-            _ if self.replica.cache(cache.0).is_some_and(|settings| settings.is_transactional()) => None,
+            _ if self.replica.cache(cache.0).is_some_and(|it| it.is_transactional() || it.holds_hashes()) => None,
             _ if outcome.number > self.committed_version => None,
             0 => Some(0),
             _ => (expiry.idle == 0).then_some(self.guards.locks.last_release),
@@ -79,9 +79,7 @@ impl Executor<'_> {
         if self.own_entry(request)?.is_some() {
             return self.own_entry(request).map(Option::flatten);
         }
-        if self.replica.store.peek(cache, key).is_some_and(|entry| entry.expiry().is_over(self.time)) {
-            self.expire(cache, key.clone());
-        }
+        self.expire_if_over(cache, key);
         match self.replica.store.peek(cache, key) {
             Some(entry) => Ok(Some(Found::Stored(entry))),
             None => self.check_absence(request).map(|()| None),
@@ -89,6 +87,6 @@ impl Executor<'_> {
     }
 }
 
-fn touch_interval(expiry: Expiry) -> u64 {
+pub fn touch_interval(expiry: Expiry) -> u64 {
     if expiry.idle == 0 { TOUCH_INTERVAL_MS } else { (expiry.idle / 16).clamp(1, TOUCH_INTERVAL_MS) }
 }

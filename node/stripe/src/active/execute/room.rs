@@ -1,7 +1,7 @@
 //! Expiry and eviction.
 
 use bytes::Bytes;
-use terrace_proto::internal::{RemoveEntry, Target, Verdict, operation::Kind, record::Effect};
+use terrace_proto::internal::{Removal, RemoveEntry, Target, Verdict, operation::Kind, record::Effect};
 use terrace_store::{CacheId, Store};
 
 use super::{Executor, Request};
@@ -16,7 +16,13 @@ impl Executor<'_> {
     /// little behind, and would bring it back.
     pub(super) fn expire(&mut self, cache: CacheId, key: Bytes) {
         self.counters.expirations += 1;
-        self.replica.record_effect(Effect::Remove(RemoveEntry { cache: cache.0, key }));
+        self.replica.record_effect(Effect::Remove(RemoveEntry::new(cache.0, key, Removal::Expired)));
+    }
+
+    pub(super) fn expire_if_over(&mut self, cache: CacheId, key: &Bytes) {
+        if self.replica.store.peek(cache, key).is_some_and(|entry| entry.expiry().is_over(self.time)) {
+            self.expire(cache, key.clone());
+        }
     }
 
     /// Removes a bounded number of expired entries.
@@ -43,14 +49,14 @@ impl Executor<'_> {
 
     /// Frees some memory. False if there is none to free.
     fn evict(&mut self) -> bool {
-        if self.replica.store.reclaim(16) {
+        if self.replica.reclaim(16) {
             return true;
         }
         let Some((cache, victim)) = self.replica.store.victim() else { return false };
         let key = Bytes::copy_from_slice(victim.key());
         self.counters.evictions += 1;
         self.recall_evicted(Target::key(cache.0, &key));
-        self.replica.record_effect(Effect::Remove(RemoveEntry { cache: cache.0, key }));
+        self.replica.record_effect(Effect::Remove(RemoveEntry::new(cache.0, key, Removal::Evicted)));
         true
     }
 
@@ -58,12 +64,22 @@ impl Executor<'_> {
     pub(super) fn clean_up(&mut self, request: &Request) {
         let Request { kind, target, operation, .. } = request;
         let is_there = *kind == Kind::EvictAll || self.replica.store.peek(request.cache(), &operation.key).is_some();
-        if is_there && self.replica.cache(target.cache).is_some_and(|settings| settings.evictable) {
-            self.recall_evicted(*target);
-            self.replica.record_effect(match kind {
-                Kind::EvictAll => Effect::ClearCache(target.cache),
-                _ => Effect::Remove(RemoveEntry { cache: target.cache, key: operation.key.clone() }),
-            });
+        let is_taken = self.replica.turns.get(*target).is_some();
+        if !(is_there || is_taken) || !self.replica.cache(target.cache).is_some_and(|settings| settings.evictable) {
+            return;
+        }
+        if *kind == Kind::Evict {
+            self.spoil(target.cache, operation.key.clone(), 0)
+        } else {
+            self.evict_all(target.cache)
+        }
+    }
+
+    pub(super) fn evict_all(&mut self, cache: u64) {
+        self.recall_evicted(Target::cache(cache));
+        self.replica.record_effect(Effect::ClearCache(cache));
+        for key in self.replica.turns.within(Target::cache(cache)).map(|(key, _)| key).collect::<Vec<_>>() {
+            self.spoil_turn(key, 0);
         }
     }
 

@@ -29,7 +29,8 @@ impl Page {
     }
 
     fn entry(&self, key: Bytes, found: Found) -> ScannedEntry {
-        ScannedEntry { key, value: if self.keys_only { Bytes::new() } else { found.value() }, version: found.version() }
+        let value = if self.keys_only { Bytes::new() } else { found.value() };
+        ScannedEntry { key, value, version: found.version(), ..ScannedEntry::default() }
     }
 
     fn pass(&mut self, key: &[u8]) {

@@ -1,21 +1,22 @@
 use bytes::Bytes;
 use terrace_proto::{
     internal::{
-        Outcome, Receipt, Record, RemoveEntry, ResultValue, Verdict, operation::Kind, record::Effect, terms::Condition,
+        Outcome, PutEntry, Receipt, Record, Removal, RemoveEntry, ResultValue, Verdict, Writing, operation::Kind,
+        record::Effect, terms::Condition,
     },
     limits::{KEY_BYTES, VALUE_BYTES},
 };
 use terrace_store::Expiry;
 
 use super::{Executor, Request, intents::Found};
-use crate::replica::{INTENT_BYTES, put, value_bytes};
+use crate::replica::{INTENT_BYTES, QUEUED_BYTES, group_bytes, put_entry, value_bytes};
 
 /// The value of a result that is no longer than this is kept even on a full stripe, as the result itself is.
 const SMALL_VALUE: usize = 64;
 
 /// A write that may go ahead.
 #[derive(Default)]
-struct Decision {
+pub struct Decision {
     verdict: Verdict,
     version: u64,
     effect: Option<Effect>,
@@ -65,9 +66,16 @@ impl Executor<'_> {
             return Ok(Decision { version: self.stripe.generation, effect, ..Decision::default() });
         }
         match operation.transaction() {
-            Some(id) => self.check_soft_lock(&request, id)?,
+            Some(id) => {
+                self.check_unqueuing(&request)?;
+                if operation.writing() == Writing::Through {
+                    self.check_queue(&request)?;
+                }
+                self.check_soft_lock(&request, id)?;
+            }
             None if *kind == Kind::Clear => {}
-            None => self.check_locks(&request)?,
+            None if operation.turn() != 0 => return self.finish_turn(request),
+            None => self.check_locks(&request).and_then(|()| self.check_write_turn(&request))?,
         }
         if *kind == Kind::Clear {
             match operation.step {
@@ -77,73 +85,127 @@ impl Executor<'_> {
             return Ok(Decision { effect: Some(Effect::ClearCache(operation.cache)), ..Decision::default() });
         }
         if *kind == Kind::Put && operation.terms.is_none() {
-            return self.put(request, None, None);
+            return self.put(request, None);
         }
 
-        let time = self.time;
-        let entry = self.find(&request)?;
-        let terms = operation.terms.as_deref();
         if *kind == Kind::Increment {
+            let entry = self.find(&request)?;
             let count = entry.map_or(Some(0), number).ok_or(Verdict::NotANumber)?;
-            let count = count.checked_add(terms.map_or(0, |terms| terms.delta)).ok_or(Verdict::Overflow)?;
-            let expiry = entry.map(|entry| entry.expiry());
-            let expiry = expiry.map(|expiry| Expiry { at: expiry.after_read(time).unwrap_or(expiry.at), ..expiry });
+            let count =
+                count.checked_add(operation.terms.as_ref().map_or(0, |it| it.delta)).ok_or(Verdict::Overflow)?;
             let mut request = request;
             request.operation.value = count.to_string().into();
             let count = Some((request.operation.value.clone(), 0));
-            return self.put(request, expiry, count);
+            return self.put(request, count);
         }
-        let wanted = entry.filter(|_| terms.is_some_and(|terms| terms.return_previous));
-        let value = wanted.map(|entry| (entry.value(), entry.version()));
-        if !operation.condition().is_none_or(|condition| holds(condition, entry)) {
-            self.make_room(|_| room_for(&value))?;
-            return Ok(Decision { verdict: Verdict::ConditionFailed, value, ..Decision::default() });
+        match self.examine(&request)? {
+            (false, value) => {
+                self.make_room(|_| room_for(&value))?;
+                Ok(Decision { verdict: Verdict::ConditionFailed, value, ..Decision::default() })
+            }
+            (true, value) if *kind == Kind::Put => self.put(request, value),
+            (true, value) => self.remove(request, value),
         }
-        if *kind == Kind::Put {
-            return self.put(request, None, value);
-        }
-        entry.ok_or(Verdict::Miss)?;
-        self.clear_the_way(&request)?;
-        let remove = RemoveEntry { cache: request.target.cache, key: request.operation.key };
-        Ok(Decision { effect: Some(Effect::Remove(remove)), value, ..Decision::default() })
     }
 
-    fn put(
-        &mut self,
-        request: Request,
-        expiry: Option<Expiry>,
-        result: Option<(Bytes, u64)>,
-    ) -> Result<Decision, Verdict> {
-        self.clear_the_way(&request)?;
-        let (cache, operation) = (request.cache(), request.operation);
+    /// Whether the request's condition holds, and the previous entry if it asks for that.
+    pub(super) fn examine(&mut self, request: &Request) -> Result<(bool, Option<(Bytes, u64)>), Verdict> {
+        let operation = &request.operation;
+        let groups = match operation.condition() {
+            Some(Condition::Group(_)) => self.groups_of(request)?,
+            _ => Vec::new(),
+        };
+        let turn = self.replica.turns.get(request.target).map(|turn| turn.id);
+        let entry = self.find(request)?;
+        let holds = operation.condition().is_none_or(|condition| match condition {
+            Condition::Present(present) => entry.is_some() == *present,
+            Condition::Version(version) => entry.is_some_and(|entry| entry.version() == *version),
+            Condition::Value(value) => entry.is_some_and(|entry| entry.has_value(value)),
+            Condition::Turn(id) => turn == Some(*id),
+            Condition::Group(group) => entry.is_some() && groups.contains(group),
+        });
+        Ok((holds, entry.filter(|_| operation.returns_previous()).map(|entry| (entry.value(), entry.version()))))
+    }
+
+    fn groups_of(&self, request: &Request) -> Result<Vec<String>, Verdict> {
+        Ok(match self.own_entry(request)? {
+            Some(Some(Found::Intended(put))) => put.groups.clone(),
+            Some(_) => Vec::new(),
+            None => self.replica.groups.of(request.target.cache, &request.operation.key),
+        })
+    }
+
+    pub(super) fn remove(&mut self, request: Request, value: Option<(Bytes, u64)>) -> Result<Decision, Verdict> {
+        let (cache, operation) = (request.target.cache, &request.operation);
+        let is_there = self.find(&request)?.is_some();
+        // Without an entry it may still be news to a writer, or overtake a load.
+        let may_be_loaded = self.replica.turns.get(request.target).is_some()
+            || (operation.step.is_some() && self.replica.cache(cache).is_some_and(|it| it.loader.is_some()));
+        if !is_there && !may_be_loaded && operation.writing() == Writing::Plain {
+            return Err(Verdict::Miss);
+        }
+        let growth = self.admit_to_queue(&request)?;
+        let has_backlog = self.replica.queues.of(cache).is_some_and(|queue| queue.len() > 0);
+        if growth > 0 && !self.has_room(growth) && self.make_room(|_| growth).is_err() && has_backlog {
+            return Err(self.backlog(cache));
+        }
+        if is_there || operation.step.is_some() {
+            self.clear_the_way(&request)?;
+        }
+        let behind = if operation.writing() == Writing::Behind { self.versions.draw() } else { 0 };
+        let remove = RemoveEntry { behind, ..RemoveEntry::new(cache, request.operation.key, Removal::Asked) };
+        let verdict = if is_there { Verdict::Done } else { Verdict::Miss };
+        Ok(Decision { verdict, version: 0, effect: Some(Effect::Remove(remove)), value })
+    }
+
+    pub(super) fn put(&mut self, mut request: Request, result: Option<(Bytes, u64)>) -> Result<Decision, Verdict> {
+        let (cache, time, operation) = (request.cache(), self.time, &request.operation);
         let settings = self.replica.cache(cache.0).ok_or(Verdict::UnknownCache)?;
         let time_to_live = operation.time_to_live_ms.unwrap_or(settings.time_to_live_ms);
         let time_to_idle = operation.time_to_idle_ms.unwrap_or(settings.time_to_idle_ms);
-        let expiry = expiry.unwrap_or_else(|| Expiry::new(self.time, time_to_live, time_to_idle));
+        let (mut expiry, holds_hashes) = (Expiry::new(time, time_to_live, time_to_idle), settings.holds_hashes());
+        // So that a watcher hears of the expiry.
+        if holds_hashes || self.replica.journals.follow(cache.0) {
+            self.expire_if_over(cache, &operation.key);
+        }
+        let mut kept_groups = None;
+        if (request.kind == Kind::Increment || operation.extra.as_ref().is_some_and(|extra| extra.amends))
+            && let Some(old) = self.find(&request)?.map(Found::expiry)
+        {
+            expiry = Expiry { at: old.after_read(time).unwrap_or(old.at), ..old };
+            kept_groups = Some(self.groups_of(&request)?);
+        }
+        let old = holds_hashes.then(|| self.replica.store.peek(cache, &operation.key)).flatten();
+        let equal =
+            old.filter(|&old| Found::Stored(old).has_value(&operation.value)).map(|it| (it.version(), it.expiry()));
+        let growth = self.admit_to_queue(&request)?;
+        // Copies of an equal hash stay, unless they would outlive the entry.
+        if equal.is_none_or(|(_, old)| expiry.at < old.at) {
+            self.clear_the_way(&request)?;
+        }
 
-        let (key, value, extra) = (operation.key, operation.value, room_for(&result));
+        let groups = kept_groups.or(request.operation.extra.take().map(|extra| extra.groups)).unwrap_or_default();
+        let (behind, operation) = (request.operation.writing() == Writing::Behind, request.operation);
+        let (key, value) = (operation.key, operation.value);
+        let extra = room_for(&result) + growth + group_bytes(&key, &groups);
         if operation.step.is_some() {
-            let grows = self.replica.store.net_cost(cache, &key, &value, expiry) > 0;
+            // The queued write that it would replace may be gone by the commit.
+            let extra = extra - growth + if behind { QUEUED_BYTES + key.len() + value.len() } else { 0 };
+            let grows = self.replica.store.net_cost(cache, &key, &value, expiry) + growth + groups.len() > 0;
             self.make_room_in_branch(INTENT_BYTES + key.len() + value.len() + extra, grows)?;
         } else if !self.has_room(self.replica.store.cost(cache, &key, &value, expiry) + extra) {
             self.make_room(|store| store.net_cost(cache, &key, &value, expiry) + extra)?;
         }
-        let version = self.versions.draw();
-        let effect = Some(put(cache, key, value, version, expiry));
+        // Making room may have evicted it.
+        let kept = equal.filter(|_| self.replica.store.peek(cache, &key).is_some());
+        let version = kept.map_or_else(|| self.versions.draw(), |(version, _)| version);
+        let effect = Some(Effect::Put(PutEntry { groups, behind, ..put_entry(cache, key, value, version, expiry) }));
         Ok(Decision { verdict: Verdict::Done, version, effect, value: result })
     }
 }
 
 fn room_for(result: &Option<(Bytes, u64)>) -> usize {
     result.as_ref().map(|(value, _)| value.len()).filter(|&len| len > SMALL_VALUE).map_or(0, value_bytes)
-}
-
-fn holds(condition: &Condition, entry: Option<Found>) -> bool {
-    match condition {
-        Condition::Present(present) => entry.is_some() == *present,
-        Condition::Version(version) => entry.is_some_and(|entry| entry.version() == *version),
-        Condition::Value(value) => entry.is_some_and(|entry| entry.has_value(value)),
-    }
 }
 
 fn number(entry: Found) -> Option<i64> {

@@ -1,11 +1,11 @@
 //! The sidecars that may answer from near copies, and the recalls that they have yet to confirm.
 
 use std::{
-    collections::{BTreeMap, VecDeque, btree_map::Entry},
+    collections::{BTreeMap, BTreeSet, VecDeque, btree_map::Entry},
     time::Duration,
 };
 
-use terrace_proto::internal::{Recall, Target, notice::News};
+use terrace_proto::internal::{Recall, ScannedEntry, Target, notice::News, recall::Purpose};
 
 use super::{Notices, holders::Holders};
 use crate::{Instant, replica::Sessions};
@@ -26,6 +26,11 @@ struct Lessee {
     bit: u64,
     until: Instant,
     unconfirmed: VecDeque<Unconfirmed>,
+    /// The caches whose changes it is sent.
+    replicas: BTreeSet<u64>,
+    /// Serials, those of pushes included.
+    sent: u64,
+    confirmed: u64,
 }
 
 impl Lessee {
@@ -46,16 +51,25 @@ struct Recalls {
 }
 
 impl Recalls {
-    fn send(&mut self, session: u64, lessee: &mut Lessee, target: Target) {
+    fn tell(&mut self, session: u64, lessee: &mut Lessee, recall: Recall) {
+        self.serial += 1;
+        lessee.sent = self.serial;
+        self.notices.push((session, News::Recall(Recall { serial: self.serial, ..recall })));
+    }
+
+    fn send(&mut self, session: u64, lessee: &mut Lessee, target: Target, purpose: Purpose) {
         if lessee.is_dropping_all() {
             return;
         }
-        let target = if lessee.unconfirmed.len() < MOST_UNCONFIRMED { target } else { Target::ALL };
-        self.serial += 1;
+        let (target, purpose) =
+            if lessee.unconfirmed.len() < MOST_UNCONFIRMED { (target, purpose) } else { (Target::ALL, Purpose::Drop) };
+        if target.hash.is_none() {
+            lessee.replicas.retain(|&cache| target != Target::ALL && cache != target.cache);
+        }
+        self.tell(session, lessee, Recall { target: Some(target), purpose: purpose.into(), ..Recall::default() });
         self.over_at = self.over_at.max(lessee.until);
         *self.open.entry(target).or_default() += 1;
         lessee.unconfirmed.push_back(Unconfirmed { serial: self.serial, target, until: lessee.until });
-        self.notices.push((session, News::Recall(Recall { target: Some(target), serial: self.serial })));
     }
 
     fn close(&mut self, lessee: &mut Lessee, is_over: impl Fn(&Unconfirmed) -> bool) {
@@ -74,12 +88,17 @@ pub struct Leases {
     lessees: BTreeMap<u64, Lessee>,
     holders: Holders,
     recalls: Recalls,
+    /// The Strong caches of which there may be replicas.
+    synchronous: BTreeSet<u64>,
+    /// Their keys that no replica answers for, once the recall is over.
+    barred: BTreeSet<Target>,
 }
 
 impl Leases {
     /// A sidecar with a lease from an earlier active may hold any key, until it attaches here or the lease is over.
-    pub fn inherit(sessions: &Sessions, fenced_until: Instant) -> Self {
-        let mut leases = Self::default();
+    /// Serials go on from `serial`, which is above those of earlier actives.
+    pub fn inherit(sessions: &Sessions, fenced_until: Instant, serial: u64) -> Self {
+        let mut leases = Self { recalls: Recalls { serial, ..Recalls::default() }, ..Self::default() };
         for attachment in sessions.ids().map(|id| sessions.attachment(id)).filter(|it| it.lease_ms > 0) {
             let until = fenced_until + Duration::from_millis(attachment.lease_ms);
             leases.lessees.insert(attachment.session, Lessee { until, ..Lessee::default() });
@@ -116,7 +135,7 @@ impl Leases {
         let mut sharing = [0_usize; 65];
         self.lessees.values().for_each(|lessee| sharing[lessee.bit.trailing_zeros() as usize] += 1);
         let bit = 1 << (0..64).min_by_key(|&bit| sharing[bit]).unwrap_or(0);
-        self.lessees.insert(session, Lessee { bit, until, unconfirmed: VecDeque::new() });
+        self.lessees.insert(session, Lessee { bit, until, ..Lessee::default() });
         None
     }
 
@@ -124,19 +143,24 @@ impl Leases {
     pub fn end(&mut self, session: u64) {
         if let Some(mut lessee) = self.lessees.remove(&session) {
             self.recalls.close(&mut lessee, |_| true);
+            self.recalls.settled.push(Target::SPREAD);
         }
     }
 
     pub fn confirm(&mut self, session: u64, serial: u64) {
-        if let Some(lessee) = self.lessees.get_mut(&session) {
+        if let Some(lessee) = self.lessees.get_mut(&session).filter(|lessee| serial > lessee.confirmed) {
+            lessee.confirmed = serial;
             self.recalls.close(lessee, |recall| recall.serial <= serial);
+            self.recalls.settled.push(Target::SPREAD);
         }
     }
 
     /// Returns the sessions whose lease has run out.
     pub fn expire(&mut self, now: Instant) -> Vec<u64> {
         self.lessees.values_mut().for_each(|lessee| self.recalls.close(lessee, |recall| recall.until <= now));
-        self.lessees.extract_if(.., |_, lessee| lessee.until <= now).map(|(session, _)| session).collect()
+        let ended: Vec<_> = self.lessees.extract_if(.., |_, it| it.until <= now).map(|(session, _)| session).collect();
+        self.recalls.settled.extend(ended.first().map(|_| Target::SPREAD));
+        ended
     }
 
     pub fn resize(&mut self, bytes: usize) {
@@ -155,18 +179,27 @@ impl Leases {
         true
     }
 
-    /// `except` is a writer, which has dropped its own copies before it sent the write.
+    /// `except` is a writer, which has dropped its own near copies before it sent the write.
     pub fn recall(&mut self, target: Target, except: Option<u64>) {
         let holders = if target.hash.is_some() { self.holders.take(target) } else { u64::MAX };
         if holders != 0 {
             self.send(target, holders, except);
         }
+        if target.hash.is_none() {
+            self.synchronous.retain(|&cache| target != Target::ALL && cache != target.cache);
+            self.barred.extract_if(target.span(), |_| true).for_each(drop);
+        } else if self.synchronous.contains(&target.cache) && self.barred.insert(target) {
+            for (&session, lessee) in self.lessees.iter_mut().filter(|(_, it)| it.replicas.contains(&target.cache)) {
+                self.recalls.send(session, lessee, target, Purpose::Bar);
+            }
+        }
     }
 
     fn send(&mut self, target: Target, holders: u64, except: Option<u64>) {
         for (&session, lessee) in &mut self.lessees {
-            if (target.hash.is_none() || lessee.bit & holders != 0) && Some(session) != except {
-                self.recalls.send(session, lessee, target);
+            let is_spared = Some(session) == except && !lessee.replicas.contains(&target.cache);
+            if (target.hash.is_none() || lessee.bit & holders != 0) && !is_spared {
+                self.recalls.send(session, lessee, target, Purpose::Drop);
             }
         }
     }
@@ -184,5 +217,53 @@ impl Leases {
     /// When every recall so far is over at the latest.
     pub fn recalls_over_at(&self) -> Instant {
         self.recalls.over_at
+    }
+}
+
+/// Replicas.
+impl Leases {
+    /// Sends a sidecar the changes of a cache from now on, if it may keep them.
+    pub fn subscribe(&mut self, session: u64, cache: u64, strong: bool) -> bool {
+        let Some(lessee) = self.lessees.get_mut(&session).filter(|it| !it.is_dropping_all()) else { return false };
+        lessee.replicas.insert(cache);
+        self.synchronous.extend(strong.then_some(cache));
+        true
+    }
+
+    pub fn unsubscribe(&mut self, session: u64, cache: u64) {
+        self.lessees.entry(session).and_modify(|lessee| _ = lessee.replicas.remove(&cache));
+    }
+
+    pub fn has_replica(&self, session: u64, cache: u64) -> bool {
+        self.lessees.get(&session).is_some_and(|lessee| lessee.replicas.contains(&cache))
+    }
+
+    pub fn has_replicas(&self, cache: u64) -> bool {
+        self.lessees.values().any(|lessee| lessee.replicas.contains(&cache))
+    }
+
+    pub fn barred(&self, within: Target) -> impl Iterator<Item = Target> {
+        self.barred.range(within.span()).copied()
+    }
+
+    pub fn lift(&mut self, key: Target) {
+        self.barred.remove(&key);
+        self.push(key, Purpose::Lift, None);
+    }
+
+    pub fn push(&mut self, key: Target, purpose: Purpose, entry: Option<ScannedEntry>) {
+        let recall = Recall { target: Some(key), serial: 0, purpose: purpose.into(), entry: entry.map(Box::new) };
+        for (&session, lessee) in self.lessees.iter_mut().filter(|(_, it)| it.replicas.contains(&key.cache)) {
+            self.recalls.tell(session, lessee, recall.clone());
+        }
+    }
+
+    /// That of the latest recall or push.
+    pub fn serial(&self) -> u64 {
+        self.recalls.serial
+    }
+
+    pub fn all_confirmed(&self, serial: u64) -> bool {
+        self.lessees.values().all(|lessee| lessee.confirmed >= lessee.sent.min(serial))
     }
 }

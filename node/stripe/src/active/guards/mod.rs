@@ -7,6 +7,8 @@ mod leases;
 mod lock_timers;
 mod waits;
 
+use std::collections::BTreeSet;
+
 use terrace_proto::internal::notice::News;
 
 use self::{contention::Contention, leases::Leases, lock_timers::LockTimers, waits::Waits};
@@ -20,14 +22,17 @@ pub struct Guards {
     pub waits: Waits,
     pub locks: LockTimers,
     pub contention: Contention,
+    /// The caches whose write-behind queue has turned writes away.
+    pub backlogged: BTreeSet<u64>,
 }
 
 impl Guards {
     /// No earlier active, which may have been this member, granted or renewed anything after `fenced_until`.
-    pub fn inherit(replica: &Replica, fenced_until: Instant) -> Self {
+    pub fn inherit(replica: &Replica, fenced_until: Instant, first_serial: u64) -> Self {
         Self {
-            leases: Leases::inherit(&replica.sessions, fenced_until),
+            leases: Leases::inherit(&replica.sessions, fenced_until, first_serial),
             waits: Waits::default(),
+            backlogged: BTreeSet::new(),
             contention: Contention::default(),
             locks: LockTimers::inherit(&replica.claims, fenced_until),
         }

@@ -1,18 +1,15 @@
-//! The HTTP API: `GET`, `PUT`, `DELETE` and `POST` on `/v1/caches/{cache}/entries/{key}`, and local
-//! transactions.
+//! `GET`, `PUT`, `DELETE` and `POST` on `/v1/caches/{cache}/entries/{key}`.
 
 use std::time::Instant;
 
 use axum::{
-    Router,
     body::{Body, HttpBody},
-    extract::{Path, Query, Request, State},
+    extract::{Query, Request, State},
     http::{
         HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Uri,
-        header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_MATCH, IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS},
+        header::{CACHE_CONTROL, ETAG, IF_MATCH, IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS},
     },
     response::{IntoResponse, Response},
-    routing::{get, post},
 };
 use bytes::{Bytes, BytesMut};
 use futures::StreamExt;
@@ -21,32 +18,21 @@ use serde::Deserialize;
 use terrace_proto::{
     internal::{Outcome, Topology, Verdict, operation::Kind},
     limits::VALUE_BYTES,
-    v1::{self, DEGRADED_HEADER, ERROR_HEADER, ErrorCode, call::Request as Ask, condition::Test},
+    v1::{self, DEGRADED_HEADER, WriterUse, call::Request as Ask, condition::Test},
 };
 
-use super::gate::Gate;
-use crate::{Cluster, Error, call::Call};
+use super::Gate;
+use crate::{
+    Cluster, Error,
+    call::Call,
+    text::{self, duration},
+};
 
 /// Has the version of the previous value, when the body is that.
 const PREVIOUS_HEADER: &str = "terrace-previous";
-
-pub fn routes(cluster: Cluster, gate: Gate) -> Router {
-    let entry = get(entry)
-        .put(entry)
-        .delete(entry)
-        .post(entry)
-        .fallback(async || (StatusCode::METHOD_NOT_ALLOWED, "an entry takes GET, PUT, DELETE and POST\n"));
-    Router::new()
-        .route("/v1/caches/{cache}/entries/{*key}", entry.clone())
-        .route("/v1/caches/{cache}/entries/", entry)
-        .route("/v1/transactions", post(begin))
-        .route("/v1/transactions/{id}", get(outcome))
-        .route("/v1/transactions/{id}/commit", post(commit))
-        .route("/v1/transactions/{id}/rollback", post(roll_back))
-        // Not 404, which a caller would take for a miss.
-        .fallback(async || Error::invalid("entries are at /v1/caches/{cache}/entries/{key}"))
-        .with_state((cluster, gate))
-}
+const CONTEXT_HEADER: &str = "terrace-context";
+const HASH_HEADER: &str = "terrace-value-hash";
+const WRITE_ID_HEADER: &str = "terrace-write-id";
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -60,6 +46,17 @@ struct Options {
     fencing_token: Option<u64>,
     transaction: Option<String>,
     for_update: Option<bool>,
+    bypass_loader: Option<bool>,
+    writer: Option<Writer>,
+    asynchronous: Option<bool>,
+    hash_only: Option<bool>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "camelCase")]
+enum Writer {
+    Ask,
+    Bypass,
 }
 
 impl Options {
@@ -71,6 +68,10 @@ impl Options {
             (it.time_to_live.is_some() || it.time_to_idle.is_some(), "timeToLive and timeToIdle", "PUT and POST"),
             (it.quiet.is_some() || it.unlocked.is_some(), "quiet and unlocked", "GET"),
             (it.for_update.is_some(), "forUpdate", "GET"),
+            (it.bypass_loader.is_some(), "bypassLoader", "GET"),
+            (it.writer.is_some(), "writer", "PUT, DELETE and POST"),
+            (it.asynchronous.is_some(), "asynchronous", "PUT and DELETE"),
+            (it.hash_only.is_some(), "hashOnly", "PUT"),
             (it.previous.is_some(), "previous", "PUT and DELETE"),
             (it.increment.is_some(), "increment", "POST"),
         ] {
@@ -82,14 +83,22 @@ impl Options {
     }
 }
 
-async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request) -> Result<Response, Error> {
+pub async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request) -> Result<Response, Error> {
     let (head, body) = request.into_parts();
-    let ((cache, key), options) = (target(&head.uri)?, Options::parse(&head.uri, &head.method)?);
+    let ((cache, key), options) = (segments(&head.uri), Options::parse(&head.uri, &head.method)?);
+    let key = text::unescape("key", key)?;
     let time_to_live = options.time_to_live.as_deref().map(|text| duration("timeToLive", text)).transpose()?;
     let time_to_idle = options.time_to_idle.as_deref().map(|text| duration("timeToIdle", text)).transpose()?;
     let [quiet, unlocked, return_previous, for_update] =
         [options.quiet, options.unlocked, options.previous, options.for_update].map(|it| it == Some(true));
     let (fencing_token, transaction) = (options.fencing_token.unwrap_or(0), options.transaction.unwrap_or_default());
+    let [bypass_loader, asynchronous, hash_only] =
+        [options.bypass_loader, options.asynchronous, options.hash_only].map(|it| it == Some(true));
+    let writer = match options.writer {
+        None => WriterUse::Unspecified,
+        Some(Writer::Ask) => WriterUse::Ask,
+        Some(Writer::Bypass) => WriterUse::Bypass,
+    } as i32;
 
     let mut _share = None;
     let ask = match head.method {
@@ -111,6 +120,10 @@ async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request)
                 return_previous,
                 fencing_token,
                 transaction,
+                groups: text::groups(&head.headers)?,
+                writer,
+                asynchronous,
+                hash_only,
             })
         }
         Method::DELETE => Ask::Remove(v1::RemoveRequest {
@@ -120,6 +133,8 @@ async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request)
             return_previous,
             fencing_token,
             transaction,
+            writer,
+            asynchronous,
         }),
         Method::POST => {
             let delta =
@@ -135,41 +150,34 @@ async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request)
                 time_to_idle,
                 fencing_token,
                 transaction,
+                writer,
             })
         }
-        _ => Ask::Get(v1::GetRequest { cache, key, quiet, unlocked, fencing_token, transaction, for_update }),
+        _ => {
+            let context =
+                head.headers.get(CONTEXT_HEADER).map(|it| Bytes::copy_from_slice(it.as_bytes())).unwrap_or_default();
+            Ask::Get(v1::GetRequest {
+                cache,
+                key,
+                quiet,
+                unlocked,
+                fencing_token,
+                transaction,
+                for_update,
+                context,
+                bypass_loader,
+            })
+        }
     };
     let (route, outcome) = cluster.run(|topology: &Topology| Call::new(topology, ask), Instant::now(), None).await?;
     Ok(respond(route.kind, outcome, &head.headers))
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Begin {
-    timeout: Option<String>,
-}
-
-async fn begin(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri) -> Result<String, Error> {
-    let Query(Begin { timeout }) = Query::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
-    cluster.begin(timeout.map(|text| duration("timeout", &text)).transpose()?, None).await
-}
-
-async fn commit(State((cluster, _)): State<(Cluster, Gate)>, Path(id): Path<String>) -> Result<StatusCode, Error> {
-    cluster.commit(&id, None).await.map(|()| StatusCode::NO_CONTENT)
-}
-
-async fn roll_back(State((cluster, _)): State<(Cluster, Gate)>, Path(id): Path<String>) -> Result<StatusCode, Error> {
-    cluster.roll_back(&id, None).await.map(|()| StatusCode::NO_CONTENT)
-}
-
-async fn outcome(State((cluster, _)): State<(Cluster, Gate)>, Path(id): Path<String>) -> Result<&'static str, Error> {
-    Ok(cluster.outcome(&id, None).await?.as_str_name().trim_start_matches("TRANSACTION_OUTCOME_"))
-}
-
 fn respond(kind: Kind, outcome: Outcome, asked: &HeaderMap) -> Response {
     let (tag, mut headers) = (etag(outcome.number), HeaderMap::new());
     let status = match (kind, outcome.verdict()) {
-        (Kind::Put | Kind::Remove, _) if outcome.degraded => StatusCode::NO_CONTENT,
+        (_, Verdict::Pending) => StatusCode::ACCEPTED,
+        (Kind::Put | Kind::Remove, Verdict::Miss) if outcome.degraded => StatusCode::NO_CONTENT,
         (_, Verdict::Miss) => StatusCode::NOT_FOUND,
         (_, Verdict::ConditionFailed) => StatusCode::PRECONDITION_FAILED,
         (Kind::Put | Kind::Remove, _) if outcome.previous == 0 => StatusCode::NO_CONTENT,
@@ -181,6 +189,13 @@ fn respond(kind: Kind, outcome: Outcome, asked: &HeaderMap) -> Response {
     for (name, version) in tags.into_iter().filter(|&(_, version)| version != 0) {
         headers.extend(HeaderValue::try_from(etag(version)).ok().map(|tag| (name, tag)));
     }
+    if let Some(detail) = &outcome.detail {
+        let (hash, id) =
+            (format!("{:x}", detail.value_hash), (detail.write_id != 0).then(|| detail.write_id.to_string()));
+        for (name, text) in [(HASH_HEADER, Some(hash).filter(|hash| !hash.is_empty())), (WRITE_ID_HEADER, id)] {
+            headers.extend(text.and_then(|text| Some((HeaderName::from_static(name), text.try_into().ok()?))));
+        }
+    }
     if outcome.degraded {
         headers.insert(DEGRADED_HEADER, HeaderValue::from_static("true"));
         headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
@@ -191,15 +206,11 @@ fn respond(kind: Kind, outcome: Outcome, asked: &HeaderMap) -> Response {
     (status, headers, [(X_CONTENT_TYPE_OPTIONS, "nosniff")], outcome.value).into_response()
 }
 
-/// Decodes the path by hand, because a key need not be UTF-8.
-fn target(uri: &Uri) -> Result<(String, Bytes), Error> {
+/// The cache, and the key or group as it was sent. That is decoded by hand, because a key need not be UTF-8.
+pub fn segments(uri: &Uri) -> (String, &str) {
     let mut segments = uri.path().splitn(6, '/').skip(3);
-    let (cache, key) = (segments.next().unwrap_or_default(), segments.nth(1).unwrap_or_default());
-    let is_escape = |rest: &str| rest.as_bytes().get(..2).is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit));
-    if !key.split('%').skip(1).all(is_escape) {
-        return Err(Error::invalid("the key is not percent-encoded; a % in a key is written %25"));
-    }
-    Ok((percent_decode_str(cache).decode_utf8_lossy().into(), percent_decode_str(key).collect()))
+    let (cache, rest) = (segments.next().unwrap_or_default(), segments.nth(1).unwrap_or_default());
+    (percent_decode_str(cache).decode_utf8_lossy().into(), rest)
 }
 
 async fn read(body: Body) -> Result<Bytes, Error> {
@@ -213,11 +224,6 @@ async fn read(body: Body) -> Result<Bytes, Error> {
         value.extend_from_slice(&chunk);
     }
     Ok(value.freeze())
-}
-
-fn duration(name: &str, text: &str) -> Result<prost_types::Duration, Error> {
-    let duration = humantime::parse_duration(text).ok().and_then(|duration| duration.try_into().ok());
-    duration.ok_or_else(|| Error::invalid(format!("{name} must be a duration such as 90s or 1h30m")))
 }
 
 fn etag(version: u64) -> String {
@@ -242,30 +248,4 @@ fn condition(headers: &HeaderMap) -> Result<Option<v1::Condition>, Error> {
         }
     };
     Ok(Some(v1::Condition { test: Some(test) }))
-}
-
-impl IntoResponse for Error {
-    fn into_response(self) -> Response {
-        let status = match self.code {
-            // Not 404, which a caller would take for a miss.
-            ErrorCode::InvalidRequest
-            | ErrorCode::UnknownCache
-            | ErrorCode::TransactionRequired
-            | ErrorCode::TransactionRefused => StatusCode::BAD_REQUEST,
-            ErrorCode::LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,
-            ErrorCode::CacheFull => StatusCode::INSUFFICIENT_STORAGE,
-            ErrorCode::Overloaded => StatusCode::TOO_MANY_REQUESTS,
-            ErrorCode::Unavailable | ErrorCode::OutcomeUnknown => StatusCode::SERVICE_UNAVAILABLE,
-            ErrorCode::Locked => StatusCode::LOCKED,
-            ErrorCode::LockLost
-            | ErrorCode::NotACounter
-            | ErrorCode::TransactionTimeout
-            | ErrorCode::TransactionConflict
-            | ErrorCode::TransactionRolledBack
-            | ErrorCode::TransactionEnded => StatusCode::CONFLICT,
-            ErrorCode::Unspecified => StatusCode::INTERNAL_SERVER_ERROR,
-        };
-        let text = [(CONTENT_TYPE, "text/plain; charset=utf-8"), (X_CONTENT_TYPE_OPTIONS, "nosniff")];
-        (status, text, [(ERROR_HEADER, self.code_name())], self.message + "\n").into_response()
-    }
 }

@@ -1,0 +1,150 @@
+//! Gives the app's loads, groups, watches and questions about failed writes their cache and their stripes.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant, SystemTime},
+};
+
+use bytes::Bytes;
+use futures::{
+    FutureExt, Stream, StreamExt, TryStreamExt,
+    future::ready,
+    stream::{self, BoxStream},
+};
+use terrace_proto::{
+    internal::{Extra, GivenUp, Operation, Outcome, operation::Kind},
+    limits::KEY_BYTES,
+    v1::{self, ErrorCode, FailedWrite, ReplicaState, WatchEvent, call::Request, watch_request::Keys},
+};
+
+use super::{Cluster, View};
+use crate::{
+    Error,
+    backing::{Backend, Backends},
+    call::{Call, check_group, find_cache, transaction_for},
+};
+
+pub const MOST_WATCHES: usize = 256;
+
+impl Cluster {
+    pub fn backends(&self) -> &Arc<Backends> {
+        &self.shared.backends
+    }
+
+    /// Gets a key, and calls `loader` if this caller is the one to load it.
+    pub async fn load_once(
+        &self,
+        get: v1::GetRequest,
+        loader: Arc<dyn Backend>,
+        limit: Option<Duration>,
+    ) -> Result<v1::reply::Response, Error> {
+        let load = async {
+            let view = self.view(limit).await?;
+            let Call { operation, route, .. } = Call::new(&view.topology, Request::Get(get))?;
+            self.metrics().called(route.kind);
+            let (stripe, limit) = (route.stripe.unwrap_or(0), limit.unwrap_or(Duration::MAX));
+            Ok(route.respond(view.backing.load_once(stripe, operation, limit, loader).await?))
+        };
+        load.await.inspect_err(|error| self.metrics().failed(error))
+    }
+
+    pub async fn remove_group(
+        &self,
+        request: &v1::RemoveGroupRequest,
+        limit: Option<Duration>,
+    ) -> Result<v1::RemoveGroupResponse, Error> {
+        let remove = async {
+            let view = &*self.view(limit).await?;
+            let cache = find_cache(&view.topology, &request.cache)?;
+            let transaction =
+                check_group(&request.group).and_then(|()| transaction_for(cache, &request.transaction))?;
+            // A queued put that the group has yet to get would outlive its removal.
+            self.flush(limit).await?;
+            let make = move |stripe, operation, limit| match transaction {
+                Some(id) => {
+                    let reply = view.transactions.call(id, cache, Some(stripe), operation, limit);
+                    ready(async { reply?.await }.boxed()).boxed()
+                }
+                None => view.backing.call(stripe, operation, limit).boxed(),
+            };
+            view.backing.remove_group(cache.id, &request.group, limit.unwrap_or(Duration::MAX), &make).await
+        };
+        let Outcome { number, degraded, .. } = remove.await.inspect_err(|error| self.metrics().failed(error))?;
+        Ok(v1::RemoveGroupResponse { removed: number, degraded })
+    }
+
+    /// The stream ends after an error.
+    pub async fn watch(
+        &self,
+        request: v1::WatchRequest,
+    ) -> Result<BoxStream<'static, Result<Vec<WatchEvent>, Error>>, Error> {
+        let watch = async {
+            if matches!(&request.keys, Some(Keys::Key(key) | Keys::Prefix(key)) if key.len() > KEY_BYTES) {
+                return Err(Error::too_large("key", KEY_BYTES));
+            }
+            let full =
+                |_| Error::new(ErrorCode::Overloaded, format!("the sidecar has its limit of {MOST_WATCHES} watches"));
+            let place = self.shared.watches.clone().try_acquire_owned().map_err(full)?;
+            let view = self.view(None).await?;
+            let events = view.backing.watch(find_cache(&view.topology, &request.cache)?.id, request).await?;
+            let until_error = |(mut events, place): (BoxStream<'static, _>, _)| async move {
+                Ok(events.try_next().await?.map(|batch| (batch, (events, place))))
+            };
+            Ok(stream::try_unfold((events, place), until_error).boxed())
+        };
+        watch.await.inspect_err(|error| self.metrics().failed(error))
+    }
+
+    /// Waits for the asynchronous writes so far. Returns how many have ever failed.
+    pub async fn flush(&self, limit: Option<Duration>) -> Result<u64, Error> {
+        let late = |_| Error::new(ErrorCode::OutcomeUnknown, "some writes were still queued at the call's deadline");
+        tokio::time::timeout(limit.unwrap_or(Duration::MAX), self.shared.backlog.flush()).await.map_err(late)?;
+        Ok(self.shared.backlog.failures())
+    }
+
+    /// An empty name stands for all caches.
+    pub async fn failed_writes(
+        &self,
+        cache: String,
+    ) -> Result<impl Stream<Item = Result<FailedWrite, Error>> + use<>, Error> {
+        let (view, backlog) = (self.view(None).await?, self.shared.backlog.clone());
+        if !cache.is_empty() {
+            find_cache(&view.topology, &cache)?;
+        }
+        let end = backlog.failures();
+        let own = stream::unfold(0, move |count| ready(backlog.failed_after(count).filter(|_| count < end))).map(Ok);
+        let given_up = stream::iter(0..view.stripes.len()).flat_map(move |stripe| {
+            let view = view.clone();
+            stream::try_unfold(0, move |after| view.clone().given_up(stripe, after))
+                .map_ok(|page| stream::iter(page).map(Ok))
+                .try_flatten()
+        });
+        Ok(own.chain(given_up).try_filter(move |write| ready(cache.is_empty() || write.cache == cache)))
+    }
+}
+
+impl View {
+    /// A page, and its last serial.
+    async fn given_up(self: Arc<Self>, stripe: usize, after: u64) -> Result<Option<(Vec<FailedWrite>, u64)>, Error> {
+        let list = Operation::new(Kind::ListGivenUp, 0).with(Extra { after, ..Extra::default() });
+        let outcome = self.stripes[stripe].ask(list, Instant::now(), Duration::MAX).await.await?;
+        let page = outcome.detail.map(|detail| detail.given_up).unwrap_or_default();
+        let describe = |write: &GivenUp| FailedWrite {
+            id: write.version,
+            cache: self.cache(write.cache).map(|cache| cache.name.clone()).unwrap_or_default(),
+            key: Bytes::copy_from_slice(&write.key),
+            is_remove: write.is_remove,
+            is_write_behind: true,
+            in_doubt: write.in_doubt,
+            reason: write.reason.clone(),
+            time: SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(write.time)).map(Into::into),
+        };
+        Ok(page.last().map(|last| (page.iter().map(describe).collect(), last.serial)))
+    }
+
+    /// That of the stripe which is worst off.
+    pub fn replica_state(&self, cache: u64) -> ReplicaState {
+        let states = self.stripes.iter().map(|stripe| stripe.state.lock().session.replica_state(stripe.now(), cache));
+        states.max().unwrap_or_default()
+    }
+}

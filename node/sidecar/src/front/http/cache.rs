@@ -1,0 +1,92 @@
+//! Groups, watches and the flush.
+
+use std::convert::Infallible;
+
+use axum::{
+    Json,
+    extract::{Query, State},
+    http::{HeaderMap, HeaderValue, Uri},
+    response::{
+        IntoResponse, Response, Sse,
+        sse::{Event, KeepAlive},
+    },
+};
+use futures::{StreamExt, stream};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use terrace_proto::v1::{self, DEGRADED_HEADER, WatchEvent, watch_event::Kind, watch_request::Keys};
+
+use super::{Gate, entry::segments};
+use crate::{Cluster, Error, text};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Removal {
+    transaction: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct Watch {
+    key: Option<String>,
+    prefix: Option<String>,
+    values: Option<bool>,
+    old_values: Option<bool>,
+}
+
+pub async fn remove_group(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri) -> Result<Response, Error> {
+    let Query(Removal { transaction }) =
+        Query::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
+    let ((cache, group), transaction) = (segments(&uri), transaction.unwrap_or_default());
+    let response =
+        cluster.remove_group(&v1::RemoveGroupRequest { cache, group: text::group(group)?, transaction }, None).await?;
+    let mut headers = HeaderMap::new();
+    if response.degraded {
+        headers.insert(DEGRADED_HEADER, HeaderValue::from_static("true"));
+    }
+    Ok((headers, Json(json!({"removed": response.removed}))).into_response())
+}
+
+pub async fn flush(State((cluster, _)): State<(Cluster, Gate)>) -> Result<Json<Value>, Error> {
+    Ok(Json(json!({"failed": cluster.flush(None).await?})))
+}
+
+pub async fn watch(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri) -> Result<Response, Error> {
+    let Query(asked) = Query::<Watch>::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
+    // Decoded by hand, because a key need not be UTF-8.
+    let raw = |name: &str| {
+        let text = uri.query().unwrap_or("").split('&').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='));
+        text::unescape(name, &text.unwrap_or("").replace('+', " "))
+    };
+    let keys = match (asked.key, asked.prefix) {
+        (Some(_), Some(_)) => return Err(Error::invalid("a watch takes a key or a prefix, not both")),
+        (Some(_), None) => Some(Keys::Key(raw("key")?)),
+        (None, _) => Some(Keys::Prefix(raw("prefix")?)),
+    };
+    let [values, old_values] = [asked.values, asked.old_values].map(|it| it == Some(true));
+    let batches = cluster.watch(v1::WatchRequest { cache: segments(&uri).0, keys, values, old_values }).await?;
+    let events = batches.flat_map(|batch| {
+        let failed = |error: Error| {
+            Event::default()
+                .event("failed")
+                .data(json!({"code": error.code_name(), "message": error.message}).to_string())
+        };
+        stream::iter(batch.map_or_else(|error| vec![failed(error)], |events| events.iter().map(describe).collect()))
+    });
+    Ok(Sse::new(events.map(Ok::<_, Infallible>)).keep_alive(KeepAlive::default()).into_response())
+}
+
+fn describe(event: &WatchEvent) -> Event {
+    let has_key = matches!(event.kind(), Kind::Created | Kind::Updated | Kind::Removed | Kind::Expired | Kind::Evicted);
+    // As text, because JavaScript's numbers cannot hold them.
+    let version = |version: u64| (version != 0).then(|| version.to_string());
+    let fields = [
+        ("key", has_key.then(|| text::escape(&event.key))),
+        ("version", version(event.version)),
+        ("value", event.value.as_deref().map(text::base64)),
+        ("oldVersion", version(event.old_version)),
+        ("oldValue", event.old_value.as_deref().map(text::base64)),
+    ];
+    let data: Value = fields.into_iter().filter_map(|(name, text)| Some((name, text?))).collect();
+    Event::default().event(event.kind().as_str_name().trim_start_matches("KIND_").to_lowercase()).data(data.to_string())
+}

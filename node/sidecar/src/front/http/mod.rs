@@ -1,0 +1,75 @@
+//! The HTTP API, which `docs/openapi.yaml` describes.
+
+mod cache;
+mod entry;
+#[cfg(test)]
+mod tests;
+mod transactions;
+
+use axum::{
+    Router,
+    http::{
+        StatusCode,
+        header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS},
+    },
+    response::{IntoResponse, Response},
+    routing::{MethodRouter, delete, get, post},
+};
+use terrace_proto::v1::{ERROR_HEADER, ErrorCode};
+
+use super::gate::Gate;
+use crate::{Cluster, Error};
+
+fn paths() -> Vec<(&'static str, MethodRouter<(Cluster, Gate)>)> {
+    let entry = get(entry::entry)
+        .put(entry::entry)
+        .delete(entry::entry)
+        .post(entry::entry)
+        .fallback(async || (StatusCode::METHOD_NOT_ALLOWED, "an entry takes GET, PUT, DELETE and POST\n"));
+    vec![
+        ("/v1/caches/{cache}/entries/{*key}", entry.clone()),
+        ("/v1/caches/{cache}/entries/", entry),
+        ("/v1/caches/{cache}/groups/{*group}", delete(cache::remove_group)),
+        ("/v1/caches/{cache}/watch", get(cache::watch)),
+        ("/v1/flush", post(cache::flush)),
+        ("/v1/transactions", post(transactions::begin)),
+        ("/v1/transactions/{id}", get(transactions::outcome)),
+        ("/v1/transactions/{id}/commit", post(transactions::commit)),
+        ("/v1/transactions/{id}/rollback", post(transactions::roll_back)),
+    ]
+}
+
+pub fn routes(cluster: Cluster, gate: Gate) -> Router {
+    let router = paths().into_iter().fold(Router::new(), |router, (path, methods)| router.route(path, methods));
+    // Not 404, which a caller would take for a miss.
+    router
+        .fallback(async || Error::invalid("entries are at /v1/caches/{cache}/entries/{key}"))
+        .with_state((cluster, gate))
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let status = match self.code {
+            // Not 404, which a caller would take for a miss.
+            ErrorCode::InvalidRequest
+            | ErrorCode::UnknownCache
+            | ErrorCode::TransactionRequired
+            | ErrorCode::TransactionRefused => StatusCode::BAD_REQUEST,
+            ErrorCode::LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,
+            ErrorCode::CacheFull => StatusCode::INSUFFICIENT_STORAGE,
+            ErrorCode::Overloaded => StatusCode::TOO_MANY_REQUESTS,
+            ErrorCode::Unavailable | ErrorCode::OutcomeUnknown => StatusCode::SERVICE_UNAVAILABLE,
+            ErrorCode::LoaderFailed | ErrorCode::WriterFailed => StatusCode::BAD_GATEWAY,
+            ErrorCode::Locked => StatusCode::LOCKED,
+            ErrorCode::LockLost
+            | ErrorCode::NotACounter
+            | ErrorCode::TransactionTimeout
+            | ErrorCode::TransactionConflict
+            | ErrorCode::TransactionRolledBack
+            | ErrorCode::TransactionEnded => StatusCode::CONFLICT,
+            ErrorCode::Unspecified => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        let text = [(CONTENT_TYPE, "text/plain; charset=utf-8"), (X_CONTENT_TYPE_OPTIONS, "nosniff")];
+        (status, text, [(ERROR_HEADER, self.code_name())], self.message + "\n").into_response()
+    }
+}

@@ -1,0 +1,119 @@
+//! Replicated caches: filling a sidecar's replica, and keeping it up to date.
+//!
+//! Committed changes are pushed. In a Strong cache the recall before a write bars the key in every replica, and the
+//! bar is lifted after the push.
+
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{Detail, Mode, Outcome, ScannedEntry, Target, Verdict, recall::Purpose},
+    limits::{MESSAGE_TARGET, REPLICA_OVERHEAD},
+};
+use terrace_store::{CacheId, Entry};
+
+use super::{Executor, Request, read::touch_interval};
+use crate::replica::{Aftermath, value_of};
+
+/// In one step, to all sidecars together. Past this they fill again.
+const MOST_PUSHES: usize = 32_768;
+
+impl Executor<'_> {
+    pub(super) fn fill(&mut self, request: &Request) -> Result<Outcome, Verdict> {
+        let (strong, cache, operation) = (request.strong()?, request.target, &request.operation);
+        let mut barred = Vec::new();
+        if operation.after() == 0 {
+            let usage = self.replica.store.usage(request.cache());
+            let room = operation.extra.as_ref().map_or(0, |extra| extra.room);
+            if (usage.bytes + usage.entries * REPLICA_OVERHEAD) as u64 > room {
+                self.guards.leases.unsubscribe(request.session, cache.cache);
+                return Err(Verdict::Full);
+            }
+            if !self.may_replicate(cache, strong) || !self.guards.leases.subscribe(request.session, cache.cache, strong)
+            {
+                return Err(Verdict::Miss);
+            }
+            if strong {
+                // These are written without a further recall, and may have been locked while there was no replica.
+                let claims = self.replica.claims.within(cache).filter(|claim| claim.mode() == Mode::Write);
+                let locked = claims.filter_map(|claim| claim.target).chain(self.replica.branches.locked_within(cache));
+                // The page tells this sidecar of them, so only the others need a notice for each.
+                self.guards.leases.unsubscribe(request.session, cache.cache);
+                locked.for_each(|key| self.guards.leases.recall(key, None));
+                self.guards.leases.subscribe(request.session, cache.cache, strong);
+                barred.extend(self.guards.leases.barred(cache).map(|key| key.hash()));
+            }
+        } else if !self.guards.leases.has_replica(request.session, cache.cache) {
+            return Err(Verdict::Miss);
+        }
+        let (number, mut page) = (self.guards.leases.serial(), self.scan(request)?);
+        for entry in page.scanned.iter_mut().flat_map(|page| &mut page.entries) {
+            if let Some(stored) = self.replica.store.peek(request.cache(), &entry.key) {
+                (entry.until, entry.touch_ms) = self.terms_of_copy(cache.cache, stored);
+            }
+        }
+        Ok(Outcome { number, ..page }.with(Detail { barred, ..Detail::default() }))
+    }
+
+    /// Not while the whole of a Strong cache is about to change, or some sidecar may still show what has left it.
+    fn may_replicate(&self, cache: Target, strong: bool) -> bool {
+        let is_unsettled = self.guards.leases.is_recalling_whole(cache.cache)
+            || self.guards.waits.has(cache)
+            || self.replica.claims.on(cache).next().is_some()
+            || self.replica.branches.locked_within(cache).next() == Some(cache);
+        self.replica.cache(cache.cache).is_some_and(|it| it.is_replicated()) && !(strong && is_unsettled)
+    }
+
+    /// Until when a replica may show an entry, and how often it reports hits. An idling entry leaves time for the last.
+    fn terms_of_copy(&self, cache: u64, entry: Entry) -> (u64, u32) {
+        let expiry = entry.expiry();
+        let margin = if expiry.at < expiry.idle_until { expiry.idle / 2 } else { 0 };
+        let reports = expiry.idle > 0 || self.replica.cache(cache).is_some_and(|settings| settings.evictable);
+        (expiry.at.saturating_sub(margin), if reports { touch_interval(expiry) as u32 } else { 0 })
+    }
+
+    /// Passes on what the latest records have changed.
+    pub(super) fn publish(&mut self) {
+        let Aftermath { stirred, changed } = &mut self.replica.aftermath;
+        stirred.drain(..).for_each(|target| self.guards.waits.call(self.now, target, |waited| waited == target));
+        // Past this, sidecars fetch the values, at the pace that the stripe's buffers allow.
+        let mut room = MESSAGE_TARGET;
+        let is_flood = changed.len() * self.guards.leases.len() > MOST_PUSHES;
+        for (cache, key, of_value) in std::mem::take(changed) {
+            if !self.guards.leases.has_replicas(cache) {
+                continue;
+            }
+            if is_flood {
+                self.guards.leases.recall(Target::cache(cache), None);
+                continue;
+            }
+            let (target, mut purpose) = (Target::key(cache, &key), Purpose::Push);
+            let mut entry = ScannedEntry { key: Bytes::copy_from_slice(&key), ..ScannedEntry::default() };
+            if let Some(stored) = self.replica.store.peek(CacheId(cache), &key) {
+                ((entry.until, entry.touch_ms), entry.version) = (self.terms_of_copy(cache, stored), stored.version());
+                match room.checked_sub(stored.value_len()).filter(|_| of_value) {
+                    Some(left) => (entry.value, room) = (value_of(stored), left),
+                    None => purpose = Purpose::Amend,
+                }
+            }
+            self.guards.leases.push(target, purpose, Some(entry));
+        }
+    }
+
+    /// Of the keys that nobody is about to write, and that no sidecar shows as they were. Must follow `publish`.
+    pub(super) fn lift_bars(&mut self, within: Target) {
+        let is_free = |&key: &Target| {
+            !self.guards.waits.has(key)
+                && !self.guards.leases.is_recalling(key)
+                && self.replica.claims.on(key).all(|claim| claim.mode() == Mode::Read)
+                && self.replica.branches.holders(key).next().is_none()
+        };
+        let free: Vec<_> = self.guards.leases.barred(within).filter(is_free).collect();
+        free.into_iter().for_each(|key| self.guards.leases.lift(key));
+    }
+
+    pub(super) fn spread(&self, request: &Request) -> Outcome {
+        // A serial of an earlier active says nothing of the recalls that this one began with.
+        let serial = Some(request.operation.after()).filter(|&serial| serial >= self.versions.first());
+        let serial = serial.unwrap_or(self.guards.leases.serial());
+        Outcome::new(if self.guards.leases.all_confirmed(serial) { Verdict::Done } else { Verdict::Pending }, serial)
+    }
+}

@@ -1,0 +1,115 @@
+//! Changes to entries, with all that follows from them for groups, journals, turns and queues.
+
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{CacheSettings, PutEntry, Removal, RemoveEntry, Target, TouchEntry},
+    v1::watch_event::Kind,
+};
+use terrace_store::CacheId;
+
+use super::{Replica, expiry_of};
+
+/// What the active has to pass on, after it has applied records.
+#[derive(Default)]
+pub struct Aftermath {
+    /// Those who wait on these may find something new.
+    pub stirred: Vec<Target>,
+    /// The keys of Replicated caches that have changed, each with whether its value has.
+    pub changed: Vec<(u64, Bytes, bool)>,
+}
+
+impl Replica {
+    pub(super) fn put(&mut self, put: &PutEntry) {
+        let (cache, before) = (CacheId(put.cache), self.store.used());
+        if self.cache(put.cache).is_none() {
+            return;
+        }
+        if self.journals.follow(put.cache) {
+            let old = self.store.peek(cache, &put.key);
+            // An equal put in an Invalidation cache keeps the version, and is no news.
+            if old.is_none_or(|old| old.version() != put.version) {
+                let kind = if old.is_some() { Kind::Updated } else { Kind::Created };
+                self.journals.add(put.cache, kind, &put.key, old, Some(put));
+                self.aftermath.stirred.push(Target::journal(put.cache));
+            }
+        }
+        self.store.put(cache, &put.key, &put.value, put.version, expiry_of(put));
+        // The active may have freed a cleared cache sooner, and counted on the room.
+        while self.store.used() > before && self.store.reclaim(4) {}
+        self.groups.set(put.cache, &put.key, &put.groups);
+        if put.behind {
+            self.queues.add(put.cache, &put.key, Some(&put.value), put.version);
+        }
+        self.overtake(put.cache, &put.key);
+        self.note_change(put.cache, &put.key, true);
+    }
+
+    pub(super) fn remove(&mut self, remove: &RemoveEntry) {
+        let RemoveEntry { cache, key, behind, .. } = remove;
+        if self.journals.follow(*cache)
+            && let Some(old) = self.store.peek(CacheId(*cache), key)
+        {
+            let kind = match remove.cause() {
+                Removal::Asked => Kind::Removed,
+                Removal::Expired => Kind::Expired,
+                Removal::Evicted => Kind::Evicted,
+            };
+            self.journals.add(*cache, kind, key, Some(old), None);
+            self.aftermath.stirred.push(Target::journal(*cache));
+        }
+        if self.store.remove(CacheId(*cache), key) {
+            self.groups.set(*cache, key, &[]);
+            self.note_change(*cache, key, true);
+        }
+        if *behind != 0 && self.cache(*cache).is_some() {
+            self.queues.add(*cache, key, None, *behind);
+        }
+        if remove.cause() == Removal::Asked {
+            self.overtake(*cache, key);
+        }
+    }
+
+    pub(super) fn touch(&mut self, touch: &TouchEntry) {
+        self.store.set_expires_at(CacheId(touch.cache), &touch.key, touch.expires_at);
+        self.note_change(touch.cache, &touch.key, false);
+    }
+
+    /// Its replicas have been recalled.
+    pub(super) fn clear(&mut self, cache: u64) {
+        self.store.clear(CacheId(cache));
+        self.groups.discard(|other| other == cache);
+        if self.journals.follow(cache) {
+            self.journals.add(cache, Kind::Cleared, &[], None, None);
+            self.aftermath.stirred.push(Target::journal(cache));
+        }
+        let loads = self.turns.within(Target::cache(cache)).filter(|(_, turn)| !turn.writes);
+        loads.map(|(key, _)| key).collect::<Vec<_>>().into_iter().for_each(|key| self.drop_turn(key));
+    }
+
+    pub(super) fn set_caches(&mut self, caches: Vec<CacheSettings>) {
+        self.store.set_caches(&caches.iter().map(|it| (CacheId(it.id), it.evictable)).collect::<Vec<_>>());
+        let is_gone = |id| !caches.iter().any(|cache| cache.id == id);
+        self.groups.discard(is_gone);
+        self.queues.discard(is_gone);
+        self.caches = caches;
+    }
+
+    pub(super) fn drop_turn(&mut self, key: Target) {
+        if self.turns.remove(key) {
+            self.aftermath.stirred.push(key);
+        }
+    }
+
+    /// A write ends its own turn, or else the load that it has overtaken.
+    fn overtake(&mut self, cache: u64, key: &[u8]) {
+        if !self.turns.is_empty() {
+            self.drop_turn(Target::key(cache, key));
+        }
+    }
+
+    fn note_change(&mut self, cache: u64, key: &Bytes, of_value: bool) {
+        if self.cache(cache).is_some_and(CacheSettings::is_replicated) {
+            self.aftermath.changed.push((cache, key.clone(), of_value));
+        }
+    }
+}
