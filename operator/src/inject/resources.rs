@@ -9,7 +9,7 @@ const PREFIX: &str = "terrace.dev/sidecar-";
 const SETTINGS: [&str; 4] = ["cpu-request", "cpu-limit", "memory-request", "memory-limit"];
 const MIB: u64 = 1 << 20;
 /// For the program, and its buffers at their fullest.
-const BASE: u64 = 416 * MIB;
+const BASE: u64 = 832 * MIB;
 /// Leaves room for a cluster or caches that are created after the pod.
 const LEAST_NEAR: u64 = 128 * MIB;
 const LEAST_LIMIT: u64 = 64 * MIB;
@@ -81,7 +81,7 @@ mod tests {
     #[test]
     fn the_memory_limit_has_room_for_the_near_caches() {
         let derived = sizing(&[], 1 << 30).unwrap();
-        assert_eq!((&derived.resources["limits"], derived.near_bytes), (&json!({"memory": "1696Mi"}), 1 << 30));
+        assert_eq!((&derived.resources["limits"], derived.near_bytes), (&json!({"memory": "2112Mi"}), 1 << 30));
         let own = sizing(&[("memory-limit", "128Mi"), ("cpu-request", "0.25"), ("cpu-limit", "2")], 1 << 30).unwrap();
         let expected =
             json!({"requests": {"cpu": "250m", "memory": "32Mi"}, "limits": {"cpu": "2000m", "memory": "128Mi"}});
