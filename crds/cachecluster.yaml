@@ -56,6 +56,7 @@ spec:
               caches:
               - consistency: Eventual
                 eviction: S3Fifo
+                mode: Partitioned
                 name: default
                 nearCache:
                   memory: 16Mi
@@ -66,6 +67,7 @@ spec:
                 transactions: None
               connectTimeout: 150s
               deadMachineGrace: 2m
+              failedWrites: 10000
               lease: 2s
               lockLease: 15s
               memory: 256Mi
@@ -90,6 +92,7 @@ spec:
                 default:
                 - consistency: Eventual
                   eviction: S3Fifo
+                  mode: Partitioned
                   name: default
                   nearCache:
                     memory: 16Mi
@@ -119,6 +122,35 @@ spec:
                       - S3Fifo
                       - None
                       type: string
+                    loadTimeout:
+                      description: 'How long a load may take before the next caller takes over, from 1s to 1h. Omitted: 10s.'
+                      maxLength: 32
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a duration from 1s to 1h
+                        rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1s') && duration(self) <= duration('1h')
+                    loader:
+                      description: 'Makes a get that misses ask the pod''s loader. Omitted: no read-through.'
+                      nullable: true
+                      properties:
+                        url:
+                          description: 'An HTTP endpoint in the app''s pod, such as http://127.0.0.1:8080/load. Omitted: the app registers over gRPC.'
+                          maxLength: 512
+                          nullable: true
+                          pattern: ^http://(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?(/[-A-Za-z0-9._~/%]*)?$
+                          type: string
+                      type: object
+                    mode:
+                      default: Partitioned
+                      description: |-
+                        Where values live. Partitioned: on the stripes, and sidecars keep what they read. Replicated: also, all of
+                        them, in every sidecar. Invalidation: only in the sidecar that put them, and the stripes keep their hashes.
+                        Cannot be changed from or to Invalidation.
+                      enum:
+                      - Partitioned
+                      - Replicated
+                      - Invalidation
+                      type: string
                     name:
                       description: 'What apps call the cache: up to 128 letters, digits, dots, dashes and underscores.'
                       maxLength: 128
@@ -127,7 +159,7 @@ spec:
                     nearCache:
                       default:
                         memory: 16Mi
-                      description: The copies that each sidecar keeps of what it has read.
+                      description: 'What each sidecar keeps: copies of what it has read, a replica, or the values of an Invalidation cache.'
                       properties:
                         memory:
                           default: 16Mi
@@ -209,6 +241,71 @@ spec:
                       - Xa
                       - XaStrict
                       type: string
+                    writer:
+                      description: 'Makes puts and removes reach a writer too. Omitted: none.'
+                      nullable: true
+                      properties:
+                        attempts:
+                          default: 20
+                          description: 'Behind: how many failures in a row it takes to give the oldest write up.'
+                          format: int32
+                          maximum: 2147483647.0
+                          minimum: 1.0
+                          type: integer
+                        batchSize:
+                          default: 100
+                          description: 'Behind: the most writes in one call, up to 1000.'
+                          format: int32
+                          maximum: 1000.0
+                          minimum: 1.0
+                          type: integer
+                        delay:
+                          default: 100ms
+                          description: 'Behind: the pause after a call, in which writes gather and are coalesced. A full batch ends it.'
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)
+                            rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+                        mode:
+                          default: Through
+                          description: |-
+                            Through: a write returns once the writer of its own pod has taken it. Behind: it waits in a queue on the
+                            stripe, for the writer of any pod.
+                          enum:
+                          - Through
+                          - Behind
+                          type: string
+                        onRequest:
+                          default: false
+                          description: Only the calls that ask for the writer reach it. Otherwise all do that do not bypass it.
+                          type: boolean
+                        queueMemory:
+                          default: 16Mi
+                          description: |-
+                            Behind: the size of the queue on each stripe, of which a quarter of the cluster's memory is used at most.
+                            Writes wait while it is full.
+                          maxLength: 32
+                          nullable: true
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: must be a size from 0 to 16Gi, such as 64Mi
+                            rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$') && quantity(string(self)).compareTo(quantity('0')) >= 0 && quantity(string(self)).compareTo(quantity('16Gi')) <= 0
+                        timeout:
+                          default: 10s
+                          description: How long one call of the writer may take, from 1s to 1h.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration from 1s to 1h
+                            rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1s') && duration(self) <= duration('1h')
+                        url:
+                          description: 'An HTTP endpoint in the app''s pod, such as http://127.0.0.1:8080/write. Omitted: the app registers over gRPC.'
+                          maxLength: 512
+                          nullable: true
+                          pattern: ^http://(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?(/[-A-Za-z0-9._~/%]*)?$
+                          type: string
+                      type: object
                   required:
                   - name
                   type: object
@@ -221,6 +318,14 @@ spec:
                     rule: self.transactions == 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])
                   - message: transactions cannot be turned on or off for a cache that exists; add one of another name
                     rule: (self.transactions == 'None') == (oldSelf.transactions == 'None')
+                  - message: mode cannot be changed from or to Invalidation; add a cache of another name
+                    rule: (self.mode == 'Invalidation') == (oldSelf.mode == 'Invalidation')
+                  - message: mode Invalidation keeps no values on the stripes, which transactions need
+                    rule: self.mode != 'Invalidation' || self.transactions == 'None'
+                  - message: mode Invalidation keeps no values on the stripes, which writer.mode Behind needs
+                    rule: self.mode != 'Invalidation' || !has(self.writer) || self.writer.mode != 'Behind'
+                  - message: under nonstop.behavior Noop and LocalReads a write would pass the queue of writer.mode Behind
+                    rule: '!has(self.writer) || self.writer.mode != ''Behind'' || !(self.nonstop.behavior in [''Noop'', ''LocalReads''])'
                 maxItems: 64
                 minItems: 1
                 type: array
@@ -243,6 +348,13 @@ spec:
                 x-kubernetes-validations:
                 - message: must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)
                   rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+              failedWrites:
+                default: 10000
+                description: How many failed writes each sidecar and each stripe lists, up to 100000. The oldest make room.
+                format: int32
+                maximum: 100000.0
+                minimum: 1.0
+                type: integer
               image:
                 description: |-
                   The image of the members. A change restarts them one by one, and sidecars get it once all members run it.
