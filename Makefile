@@ -22,9 +22,9 @@ STATIC_BUILD := RUSTFLAGS='-C target-feature=+crt-static' cargo build --locked -
 PLATFORM := linux/$(subst x86_64,amd64,$(subst aarch64,arm64,$(ARCH)))
 SIM_ARGS = --first $(FIRST) --seeds $(SEEDS) $(if $(FOR_SECONDS),--seconds $(FOR_SECONDS))
 ISOLATE := unshare --user --map-root-user --net
-PARTITIONS := cargo test --locked --workspace --features terrace-e2e/partitions --test usage --test partitions
-KIND_TESTS := cargo test --locked --workspace --features terrace-e2e/kind --test usage --test kind
-ORDERS := cargo test --locked --workspace --features terrace-orders/postgres --test usage --test postgres
+PARTITIONS := cargo test --locked --workspace --test usage --test partitions
+KIND_TESTS := cargo test --locked --workspace --test usage --test kind
+ORDERS := cargo test --locked --workspace --test usage --test postgres
 KUBECTL ?= kubectl
 KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
 
@@ -40,9 +40,11 @@ run:
 test:
 	cargo test --locked --workspace $(ARGS)
 
+# `--all-targets` leaves out the suites that have a target of their own.
 lint:
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --test '*' -- -D warnings
 
 # On Linux it shares the build of the image and the benchmark.
 sim:
