@@ -1960,7 +1960,6 @@ spec:
     storage: true
     subresources:
       status: {}
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -2038,7 +2037,6 @@ rules:
   - apiGroups: [terrace.dev]
     resources: [cacheclusters]
     verbs: [get, list, watch]
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
