@@ -116,10 +116,14 @@ spec:
                     eviction:
                       default: S3Fifo
                       description: |-
-                        What happens when the memory is full. S3Fifo: entries that are seldom used make room. None: no entry of this
-                        cache is evicted, and a write that does not fit fails.
+                        Which entries make room when the memory is full. S3Fifo: those that are seldom used, and first those used only
+                        once. Lru: the least recently used. Lfu: the least often used. Fifo: the oldest. None: no entry of this cache
+                        is evicted, and a write that does not fit fails.
                       enum:
                       - S3Fifo
+                      - Lru
+                      - Lfu
+                      - Fifo
                       - None
                       type: string
                     loadTimeout:
@@ -208,6 +212,28 @@ spec:
                           x-kubernetes-validations:
                           - message: must be a duration from 1ms to 876000h, such as 90s or 1h30m (a day is 24h)
                             rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$') && duration(self) >= duration('1ms') && duration(self) <= duration('876000h')
+                      type: object
+                    quota:
+                      description: |-
+                        The most that the cache holds on each stripe. Past that it evicts its own entries, or with eviction None
+                        refuses the write. Omitted: it shares the memory with the other caches.
+                      nullable: true
+                      properties:
+                        entries:
+                          description: 'The number of entries. Omitted: no limit.'
+                          format: int32
+                          maximum: 2147483647.0
+                          minimum: 1.0
+                          nullable: true
+                          type: integer
+                        size:
+                          description: 'The lengths of all keys and values, from 1Ki. Omitted: no limit.'
+                          maxLength: 32
+                          nullable: true
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: must be a size from 1Ki to 64Ti, such as 100Mi
+                            rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$') && quantity(string(self)).compareTo(quantity('1Ki')) >= 0 && quantity(string(self)).compareTo(quantity('64Ti')) <= 0
                       type: object
                     timeToIdle:
                       description: |-

@@ -52,10 +52,16 @@ pub struct Cache {
     #[serde(default)]
     pub mode: Mode,
 
-    /// What happens when the memory is full. S3Fifo: entries that are seldom used make room. None: no entry of this
-    /// cache is evicted, and a write that does not fit fails.
+    /// Which entries make room when the memory is full. S3Fifo: those that are seldom used, and first those used only
+    /// once. Lru: the least recently used. Lfu: the least often used. Fifo: the oldest. None: no entry of this cache
+    /// is evicted, and a write that does not fit fails.
     #[serde(default)]
     pub eviction: Eviction,
+
+    /// The most that the cache holds on each stripe. Past that it evicts its own entries, or with eviction None
+    /// refuses the write. Omitted: it shares the memory with the other caches.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quota: Option<Quota>,
 
     /// Unless None, every call on the entries needs a transaction. Local: begin, commit and rollback. Xa: a client
     /// also follows a transaction manager's outcome. XaStrict: the cache is also a full XA resource. Needs consistency
@@ -114,7 +120,23 @@ pub enum Mode {
 pub enum Eviction {
     #[default]
     S3Fifo,
+    Lru,
+    Lfu,
+    Fifo,
     None,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Quota {
+    /// The lengths of all keys and values, from 1Ki. Omitted: no limit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "units::quota")]
+    pub size: Option<Memory>,
+
+    /// The number of entries. Omitted: no limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1))]
+    pub entries: Option<i32>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -194,6 +216,13 @@ impl Cache {
             Mode::Replicated => internal::Placement::Replicated,
             Mode::Invalidation => internal::Placement::Invalidation,
         };
+        let policy = match self.eviction {
+            Eviction::S3Fifo | Eviction::None => internal::Policy::S3Fifo,
+            Eviction::Lru => internal::Policy::Lru,
+            Eviction::Lfu => internal::Policy::Lfu,
+            Eviction::Fifo => internal::Policy::Fifo,
+        };
+        let quota = self.quota.clone().unwrap_or_default();
         Ok(CacheSettings {
             id: 0,
             name: self.name.clone(),
@@ -210,6 +239,9 @@ impl Cache {
             load_timeout_ms: self.load_timeout.as_ref().map_or(Ok(LOAD_TIMEOUT_MS), Duration::millis)?,
             loader: self.loader.as_ref().map(Loader::settings),
             writer: self.writer.as_ref().map(Writer::settings).transpose()?,
+            policy: policy.into(),
+            quota_bytes: quota.size.as_ref().map_or(Ok(0), Memory::bytes)?,
+            quota_entries: quota.entries.unwrap_or(0).unsigned_abs().into(),
         })
     }
 }

@@ -70,6 +70,10 @@ pub fn near_memory(_: &mut SchemaGenerator) -> Schema {
     size_schema("0", "16Gi", "64Mi")
 }
 
+pub fn quota(_: &mut SchemaGenerator) -> Schema {
+    size_schema("1Ki", "64Ti", "100Mi")
+}
+
 fn size_schema(least: &str, most: &str, example: &str) -> Schema {
     let form = "^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$";
     let rule = format!(

@@ -13,6 +13,9 @@
 - spec: {lease: 500ms, lockLease: 1h, connectTimeout: None}
 - spec: {caches: [{name: a, nearCache: {memory: 0}}, {name: b, nearCache: {memory: 1Gi}, nonstop: {behavior: Noop}}]}
 - spec: {caches: [{name: a, eviction: None, nonstop: {behavior: LocalReadsAndExceptionOnWrite}}]}
+- spec: {caches: [{name: a, eviction: Lru, quota: {size: 1Mi}}, {name: b, eviction: Lfu, quota: {entries: 1}}, {name: c, eviction: Fifo}]}
+- {refused: "caches[0].quota.size", spec: {caches: [{name: a, quota: {size: 0}}]}}
+- {refused: "caches[0].quota.entries", spec: {caches: [{name: a, quota: {entries: 0}}]}}
 - {refused: stripes, spec: {stripes: 0}}
 - {refused: stripes, spec: {stripes: 129}}
 - {refused: stripes, spec: {stripes: two}}

@@ -52,6 +52,10 @@ impl Error {
                      remove some, or raise the cluster's memory"
                 ),
             ),
+            Verdict::OverQuota => (
+                ErrorCode::CacheFull,
+                format!("the entry does not fit the cache's quota on stripe {stripe}; remove some, or raise the quota"),
+            ),
             Verdict::UnknownCache => {
                 (ErrorCode::UnknownCache, "the cache is being added to the cluster, or removed from it".into())
             }

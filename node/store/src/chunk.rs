@@ -32,7 +32,9 @@ const IDLE_BYTES: usize = 12;
 
 const IDLES: u64 = 1 << 15;
 const HAS_BLOCKS: u64 = 1 << 14;
-const KEY_LEN: u64 = HAS_BLOCKS - 1;
+/// The value is elsewhere, and the tail is its length.
+const IS_STUB: u64 = 1 << 13;
+const KEY_LEN: u64 = IS_STUB - 1;
 
 impl Field {
     #[inline(always)]
@@ -63,6 +65,7 @@ pub struct Contents<'a> {
     pub key: &'a [u8],
     pub tail: &'a [u8],
     pub has_blocks: bool,
+    pub is_stub: bool,
     pub version: u64,
     pub expiry: Expiry,
 }
@@ -75,7 +78,8 @@ impl Contents<'_> {
     /// Leaves the links, the keyspace and the policy's fields as they are.
     pub fn write(&self, chunk: &mut [u8]) {
         let idles = self.expiry.idle > 0;
-        let flags = if idles { IDLES } else { 0 } | if self.has_blocks { HAS_BLOCKS } else { 0 };
+        let flag = |is_set: bool, bit: u64| if is_set { bit } else { 0 };
+        let flags = flag(idles, IDLES) | flag(self.has_blocks, HAS_BLOCKS) | flag(self.is_stub, IS_STUB);
         VERSION.set(chunk, self.version);
         EXPIRES_AT.set(chunk, self.expiry.at.min(NEVER));
         KEY_LEN_AND_FLAGS.set(chunk, self.key.len() as u64 | flags);
@@ -112,6 +116,10 @@ pub fn tail(chunk: &[u8]) -> &[u8] {
 
 pub fn has_blocks(chunk: &[u8]) -> bool {
     KEY_LEN_AND_FLAGS.get(chunk) & HAS_BLOCKS != 0
+}
+
+pub fn is_stub(chunk: &[u8]) -> bool {
+    KEY_LEN_AND_FLAGS.get(chunk) & IS_STUB != 0
 }
 
 pub fn expiry(chunk: &[u8]) -> Expiry {

@@ -4,19 +4,23 @@ use hashbrown::HashTable;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::{
-    CacheId,
+    CacheId, Entry, Rules,
     arena::{Arena, Handle},
-    chunk,
-    policy::S3Fifo,
-    queues::Queues,
+    chunk::{self, QUEUE},
+    policy::{Order, Policy},
+    queues::{COLD, Queues},
 };
+
+/// After a change of policy, each eviction takes this many entries over from the old one's queues.
+const TAKEN_OVER: usize = 64;
+const SLOTS: usize = 4096;
 
 /// The index is split so that growing it, or sorting a part for a scan, is a short pause.
 pub const SHARDS: usize = 1024;
 
-/// The same on every member, so that a scan's cursor outlives a promotion. It is the key's slot modulo `SHARDS`.
+/// The same on every member, so that a scan's cursor outlives a promotion. A shard is four slots in a row.
 pub fn shard_of(key: &[u8]) -> usize {
-    xxh3_64(key) as usize % SHARDS
+    xxh3_64(key) as usize % SLOTS / (SLOTS / SHARDS)
 }
 
 /// Seeded, so that nobody can choose keys that collide in a table.
@@ -31,23 +35,26 @@ impl KeyHasher {
 pub struct Keyspace {
     /// None once the cache is cleared or dropped, while its entries are being freed.
     pub cache: Option<CacheId>,
-    pub evictable: bool,
+    pub rules: Rules,
     pub len: usize,
+    /// The lengths of all keys and values, wherever they are.
+    pub payload: usize,
     pub queues: Queues,
-    pub policy: S3Fifo,
+    policy: Box<dyn Policy>,
     /// Empty until the first entry.
     shards: Vec<HashTable<Handle>>,
     table_bytes: usize,
 }
 
 impl Keyspace {
-    pub fn new(cache: CacheId, evictable: bool) -> Self {
+    pub fn new(cache: CacheId, rules: Rules) -> Self {
         Self {
             cache: Some(cache),
-            evictable,
+            rules,
             len: 0,
+            payload: 0,
             queues: Queues::default(),
-            policy: S3Fifo::default(),
+            policy: rules.eviction.policy(),
             shards: Vec::new(),
             table_bytes: 0,
         }
@@ -60,6 +67,55 @@ impl Keyspace {
 
     pub fn bytes(&self) -> usize {
         self.queues.total_bytes() + self.overhead()
+    }
+
+    pub fn set_rules(&mut self, rules: Rules) {
+        if std::mem::replace(&mut self.rules, rules).eviction != rules.eviction {
+            self.policy = rules.eviction.policy();
+        }
+    }
+
+    pub fn cold_bytes(&self) -> usize {
+        self.queues.bytes(COLD)
+    }
+
+    pub fn warm_bytes(&self) -> usize {
+        self.queues.total_bytes() - self.cold_bytes()
+    }
+
+    fn order<'a>(&'a mut self, arena: &'a mut Arena, hasher: &'a KeyHasher) -> (&'a mut dyn Policy, Order<'a>) {
+        (&mut *self.policy, Order { queues: &mut self.queues, arena, hasher, entries: self.len })
+    }
+
+    /// Queues an entry that is in no queue.
+    pub fn admit(&mut self, arena: &mut Arena, hasher: &KeyHasher, handle: Handle) {
+        let (policy, mut order) = self.order(arena, hasher);
+        order.set_count(handle, 0);
+        if chunk::is_stub(order.arena.chunk(handle)) {
+            order.push(COLD, handle)
+        } else {
+            policy.admit(&mut order, handle)
+        }
+    }
+
+    pub fn used(&mut self, arena: &mut Arena, hasher: &KeyHasher, handle: Handle) {
+        if QUEUE.get(arena.chunk(handle)) as usize == COLD {
+            self.queues.unlink(arena, handle);
+            return self.admit(arena, hasher, handle);
+        }
+        let (policy, mut order) = self.order(arena, hasher);
+        policy.used(&mut order, handle);
+    }
+
+    /// The entry that the policy would do without.
+    pub fn warm_victim(&mut self, arena: &mut Arena, hasher: &KeyHasher) -> Option<Handle> {
+        for _ in 0..TAKEN_OVER {
+            let Some(left) = (self.policy.queues()..COLD).find_map(|queue| self.queues.front(queue)) else { break };
+            self.queues.unlink(arena, left);
+            self.admit(arena, hasher, left);
+        }
+        let (policy, mut order) = self.order(arena, hasher);
+        policy.victim(&mut order)
     }
 
     /// The most that indexing a new `key` adds to [`Self::overhead`].
@@ -76,6 +132,10 @@ impl Keyspace {
         self.shards.get(shard).into_iter().flatten().copied()
     }
 
+    pub fn shard_len(&self, shard: usize) -> usize {
+        self.shards.get(shard).map_or(0, HashTable::len)
+    }
+
     pub fn find(&self, arena: &Arena, hasher: &KeyHasher, key: &[u8]) -> Option<Handle> {
         let table = self.shards.get(shard_of(key))?;
         table.find(hasher.hash(key), |&handle| chunk::key(arena.chunk(handle)) == key).copied()
@@ -84,6 +144,7 @@ impl Keyspace {
     pub fn index(&mut self, arena: &Arena, hasher: &KeyHasher, handle: Handle) {
         self.shards.resize_with(SHARDS, HashTable::new);
         self.len += 1;
+        self.payload += Entry::at(arena, handle).payload();
         self.with_table(arena, hasher, handle, |table, hash, rehash| {
             table.insert_unique(hash, handle, rehash);
         });
@@ -91,6 +152,7 @@ impl Keyspace {
 
     pub fn unindex(&mut self, arena: &Arena, hasher: &KeyHasher, handle: Handle) {
         self.len -= 1;
+        self.payload -= Entry::at(arena, handle).payload();
         self.with_table(arena, hasher, handle, |table, hash, rehash| {
             table.find_entry(hash, |&found| found == handle).expect("every entry is indexed").remove();
             if table.len() <= table.capacity() / 8 {

@@ -6,13 +6,19 @@
 
 mod arena;
 mod chunk;
+mod entry;
 mod expiry;
 mod keyspace;
 mod policy;
 mod queues;
+mod room;
 mod scan;
 mod store;
 
+pub use entry::Entry;
 pub use expiry::{Expiry, NEVER};
+pub use keyspace::{SHARDS, shard_of};
+pub use policy::Eviction;
+pub use room::LONGEST_RESIDENT;
 pub use scan::Cursor;
-pub use store::{CacheId, Entry, Store, Usage};
+pub use store::{CacheId, Rules, Store, Usage};

@@ -5,7 +5,9 @@ use crate::{
     chunk::{NEXT, PREVIOUS, QUEUE},
 };
 
-const QUEUES: usize = 2;
+/// The entries that have made way in memory, oldest first. The queues before it are the policy's.
+pub const COLD: usize = 8;
+const QUEUES: usize = COLD + 1;
 
 #[derive(Clone, Copy, Default)]
 struct Queue {
@@ -14,7 +16,7 @@ struct Queue {
     bytes: usize,
 }
 
-/// Every entry is in exactly one queue. The eviction policy says which.
+/// Every entry is in exactly one queue.
 #[derive(Default)]
 pub struct Queues([Queue; QUEUES]);
 
@@ -50,6 +52,17 @@ impl Queues {
         self.0[queue].bytes -= arena.charge_of(handle);
         self.join(arena, queue, previous, next);
         queue
+    }
+
+    /// Gives one entry's place to another.
+    pub fn replace(&mut self, arena: &mut Arena, old: Handle, new: Handle) {
+        let (queue, previous, next) = place(arena, old);
+        let chunk = arena.chunk_mut(new);
+        QUEUE.set(chunk, queue as u64);
+        PREVIOUS.set_link(chunk, previous);
+        NEXT.set_link(chunk, next);
+        self.resized(arena, new, arena.charge_of(old));
+        self.moved(arena, new);
     }
 
     /// Points an entry's neighbours at its new place.

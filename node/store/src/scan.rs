@@ -24,10 +24,21 @@ impl Cursor {
 impl Store {
     /// Offers the entries after `from` to `take`, until it declines one. Returns the cursor at which that entry
     /// comes next, or None at the end.
-    pub fn scan(&self, cache: CacheId, from: &Cursor, mut take: impl FnMut(Entry<'_>) -> bool) -> Option<Cursor> {
+    pub fn scan(&self, cache: CacheId, from: &Cursor, take: impl FnMut(Entry<'_>) -> bool) -> Option<Cursor> {
+        self.scan_until(cache, from, SHARDS, take)
+    }
+
+    /// The same, but it ends before the shard `end`.
+    pub fn scan_until(
+        &self,
+        cache: CacheId,
+        from: &Cursor,
+        end: usize,
+        mut take: impl FnMut(Entry<'_>) -> bool,
+    ) -> Option<Cursor> {
         let space = self.keyspace(cache)?;
         let mut after = from.after.as_deref();
-        for shard in from.shard as usize..SHARDS {
+        for shard in from.shard as usize..end.min(SHARDS) {
             let keyed = space.shard(shard).map(|handle| (chunk::key(self.arena.chunk(handle)), handle));
             // A heap, because a page often takes only a few of a shard's entries.
             let mut rest: BinaryHeap<_> = keyed.filter(|&(key, _)| Some(key) > after).map(Reverse).collect();
@@ -40,5 +51,11 @@ impl Store {
             after = None;
         }
         None
+    }
+
+    /// In no order.
+    pub fn shard(&self, cache: CacheId, shard: usize) -> impl Iterator<Item = Entry<'_>> {
+        let handles = self.keyspace(cache).into_iter().flat_map(move |space| space.shard(shard));
+        handles.map(|handle| Entry::at(&self.arena, handle))
     }
 }

@@ -1,57 +1,37 @@
-use std::collections::VecDeque;
+use std::{collections::VecDeque, ops::Range};
 
 use crate::{
-    Expiry, NEVER,
+    Entry, Eviction, Expiry, NEVER,
     arena::{Arena, Handle, split_value},
-    chunk::{self, Contents, EXPIRES_AT, HITS, KEYSPACE, VERSION},
+    chunk::{self, Contents, EXPIRES_AT, HITS, KEYSPACE, QUEUE},
     keyspace::{KeyHasher, Keyspace},
+    queues::COLD,
 };
 
 const LONGEST_KEY: usize = 4 << 10;
 /// Past this many cleared keyspaces, a clear frees its entries at once.
 const MOST_DISCARDED: usize = 256;
+const LEAST_STUB: usize = 36;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CacheId(pub u64);
 
-/// A stored entry, which may have expired.
-#[derive(Clone, Copy)]
-pub struct Entry<'a> {
-    chunk: &'a [u8],
-    blocks: &'a [Box<[u8]>],
-}
-
-impl<'a> Entry<'a> {
-    pub(crate) fn at(arena: &'a Arena, handle: Handle) -> Self {
-        Self { chunk: arena.chunk(handle), blocks: arena.blocks(handle) }
-    }
-
-    pub fn key(&self) -> &'a [u8] {
-        chunk::key(self.chunk)
-    }
-
-    pub fn version(&self) -> u64 {
-        VERSION.get(self.chunk)
-    }
-
-    pub fn expiry(&self) -> Expiry {
-        chunk::expiry(self.chunk)
-    }
-
-    pub fn value_len(&self) -> usize {
-        self.value_parts().map(<[u8]>::len).sum()
-    }
-
-    /// The value, in the pieces in which it is stored.
-    pub fn value_parts(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        self.blocks.iter().map(|block| &**block).chain([chunk::tail(self.chunk)])
-    }
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Rules {
+    pub evictable: bool,
+    /// Values may leave memory, and leave a stub.
+    pub overflows: bool,
+    /// The order for both.
+    pub eviction: Eviction,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
     pub entries: usize,
+    /// In memory.
     pub bytes: usize,
+    /// The lengths of all keys and values, wherever they are.
+    pub payload: usize,
 }
 
 /// The entries of all caches of one member. Calls on a cache that does not exist do nothing.
@@ -86,36 +66,47 @@ impl Store {
         self.arena.charged() + self.overhead
     }
 
-    /// The part of [`Self::used`] that eviction cannot free.
+    /// The part of [`Self::used`] that neither eviction nor overflow can free.
     pub fn pinned(&self) -> usize {
-        let freeable = self.keyspaces.iter().flatten().filter(|space| space.evictable || space.cache.is_none());
-        self.used() - freeable.map(Keyspace::bytes).sum::<usize>()
+        let freeable = |space: &Keyspace| match space.rules {
+            _ if space.rules.evictable || space.cache.is_none() => space.bytes(),
+            Rules { overflows: true, .. } => {
+                space.queues.total_bytes().saturating_sub(space.len * LEAST_STUB).min(space.warm_bytes())
+            }
+            _ => 0,
+        };
+        self.used() - self.keyspaces.iter().flatten().map(freeable).sum::<usize>()
     }
 
     pub fn usage(&self, cache: CacheId) -> Usage {
-        self.keyspace(cache).map_or_else(Usage::default, |space| Usage { entries: space.len, bytes: space.bytes() })
+        let usage = |space: &Keyspace| Usage { entries: space.len, bytes: space.bytes(), payload: space.payload };
+        self.keyspace(cache).map_or_else(Usage::default, usage)
     }
 
-    /// Makes these the caches, each with whether it is evictable. Those that stay keep their entries.
-    pub fn set_caches(&mut self, caches: &[(CacheId, bool)]) {
+    pub fn entries_in(&self, cache: CacheId, shards: Range<usize>) -> usize {
+        self.keyspace(cache).map_or(0, |space| shards.map(|shard| space.shard_len(shard)).sum())
+    }
+
+    /// Makes these the caches. Those that stay keep their entries.
+    pub fn set_caches(&mut self, caches: &[(CacheId, Rules)]) {
         for (cache, _) in self.live.clone() {
             if !caches.iter().any(|&(kept, _)| kept == cache) {
                 self.discard(cache);
             }
         }
-        for &(cache, evictable) in caches {
+        for &(cache, rules) in caches {
             match self.number(cache) {
-                Some(number) => self.change(number, |space, _, _| space.evictable = evictable),
-                None => self.create(cache, evictable),
+                Some(number) => self.change(number, |space, _, _| space.set_rules(rules)),
+                None => self.create(cache, rules),
             }
         }
     }
 
     /// Empties a cache at once. Its memory comes back through [`Self::reclaim`].
     pub fn clear(&mut self, cache: CacheId) {
-        if let Some(evictable) = self.keyspace(cache).map(|space| space.evictable) {
+        if let Some(rules) = self.keyspace(cache).map(|space| space.rules) {
             self.discard(cache);
-            self.create(cache, evictable);
+            self.create(cache, rules);
         }
     }
 
@@ -142,7 +133,7 @@ impl Store {
 
     pub fn get(&mut self, cache: CacheId, key: &[u8]) -> Option<Entry<'_>> {
         let (number, handle) = self.find(cache, key)?;
-        self.change(number, |space, arena, _| space.policy.used(arena, handle));
+        self.change(number, |space, arena, hasher| space.used(arena, hasher, handle));
         Some(Entry::at(&self.arena, handle))
     }
 
@@ -162,35 +153,53 @@ impl Store {
     /// # Panics
     /// If the key is longer than 4 KiB.
     pub fn put(&mut self, cache: CacheId, key: &[u8], value: &[u8], version: u64, expiry: Expiry) {
-        assert!(key.len() <= LONGEST_KEY);
-        let Some(number) = self.number(cache) else { return };
         let (contents, body) = lay_out(key, value, version, expiry);
+        self.insert(cache, &contents, body, value.len());
+    }
+
+    /// Stores an entry without its value, which its owner keeps elsewhere.
+    ///
+    /// # Panics
+    /// If the key is longer than 4 KiB.
+    pub fn put_stub(&mut self, cache: CacheId, key: &[u8], value_len: usize, version: u64, expiry: Expiry) {
+        let tail = &(value_len as u32).to_le_bytes();
+        self.insert(cache, &Contents { key, tail, has_blocks: false, is_stub: true, version, expiry }, &[], value_len);
+    }
+
+    fn insert(&mut self, cache: CacheId, contents: &Contents, body: &[u8], value_len: usize) {
+        assert!(contents.key.len() <= LONGEST_KEY);
+        let Some(number) = self.number(cache) else { return };
         let displaced = self.change(number, |space, arena, hasher| {
-            let old = space.find(arena, hasher, key);
-            if let Some(old) = old {
-                space.policy.used(arena, old);
-                if arena.fits(old, &contents) {
+            let Some(old) = space.find(arena, hasher, contents.key) else {
+                let new = arena.insert(contents, body);
+                KEYSPACE.set(arena.chunk_mut(new), number as u64);
+                space.index(arena, hasher, new);
+                space.admit(arena, hasher, new);
+                return None;
+            };
+            space.payload = space.payload - Entry::at(arena, old).value_len() + value_len;
+            let keeps_place = !contents.is_stub && QUEUE.get(arena.chunk(old)) as usize != COLD;
+            if keeps_place {
+                space.used(arena, hasher, old);
+                if arena.fits(old, contents) {
                     let charge = arena.charge_of(old);
-                    arena.overwrite(old, &contents, body);
+                    arena.overwrite(old, contents, body);
                     space.queues.resized(arena, old, charge);
                     return None;
                 }
             }
-            let new = arena.insert(&contents, body);
+            let new = arena.insert(contents, body);
             KEYSPACE.set(arena.chunk_mut(new), number as u64);
-            match old {
-                Some(old) => {
-                    let (queue, hits) = (space.queues.unlink(arena, old), HITS.get(arena.chunk(old)));
-                    HITS.set(arena.chunk_mut(new), hits);
-                    space.queues.push_back(arena, queue, new);
-                    space.moved(arena, hasher, old, new);
-                }
-                None => {
-                    space.index(arena, hasher, new);
-                    space.policy.admit(&mut space.queues, arena, new, hasher.hash(key));
-                }
+            if keeps_place {
+                let hits = HITS.get(arena.chunk(old));
+                HITS.set(arena.chunk_mut(new), hits);
+                space.queues.replace(arena, old, new);
+            } else {
+                space.queues.unlink(arena, old);
+                space.admit(arena, hasher, new);
             }
-            old
+            space.moved(arena, hasher, old, new);
+            Some(old)
         });
         if let Some(old) = displaced {
             self.free(old);
@@ -208,18 +217,6 @@ impl Store {
         }
     }
 
-    /// The entry that should go next to make room. It comes from the largest cache that allows eviction.
-    pub fn victim(&mut self) -> Option<(CacheId, Entry<'_>)> {
-        let evictable = self.live.iter().filter_map(|&(cache, number)| {
-            let space = self.keyspaces[number].as_ref().filter(|space| space.evictable && space.len > 0)?;
-            Some((space.queues.total_bytes(), cache, number))
-        });
-        let (_, cache, number) = evictable.max()?;
-        let handle = self
-            .change(number, |space, arena, hasher| space.policy.victim(&mut space.queues, arena, hasher, space.len))?;
-        Some((cache, Entry::at(&self.arena, handle)))
-    }
-
     /// Visits the expired entries of one page, taking the pages in turn. False if no page can have any.
     pub fn expired(&mut self, now: u64, mut visit: impl FnMut(CacheId, &[u8])) -> bool {
         let Some(page) = self.arena.next_due_page(self.sweep_from, now.min(NEVER - 1)) else { return false };
@@ -232,7 +229,11 @@ impl Store {
         true
     }
 
-    fn number(&self, cache: CacheId) -> Option<usize> {
+    pub(crate) fn live(&self) -> impl Iterator<Item = (CacheId, &Keyspace)> {
+        self.live.iter().filter_map(|&(cache, number)| Some((cache, self.keyspaces[number].as_ref()?)))
+    }
+
+    pub(crate) fn number(&self, cache: CacheId) -> Option<usize> {
         self.live.iter().find(|&&(id, _)| id == cache).map(|&(_, number)| number)
     }
 
@@ -240,13 +241,17 @@ impl Store {
         self.keyspaces[self.number(cache)?].as_ref()
     }
 
-    fn find(&self, cache: CacheId, key: &[u8]) -> Option<(usize, Handle)> {
+    pub(crate) fn find(&self, cache: CacheId, key: &[u8]) -> Option<(usize, Handle)> {
         let number = self.number(cache)?;
         Some((number, self.keyspaces[number].as_ref()?.find(&self.arena, &self.hasher, key)?))
     }
 
     /// Every change of a keyspace goes through here, to keep the count of their overhead.
-    fn change<R>(&mut self, number: usize, change: impl FnOnce(&mut Keyspace, &mut Arena, &KeyHasher) -> R) -> R {
+    pub(crate) fn change<R>(
+        &mut self,
+        number: usize,
+        change: impl FnOnce(&mut Keyspace, &mut Arena, &KeyHasher) -> R,
+    ) -> R {
         let space = self.keyspaces[number].as_mut().expect("a keyspace outlives its entries");
         self.overhead -= space.overhead();
         let result = change(space, &mut self.arena, &self.hasher);
@@ -254,12 +259,12 @@ impl Store {
         result
     }
 
-    fn create(&mut self, cache: CacheId, evictable: bool) {
+    fn create(&mut self, cache: CacheId, rules: Rules) {
         let number = self.keyspaces.iter().position(Option::is_none).unwrap_or_else(|| {
             self.keyspaces.push(None);
             self.keyspaces.len() - 1
         });
-        self.keyspaces[number] = Some(Keyspace::new(cache, evictable));
+        self.keyspaces[number] = Some(Keyspace::new(cache, rules));
         self.live.push((cache, number));
     }
 
@@ -292,5 +297,5 @@ impl Store {
 
 fn lay_out<'a>(key: &'a [u8], value: &'a [u8], version: u64, expiry: Expiry) -> (Contents<'a>, &'a [u8]) {
     let (body, tail) = split_value(value);
-    (Contents { key, tail, has_blocks: !body.is_empty(), version, expiry }, body)
+    (Contents { key, tail, has_blocks: !body.is_empty(), is_stub: false, version, expiry }, body)
 }

@@ -1,12 +1,16 @@
 use std::collections::BTreeSet;
 
-use terrace_store::{CacheId, Cursor, Expiry, Store};
+use terrace_store::{CacheId, Cursor, Eviction, Expiry, Rules, Store};
 
 const CACHE: CacheId = CacheId(1);
 
 fn store() -> Store {
+    store_with(Eviction::S3Fifo)
+}
+
+fn store_with(eviction: Eviction) -> Store {
     let mut store = Store::new(7);
-    store.set_caches(&[(CACHE, true)]);
+    store.set_caches(&[(CACHE, Rules { evictable: true, overflows: false, eviction })]);
     store
 }
 
@@ -99,4 +103,30 @@ fn endless_clears_do_not_pile_up() {
     }
     assert!(store.used() < 10 << 20);
     assert_eq!(store.usage(CACHE).entries, 0);
+}
+
+#[test]
+fn each_policy_evicts_in_its_own_order() {
+    for (eviction, expected) in [(Eviction::Fifo, "abcd"), (Eviction::Lru, "dbca"), (Eviction::Lfu, "dcab")] {
+        let mut store = store_with(eviction);
+        b"abcd".iter().for_each(|&key| store.put(CACHE, &[key], b"", 1, Expiry::NONE));
+        b"bbbbbcaa".iter().for_each(|&key| _ = store.get(CACHE, &[key]));
+        // A value of another size takes another chunk, and the same place.
+        store.put(CACHE, b"a", &[0; 500], 2, Expiry::NONE);
+        let mut order = String::new();
+        while let Some(key) = store.victim().map(|(_, entry)| entry.key()[0]) {
+            store.remove(CACHE, &[key]);
+            order.push(key.into());
+        }
+        assert_eq!(order, expected, "{eviction:?}");
+    }
+}
+
+#[test]
+fn lfu_lets_go_of_keys_that_were_popular_once() {
+    let mut store = store_with(Eviction::Lfu);
+    put_within(&mut store, 1 << 18, b"favourite", &[0; 100]);
+    (0..200).for_each(|_| _ = store.get(CACHE, b"favourite"));
+    (0..20_000u32).for_each(|key| put_within(&mut store, 1 << 18, &key.to_le_bytes(), &[0; 100]));
+    assert!(store.peek(CACHE, b"favourite").is_none());
 }

@@ -3,9 +3,15 @@
 use std::collections::BTreeMap;
 
 use proptest::{prelude::*, test_runner::RngSeed};
-use terrace_store::{CacheId, Cursor, Entry, Expiry, Store};
+use terrace_store::{CacheId, Cursor, Entry, Eviction, Expiry, LONGEST_RESIDENT, Rules, Store};
 
-const CACHES: [(CacheId, bool); 2] = [(CacheId(1), true), (CacheId(2), false)];
+const POLICIES: [Eviction; 4] = [Eviction::S3Fifo, Eviction::Lru, Eviction::Lfu, Eviction::Fifo];
+const CACHES: [CacheId; 2] = [CacheId(1), CacheId(2)];
+
+/// The first is evictable, and both overflow.
+fn rules(eviction: Eviction) -> [(CacheId, Rules); 2] {
+    CACHES.map(|cache| (cache, Rules { evictable: cache == CacheId(1), overflows: true, eviction }))
+}
 
 #[derive(Clone, Debug)]
 enum Step {
@@ -16,6 +22,8 @@ enum Step {
     Clear(CacheId),
     Reclaim(usize),
     Evict,
+    Spill,
+    Switch(Eviction),
     Expire(u64),
 }
 
@@ -32,19 +40,24 @@ fn step() -> impl Strategy<Value = Step> {
         1 => cache().prop_map(Step::Clear),
         2 => (0..8usize).prop_map(Step::Reclaim),
         4 => Just(Step::Evict),
+        4 => Just(Step::Spill),
+        1 => prop::sample::select(&POLICIES[..]).prop_map(Step::Switch),
         2 => (0..10u64).prop_map(Step::Expire),
     ]
 }
 
-type Stored = (Vec<u8>, u64, Expiry);
+/// Of a stub's value, the length is left.
+type Stored = (Result<Vec<u8>, usize>, u64, Expiry);
 
 fn stored(entry: Entry) -> Stored {
-    (entry.value_parts().collect::<Vec<_>>().concat(), entry.version(), entry.expiry())
+    let value =
+        if entry.is_stub() { Err(entry.value_len()) } else { Ok(entry.value_parts().collect::<Vec<_>>().concat()) };
+    (value, entry.version(), entry.expiry())
 }
 
 fn contents(store: &Store) -> BTreeMap<(CacheId, Vec<u8>), Stored> {
     let mut all = BTreeMap::new();
-    for (cache, _) in CACHES {
+    for cache in CACHES {
         let mut next = Some(Cursor::default());
         while let Some(cursor) = next {
             let mut room = 3;
@@ -64,7 +77,7 @@ proptest! {
     #[test]
     fn the_store_behaves_like_a_map_and_gives_all_memory_back(steps in prop::collection::vec(step(), 0..300)) {
         let mut store = Store::new(7);
-        store.set_caches(&CACHES);
+        store.set_caches(&rules(Eviction::S3Fifo));
         let mut model = BTreeMap::new();
         let mut now = 1;
         for (version, step) in (1u64..).zip(steps) {
@@ -76,7 +89,7 @@ proptest! {
                     let promised = store.used() + store.net_cost(cache, &key, &value, expiry);
                     store.put(cache, &key, &value, version, expiry);
                     prop_assert!(store.used() <= promised);
-                    model.insert((cache, key), (value, version, expiry));
+                    model.insert((cache, key), (Ok(value), version, expiry));
                 }
                 Step::Get(cache, key) => {
                     prop_assert_eq!(store.get(cache, &key).map(stored), model.get(&(cache, key)).cloned());
@@ -100,6 +113,17 @@ proptest! {
                     }
                     None => prop_assert!(model.keys().all(|(cache, _)| *cache == CacheId(2))),
                 },
+                Step::Spill => {
+                    if let Some((cache, key)) = store.next_to_spill().map(|(cache, entry)| (cache, entry.key().to_vec())) {
+                        store.spill(cache, &key);
+                        let value = &mut model.get_mut(&(cache, key)).unwrap().0;
+                        let len = value.as_ref().unwrap().len();
+                        if len > LONGEST_RESIDENT {
+                            *value = Err(len);
+                        }
+                    }
+                }
+                Step::Switch(eviction) => store.set_caches(&rules(eviction)),
                 Step::Expire(by) => {
                     now += by;
                     while store.reclaim(100) {}
@@ -112,8 +136,10 @@ proptest! {
                     model.retain(|_, entry| !entry.2.is_over(now));
                 }
             }
-            let entries: usize = CACHES.iter().map(|&(cache, _)| store.usage(cache).entries).sum();
+            let entries: usize = CACHES.iter().map(|&cache| store.usage(cache).entries).sum();
             prop_assert_eq!(entries, model.len());
+            let payload = model.iter().map(|((_, key), it)| key.len() + it.0.as_ref().map_or_else(|&len| len, Vec::len));
+            prop_assert_eq!(CACHES.iter().map(|&cache| store.usage(cache).payload).sum::<usize>(), payload.sum::<usize>());
         }
         prop_assert!(contents(&store) == model);
 

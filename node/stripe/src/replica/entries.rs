@@ -2,10 +2,10 @@
 
 use bytes::Bytes;
 use terrace_proto::{
-    internal::{CacheSettings, PutEntry, Removal, RemoveEntry, Target, TouchEntry},
+    internal::{CacheSettings, Policy, PutEntry, Removal, RemoveEntry, Target, TouchEntry},
     v1::watch_event::Kind,
 };
-use terrace_store::CacheId;
+use terrace_store::{CacheId, Eviction, Rules};
 
 use super::{Replica, expiry_of};
 
@@ -16,6 +16,16 @@ pub struct Aftermath {
     pub stirred: Vec<Target>,
     /// The keys of Replicated caches that have changed, each with whether its value has.
     pub changed: Vec<(u64, Bytes, bool)>,
+}
+
+fn rules_of(cache: &CacheSettings) -> Rules {
+    let eviction = match cache.policy() {
+        Policy::S3Fifo => Eviction::S3Fifo,
+        Policy::Lru => Eviction::Lru,
+        Policy::Lfu => Eviction::Lfu,
+        Policy::Fifo => Eviction::Fifo,
+    };
+    Rules { evictable: cache.evictable, overflows: false, eviction }
 }
 
 impl Replica {
@@ -87,7 +97,7 @@ impl Replica {
     }
 
     pub(super) fn set_caches(&mut self, caches: Vec<CacheSettings>) {
-        self.store.set_caches(&caches.iter().map(|it| (CacheId(it.id), it.evictable)).collect::<Vec<_>>());
+        self.store.set_caches(&caches.iter().map(|it| (CacheId(it.id), rules_of(it))).collect::<Vec<_>>());
         let is_gone = |id| !caches.iter().any(|cache| cache.id == id);
         self.groups.discard(is_gone);
         self.queues.discard(is_gone);

@@ -10,6 +10,7 @@ mod groups;
 mod intents;
 mod journals;
 mod locks;
+mod quota;
 mod read;
 mod replicas;
 mod room;

@@ -38,8 +38,15 @@ impl Executor<'_> {
         }
     }
 
-    /// Evicts a bounded number of entries, if `memory` was lowered.
+    /// Evicts a bounded number of entries, if `memory` or a quota was lowered.
     pub(super) fn shrink(&mut self) {
+        for cache in self.replica.caches.iter().map(|cache| CacheId(cache.id)).collect::<Vec<_>>() {
+            for _ in 0..EVICTIONS_PER_TICK {
+                if !self.is_over_quota(cache) || !self.evict_from(cache) {
+                    break;
+                }
+            }
+        }
         for _ in 0..EVICTIONS_PER_TICK {
             if self.has_room(0) || !self.evict() {
                 break;
@@ -54,10 +61,20 @@ impl Executor<'_> {
         }
         let Some((cache, victim)) = self.replica.store.victim() else { return false };
         let key = Bytes::copy_from_slice(victim.key());
+        self.evict_key(cache, key);
+        true
+    }
+
+    pub(super) fn evict_from(&mut self, cache: CacheId) -> bool {
+        let is_evictable = self.replica.cache(cache.0).is_some_and(|settings| settings.evictable);
+        let victim = is_evictable.then(|| self.replica.store.victim_in(cache)).flatten();
+        victim.map(|victim| Bytes::copy_from_slice(victim.key())).map(|key| self.evict_key(cache, key)).is_some()
+    }
+
+    fn evict_key(&mut self, cache: CacheId, key: Bytes) {
         self.counters.evictions += 1;
         self.recall_evicted(Target::key(cache.0, &key));
         self.replica.record_effect(Effect::Remove(RemoveEntry::new(cache.0, key, Removal::Evicted)));
-        true
     }
 
     /// Evicts what a sidecar has dropped writes of.

@@ -104,7 +104,7 @@ impl Executor<'_> {
         match (turn.is_some_and(|turn| !turn.is_spoiled) && writing == Writing::Through, request.kind) {
             (true, Kind::Remove) => return self.remove(request, None),
             (true, _) => match self.put(request, None) {
-                Err(Verdict::Full) => {}
+                Err(Verdict::Full | Verdict::OverQuota) => {}
                 decided => return decided,
             },
             (false, _) => self.clear_the_way(&request)?,

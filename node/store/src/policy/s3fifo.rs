@@ -4,16 +4,11 @@
 //! circle in a main queue for as long as they keep being used. A key that returns soon after leaving the small
 //! queue goes straight to the main one.
 
-use crate::{
-    arena::{Arena, Handle},
-    chunk::{self, HITS},
-    keyspace::KeyHasher,
-    queues::Queues,
-};
+use super::{Handle, Order, Policy};
 
 const SMALL: usize = 0;
 const MAIN: usize = 1;
-const MOST_HITS: u64 = 3;
+const MOST_HITS: u8 = 3;
 /// Bounds the pause when nearly every entry has been used since it was last looked at.
 const MOST_STEPS: usize = 1024;
 
@@ -24,43 +19,45 @@ pub struct S3Fifo {
     ghosts: Vec<u16>,
 }
 
-impl S3Fifo {
-    pub fn bytes(&self) -> usize {
-        size_of_val(self.ghosts.as_slice())
+impl Policy for S3Fifo {
+    fn queues(&self) -> usize {
+        2
     }
 
-    pub fn admit(&mut self, queues: &mut Queues, arena: &mut Arena, handle: Handle, hash: u64) {
-        let returning = self.ghost(hash).is_some_and(|(ghost, fingerprint)| *ghost == fingerprint);
-        HITS.set(arena.chunk_mut(handle), 0);
-        queues.push_back(arena, if returning { MAIN } else { SMALL }, handle);
+    fn admit(&mut self, order: &mut Order, entry: Handle) {
+        let returning = self.ghost(order.hash(entry)).is_some_and(|(ghost, fingerprint)| *ghost == fingerprint);
+        order.push(if returning { MAIN } else { SMALL }, entry);
     }
 
-    pub fn used(&self, arena: &mut Arena, handle: Handle) {
-        let chunk = arena.chunk_mut(handle);
-        HITS.set(chunk, (HITS.get(chunk) + 1).min(MOST_HITS));
+    fn used(&mut self, order: &mut Order, entry: Handle) {
+        order.set_count(entry, (order.count(entry) + 1).min(MOST_HITS));
     }
 
-    /// The entry to evict next, out of `len`.
-    pub fn victim(&mut self, queues: &mut Queues, arena: &mut Arena, hasher: &KeyHasher, len: usize) -> Option<Handle> {
+    fn victim(&mut self, order: &mut Order) -> Option<Handle> {
         let mut steps = 0;
         loop {
-            let small_is_over_its_share = queues.bytes(SMALL) * 10 >= queues.total_bytes();
+            let small_is_over_its_share = order.queues.bytes(SMALL) * 9 >= order.queues.bytes(MAIN);
             let queue = if small_is_over_its_share { SMALL } else { MAIN };
-            let handle = queues.front(queue)?;
-            let hits = HITS.get(arena.chunk(handle));
+            let entry = order.queues.front(queue)?;
+            let hits = order.count(entry);
             if hits == 0 || steps == MOST_STEPS {
                 if queue == SMALL {
-                    self.remember(hasher.hash(chunk::key(arena.chunk(handle))), len);
+                    self.remember(order.hash(entry), order.entries);
                 }
-                return Some(handle);
+                return Some(entry);
             }
-            HITS.set(arena.chunk_mut(handle), if queue == SMALL { 0 } else { hits - 1 });
-            queues.unlink(arena, handle);
-            queues.push_back(arena, MAIN, handle);
+            order.set_count(entry, if queue == SMALL { 0 } else { hits - 1 });
+            order.move_to_back(MAIN, entry);
             steps += 1;
         }
     }
 
+    fn bytes(&self) -> usize {
+        size_of_val(self.ghosts.as_slice())
+    }
+}
+
+impl S3Fifo {
     fn remember(&mut self, hash: u64, len: usize) {
         if !(len / 2..=len * 2).contains(&self.ghosts.len()) || self.ghosts.is_empty() {
             self.ghosts = vec![0; len];
