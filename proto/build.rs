@@ -12,7 +12,7 @@ const PUBLIC: [&str; 5] = [
 const INTERNAL: [&str; 2] = ["terrace/internal/v1/arbiter.proto", "terrace/internal/v1/replication.proto"];
 /// Requests whose decoders are written by hand.
 const BATCHES: [&str; 4] = ["PipelineRequest", "GetAllRequest", "PutAllRequest", "RemoveAllRequest"];
-const RECORD: [&str; 10] = [
+const RECORD: [&str; 11] = [
     "Topology",
     "Durations",
     "ClusterId",
@@ -23,6 +23,7 @@ const RECORD: [&str; 10] = [
     "Stripe",
     "Member",
     "Transition",
+    "Move",
 ];
 const SERDE: &str = r#"#[derive(serde::Serialize, serde::Deserialize)] #[serde(rename_all = "camelCase", default)]"#;
 

@@ -22,8 +22,8 @@ pub use file::{BadFile, read};
 pub use pod::{PodSettings, PullPolicy, PullSecret, Resources};
 pub use reference::reference;
 pub use request::{REFUSED, Request};
-pub use spec::{CacheCluster, CacheClusterSpec, MOST_MIRRORS, Tls};
-pub use status::{CacheClusterStatus, PodStatus, StripeStatus};
+pub use spec::{CacheCluster, CacheClusterSpec, MOST_MIRRORS, MOST_STRIPES, Tls};
+pub use status::{CacheClusterStatus, PodStatus, ReshardingStatus, StripeStatus};
 pub use units::{BadUnit, Duration, Memory, container_memory};
 
 /// Leaves room for the suffixes of StatefulSets, pods and their revision labels within 63 characters.

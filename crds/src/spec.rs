@@ -15,6 +15,7 @@ use crate::{
 };
 
 pub const MOST_MIRRORS: i32 = 4;
+pub const MOST_STRIPES: usize = 128;
 
 /// The size of the cluster, and the caches that it holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, CustomResource, KubeSchema)]
@@ -25,6 +26,11 @@ pub const MOST_MIRRORS: i32 = 4;
     namespaced,
     shortname = "cache",
     status = "CacheClusterStatus",
+    scale(
+        spec_replicas_path = ".spec.stripes",
+        status_replicas_path = ".status.stripeCount",
+        label_selector_path = ".status.selector"
+    ),
     doc = "A distributed cache. Pods labelled terrace.dev/cluster=<name> reach it through a sidecar on localhost.",
     printcolumn(name = "Ready", type_ = "string", json_path = ".status.conditions[?(@.type=='Ready')].status"),
     printcolumn(name = "State", type_ = "string", json_path = ".status.conditions[?(@.type=='Ready')].reason"),
@@ -47,11 +53,15 @@ pub const MOST_MIRRORS: i32 = 4;
 #[serde(rename_all = "camelCase")]
 pub struct CacheClusterSpec {
     /// How many parts the keys are divided into, from 1 to 128. Each stripe has one active member and its mirrors.
-    /// Cannot be changed.
+    /// A change moves keys between the stripes while they serve.
     #[serde(default = "one")]
-    #[schemars(range(min = 1, max = 128))]
-    #[x_kube(validation = Rule::new("self == oldSelf").message("cannot be changed once the cluster exists"))]
+    #[schemars(range(min = 1, max = MOST_STRIPES))]
     pub stripes: i32,
+
+    /// How much is copied in a second while the number of stripes changes, from 64Ki to 16Gi.
+    #[serde(default = "default_move_rate")]
+    #[schemars(schema_with = "units::move_rate")]
+    pub move_rate: Memory,
 
     /// How many further copies of each stripe there are, from 0 to 4. With 0, losing or evicting a pod loses its
     /// entries.
@@ -169,6 +179,7 @@ impl Default for CacheClusterSpec {
     fn default() -> Self {
         Self {
             stripes: one(),
+            move_rate: default_move_rate(),
             mirrors: one(),
             memory: default_memory(),
             lease: default_lease(),
@@ -200,6 +211,10 @@ fn default_failed_writes() -> i32 {
 
 fn default_memory() -> Memory {
     Memory::Quantity("256Mi".into())
+}
+
+fn default_move_rate() -> Memory {
+    Memory::Quantity("32Mi".into())
 }
 
 fn default_lease() -> Duration {
@@ -251,6 +266,7 @@ impl CacheCluster {
             caches: self.spec.caches.iter().map(Cache::settings).collect::<Result<_, _>>()?,
             allowed_namespaces: self.spec.allowed_namespaces.clone(),
             failed_writes: self.spec.failed_writes.unsigned_abs(),
+            move_rate: self.spec.move_rate.bytes()?,
         })
     }
 

@@ -27,6 +27,31 @@ pub struct CacheClusterStatus {
     /// The stripes, in order.
     #[serde(default)]
     pub stripes: Vec<StripeStatus>,
+
+    /// How many stripes there are, those that are being filled or emptied included.
+    #[serde(default)]
+    pub stripe_count: i32,
+
+    /// Selects the members' pods, for an autoscaler.
+    #[serde(default)]
+    pub selector: String,
+
+    /// Set while the number of stripes is being changed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resharding: Option<ReshardingStatus>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ReshardingStatus {
+    /// How many stripes there are to be.
+    pub stripes: i32,
+
+    /// Since that number was last changed.
+    pub slots_moved: i32,
+
+    /// The slots that have yet to move, out of 4096.
+    pub slots_left: i32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -39,7 +64,11 @@ pub struct StripeStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub active: Option<String>,
 
-    /// Rises with every change of active.
+    /// How many of the 4096 slots it has.
+    #[serde(default)]
+    pub slots: i32,
+
+    /// Rises with every change of active, and every move of slots.
     pub epoch: i64,
 
     /// 1 at first. Rises each time the stripe has lost every copy and started empty.

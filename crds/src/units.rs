@@ -74,6 +74,10 @@ pub fn quota(_: &mut SchemaGenerator) -> Schema {
     size_schema("1Ki", "64Ti", "100Mi")
 }
 
+pub fn move_rate(_: &mut SchemaGenerator) -> Schema {
+    size_schema("64Ki", "16Gi", "32Mi")
+}
+
 fn size_schema(least: &str, most: &str, example: &str) -> Schema {
     let form = "^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$";
     let rule = format!(

@@ -44,16 +44,6 @@ fn bad_specs_are_refused_by_field_and_good_ones_have_a_plan() {
 }
 
 #[test]
-fn the_number_of_stripes_cannot_change() {
-    let old = read(SHOP.as_bytes(), None).unwrap();
-    assert!(read(format!("{SHOP}  mirrors: 3\n").as_bytes(), Some(&old)).is_ok());
-    for changed in [SHOP.replace('2', "3"), SHOP.replace("stripes", "mirrors")] {
-        let error = read(changed.as_bytes(), Some(&old)).unwrap_err().to_string();
-        assert!(error.contains("spec.stripes: cannot be changed"), "{error}");
-    }
-}
-
-#[test]
 fn a_cache_can_change_its_mode_of_transactions_but_not_gain_or_lose_them() {
     let with = |name, mode| format!("{SHOP}  caches: [{{name: {name}, consistency: Strong, transactions: {mode}}}]\n");
     let change = |old: String, new: String| read(new.as_bytes(), Some(&read(old.as_bytes(), None).unwrap()));

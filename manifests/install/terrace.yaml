@@ -2004,7 +2004,7 @@ rules:
     verbs: [patch]
   - apiGroups: [apps]
     resources: [statefulsets]
-    verbs: [get, list, watch, create, patch]
+    verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [""]
     resources: [services]
     verbs: [get, list, watch, create, patch]
@@ -2056,6 +2056,9 @@ rules:
   - apiGroups: [terrace.dev]
     resources: [cacheclusters]
     verbs: [create, update, patch, delete, deletecollection]
+  - apiGroups: [terrace.dev]
+    resources: [cacheclusters/scale]
+    verbs: [get, update, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

@@ -52,7 +52,12 @@ impl Observable for Operator {
         sheet.gauges("terrace_stripe_members_wanted", help, labels, rows(|it| it.wanted.len() as u64));
         sheet.counters("terrace_stripe_promotions_total", "Changes of active.", labels, rows(|it| it.promotions));
         let help = "Times the stripe lost every copy and started empty.";
-        sheet.counters("terrace_stripe_data_losses_total", help, labels, rows(|it| it.generation.saturating_sub(1)));
+        sheet.counters(
+            "terrace_stripe_data_losses_total",
+            help,
+            labels,
+            rows(|it| it.generation.saturating_sub(it.base_generation + 1)),
+        );
 
         let clusters = self.clusters.state();
         let conditions = clusters.iter().flat_map(|cluster| {

@@ -4,12 +4,15 @@ mod batch;
 pub mod limits;
 mod operation;
 mod protocols;
+mod resharding;
 mod slot;
+mod slot_set;
 mod topology;
 mod transaction;
 
 pub use protocols::{NoCommonProtocol, PROTOCOLS};
-pub use slot::{SLOTS, Slot, key_hash};
+pub use slot::{SHARDS, SLOTS, SLOTS_PER_SHARD, Slot, key_hash};
+pub use slot_set::SlotSet;
 pub use topology::{BadRecord, Plan, RECORD_FORMAT};
 
 /// What apps speak to their sidecar.

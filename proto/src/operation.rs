@@ -6,6 +6,7 @@ use bytes::Bytes;
 use prost::Message;
 
 use crate::{
+    Slot, SlotSet,
     internal::{
         CacheSettings, Detail, Extra, Operation, Outcome, Placement, Removal, RemoveEntry, Target, TransactionId,
         Verdict, operation::Kind, terms::Condition,
@@ -47,6 +48,7 @@ impl Kind {
                 | Self::Touch
                 | Self::Evict
                 | Self::Lock
+                | Self::Unlock
                 | Self::LoadTurn
                 | Self::WriteTurn
                 | Self::EndTurn
@@ -147,6 +149,25 @@ impl Operation {
             (Kind::TakeBatch, _) => Target::queue(self.cache),
             _ => Target::cache(self.cache),
         }
+    }
+
+    /// The slot that decides where it goes, unless it is about a whole stripe.
+    pub fn slot(&self) -> Option<Slot> {
+        self.slot_with(self.target())
+    }
+
+    /// The same, without hashing the key again.
+    pub fn slot_with(&self, target: Target) -> Option<Slot> {
+        match self.kind() {
+            kind if kind.has_key() => target.hash.map(Slot::of_hash),
+            Kind::Scan => self.page.as_ref().map(|page| Slot::first_in(page.shard)),
+            Kind::Clear => self.cleared_slots()?.shards().next().map(Slot::first_in),
+            _ => None,
+        }
+    }
+
+    pub fn cleared_slots(&self) -> Option<SlotSet> {
+        SlotSet::decode(&self.value).filter(|_| self.kind() == Kind::Clear)
     }
 
     pub fn with(self, extra: Extra) -> Self {

@@ -1,6 +1,9 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 pub const SLOTS: u32 = 4096;
+/// Slots move, and are scanned, in runs of this many.
+pub const SLOTS_PER_SHARD: u32 = 4;
+pub const SHARDS: u32 = SLOTS / SLOTS_PER_SHARD;
 
 /// XXH3-64 with seed 0. Stored data depends on it: it never changes.
 pub fn key_hash(key: &[u8]) -> u64 {
@@ -13,7 +16,19 @@ pub struct Slot(u32);
 
 impl Slot {
     pub fn of(key: &[u8]) -> Self {
-        Self((key_hash(key) % u64::from(SLOTS)) as u32)
+        Self::of_hash(key_hash(key))
+    }
+
+    pub fn of_hash(hash: u64) -> Self {
+        Self((hash % u64::from(SLOTS)) as u32)
+    }
+
+    pub fn first_in(shard: u32) -> Self {
+        Self(shard % SHARDS * SLOTS_PER_SHARD)
+    }
+
+    pub fn shard(self) -> u32 {
+        self.0 / SLOTS_PER_SHARD
     }
 
     pub fn number(self) -> u32 {

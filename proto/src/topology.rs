@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::{
-    SLOTS, Slot,
+    SLOTS, SLOTS_PER_SHARD,
     internal::{CacheSettings, Cause, ClusterId, Durations, Member, Stripe, Topology, Transition},
 };
 
@@ -20,6 +20,7 @@ pub struct Plan {
     pub caches: Vec<CacheSettings>,
     pub allowed_namespaces: Vec<String>,
     pub failed_writes: u32,
+    pub move_rate: u64,
 }
 
 impl Plan {
@@ -58,7 +59,9 @@ impl Topology {
         }
         let whole = self.slots.last().is_some_and(|range| range.end == SLOTS)
             && self.slots.is_sorted_by_key(|range| range.end)
-            && self.slots.iter().all(|range| (range.stripe as usize) < self.stripes.len());
+            && self.slots.iter().all(|it| self.stripe(it.stripe).is_some() && it.end.is_multiple_of(SLOTS_PER_SHARD))
+            && (1..=self.stripes.len()).contains(&(self.wanted_stripes as usize))
+            && self.moving.is_none_or(|it| self.stripe(it.from.max(it.to)).is_some());
         whole.then_some(()).ok_or(BadRecord::SlotMap)
     }
 
@@ -89,10 +92,6 @@ impl Topology {
         self.stripes.get(index as usize)
     }
 
-    pub fn stripe_of(&self, slot: Slot) -> u32 {
-        self.slots[self.slots.partition_point(|range| range.end <= slot.number())].stripe
-    }
-
     pub fn cache(&self, name: &str) -> Option<&CacheSettings> {
         self.caches.iter().find(|cache| cache.name == name)
     }
@@ -102,6 +101,10 @@ impl Stripe {
     /// The active and the mirrors that hold every acknowledged write.
     pub fn in_sync(&self) -> impl Iterator<Item = &Member> {
         self.active.iter().chain(&self.mirrors)
+    }
+
+    pub fn has_lost_a_generation(&self) -> bool {
+        self.generation > self.base_generation + 1
     }
 
     pub fn has_active(&self, member: &Member) -> bool {
@@ -154,7 +157,7 @@ impl fmt::Display for Transition {
         let Self { stripe, epoch, generation, from, to, .. } = self;
         write!(f, "stripe {stripe}, epoch {epoch}: ")?;
         match self.cause() {
-            Cause::NewGeneration if *generation == 1 => write!(f, "started with {to} as its active"),
+            Cause::Created => write!(f, "started with {to} as its active"),
             Cause::NewGeneration => write!(f, "every copy was lost; generation {generation} started empty on {to}"),
             Cause::Handover => write!(f, "{from} handed over to {to}"),
             Cause::ActiveGone => write!(f, "promoted {to}, because {from} is gone"),

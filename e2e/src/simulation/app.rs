@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, time::Duration};
 use bytes::Bytes;
 use fastrand::Rng;
 use terrace_proto::internal::{Bid, Mode, Operation, Terms, Topology, operation::Kind, terms::Condition};
-use terrace_sidecar::session::{Failure, LockEvent, Session};
+use terrace_sidecar::session::{Failure, LockEvent, Router};
 
 use super::{
     history::{Answer, Cache, Call, History, Hold, NEVER},
@@ -39,7 +39,7 @@ struct Claim {
 /// What an app acts on.
 pub struct Scene<'a> {
     pub rng: &'a mut Rng,
-    pub session: &'a mut Session<Ticket>,
+    pub router: &'a mut Router<Ticket>,
     pub history: &'a mut History,
     pub record: &'a Topology,
     pub clock: Clock,
@@ -53,7 +53,7 @@ pub struct App {
     tokens: Vec<(Cache, u16, u64)>,
 }
 
-fn key_bytes(key: u16) -> Bytes {
+pub fn key_bytes(key: u16) -> Bytes {
     Bytes::copy_from_slice(&key.to_be_bytes())
 }
 
@@ -117,14 +117,22 @@ impl App {
         if on && !cache.is_strong() {
             scene.history.load.get_or_insert((scene.now, Time::MAX));
         }
-        if on || scene.session.is_loading(operation.cache) {
-            let _ = scene.session.submit(scene.local(), operation, Duration::MAX, Ticket::Unchecked);
+        for stripe in scene.router.topology().serving() {
+            if on || scene.router.sessions[stripe as usize].is_loading(operation.cache) {
+                let _ = scene.router.submit(
+                    scene.local(),
+                    Some(stripe),
+                    operation.clone(),
+                    Duration::MAX,
+                    Ticket::Unchecked,
+                );
+            }
         }
     }
 
     pub fn call(&mut self, scene: &mut Scene, kind: Kind, cache: Cache, key: Option<u16>) {
         let mut operation = Operation { key: key.map(key_bytes).unwrap_or_default(), ..scene.operation(kind, cache) };
-        let (local, Scene { rng, history, session, now, .. }) = (scene.local(), &mut *scene);
+        let (local, Scene { rng, history, router, now, .. }) = (scene.local(), &mut *scene);
         let number = history.calls.len();
         let mut terms = Terms { delta: (kind == Kind::Increment).into(), ..Terms::default() };
         let had = self.tokens.iter().rev().find(|had| (had.0, Some(had.1)) == (cache, key));
@@ -148,12 +156,17 @@ impl App {
             [operation.time_to_live_ms, operation.time_to_idle_ms] =
                 [(); 2].map(|()| (!cache.keeps_entries() && rng.u32(..4) == 0).then(|| rng.u64(1..2000)));
         }
+        if kind == Kind::Clear {
+            let topology = router.topology();
+            operation.value = topology.slots_of(rng.choice(topology.serving()).unwrap_or(0)).encode();
+        }
         let (started, hurried) = (history.moment(*now), rng.u32(..8) == 0);
         history.calls.push(Call {
             sidecar: self.sidecar,
             cache,
             key,
             kind,
+            slots: operation.cleared_slots().unwrap_or_default(),
             expects,
             returns_previous: terms.return_previous,
             token: terms.token,
@@ -165,8 +178,9 @@ impl App {
         });
         operation.terms = (terms != Terms::default()).then(|| Box::new(terms));
         let limit = if hurried { Duration::from_micros(rng.u64(..300 * MS)) } else { Duration::MAX };
-        if session.submit(local, operation, limit, Ticket::Call(number)).is_err() {
-            history.finish(*now, number, Err(Failure::NotApplied));
+        match router.submit(local, None, operation, limit, Ticket::Call(number)) {
+            Ok(stripe) => _ = router.settle(stripe, || local),
+            Err(_) => history.finish(*now, number, Err(Failure::NotApplied)),
         }
         self.listen(scene);
     }
@@ -191,13 +205,13 @@ impl App {
         let lease_ms = scene.rng.u64(1000..=scene.record.durations().lock_lease_ms);
         let bid = Some(Box::new(Bid { mode: mode.into(), owner: claim.owner, lease_ms, ..Bid::default() }));
         let operation = Operation { key: key_bytes(claim.key), bid, ..scene.operation(Kind::Lock, claim.cache) };
-        self.claims.insert(scene.session.acquire(scene.local(), operation, wait), claim);
+        self.claims.insert(scene.router.acquire(scene.local(), operation, wait).1, claim);
     }
 
     fn tend_a_lock(&mut self, scene: &mut Scene) {
         let Some((&id, claim)) = scene.rng.choice(self.claims.iter()) else { return };
         match scene.rng.u32(..10) {
-            0..3 => scene.session.keep_alive(scene.local(), id),
+            0..3 => _ = scene.router.keep_alive(scene.local(), id),
             3 => self.release(scene, id),
             _ if claim.hold.is_some() => self.release(scene, id),
             _ => {}
@@ -211,7 +225,7 @@ impl App {
 
     fn release(&mut self, scene: &mut Scene, id: u64) {
         self.forget(scene, id);
-        scene.session.release(scene.local(), id);
+        scene.router.release(scene.local(), id);
     }
 
     fn forget(&mut self, scene: &mut Scene, id: u64) {
@@ -226,14 +240,15 @@ impl App {
 
     /// Takes the answers and events that the session has.
     pub fn listen(&mut self, scene: &mut Scene) {
-        for (ticket, result) in scene.session.answers.drain(..) {
+        for (ticket, result) in scene.router.sessions.iter_mut().flat_map(|session| session.answers.drain(..)) {
             match ticket {
                 Ticket::Unchecked => {}
                 Ticket::Call(number) => scene.history.finish(scene.now, number, result),
                 Ticket::Task(answerer) => _ = answerer.send(result),
             }
         }
-        for (id, event) in std::mem::take(&mut scene.session.lock_events) {
+        let events: Vec<_> = scene.router.sessions.iter_mut().flat_map(|it| it.lock_events.drain(..)).collect();
+        for (id, event) in events {
             let Some(claim) = self.claims.get_mut(&id) else { continue };
             match (event, claim.hold) {
                 (LockEvent::Acquired { token, until }, None) => {

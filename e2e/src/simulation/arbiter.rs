@@ -7,12 +7,12 @@ use terrace_proto::{
     Plan,
     internal::{ClusterId, ReportRequest, ReportResponse, Topology, report_response::Standing},
 };
-use terrace_stripe::arbiter::{Floor, create, decide, rebuild};
+use terrace_stripe::arbiter::{Floor, apply_plan, create, decide, rebuild};
 
 use super::network::{MS, Time};
 
 pub struct Arbiter {
-    plan: Plan,
+    pub plan: Plan,
     /// While it is lost, this is only for the checks.
     record: Topology,
     pub lost: bool,
@@ -56,6 +56,11 @@ impl Arbiter {
         }
     }
 
+    pub fn follow_plan(&mut self, now: Time) {
+        let plan = self.plan.clone();
+        self.edit(|record| apply_plan(record, &plan, now / MS));
+    }
+
     pub fn lose_record(&mut self) {
         // The real arbiter forgets a report within seconds, long before a record could be deleted twice.
         self.requests.retain(|(_, report)| !report.sealed);
@@ -81,7 +86,7 @@ impl Arbiter {
         for (_, report) in due.into_iter().filter(|_| now >= self.away_until) {
             let member = report.member.clone().unwrap_or_default();
             if let Some(change) = &report.change
-                && let Ok(record) = decide(&self.record, report.stripe, &member, change, 0)
+                && let Ok(record) = decide(&self.record, report.stripe, &member, change, now / MS)
                 && !self.lost
             {
                 changed(&self.record, &record);
@@ -103,7 +108,7 @@ impl Arbiter {
         }
         if self.lost {
             let reports: Vec<_> = self.reports.values().cloned().collect();
-            if let Ok(record) = rebuild(&cluster(), &self.plan, &reports, |_| false, &Floor::default(), 0) {
+            if let Ok(record) = rebuild(&cluster(), &self.plan, &reports, |_| false, &Floor::default(), now / MS) {
                 changed(&self.record, &record);
                 (self.record, self.lost) = (record, false);
             }

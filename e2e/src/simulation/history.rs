@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use terrace_proto::internal::{Outcome, Verdict, operation::Kind};
+use terrace_proto::{
+    SlotSet,
+    internal::{Outcome, Verdict, operation::Kind},
+};
 use terrace_sidecar::session::Failure;
 
-use super::network::Time;
+use super::{app::key_bytes, network::Time};
 
 /// True time, and then the order of events within it.
 pub type Moment = (Time, u64);
@@ -53,6 +56,8 @@ pub struct Call {
     /// None for a clear.
     pub key: Option<u16>,
     pub kind: Kind,
+    /// Those of a clear.
+    pub slots: SlotSet,
     /// The version that a swap expects, or zero for an absent key.
     pub expects: Option<u64>,
     pub returns_previous: bool,
@@ -96,13 +101,20 @@ pub struct Hold {
     pub until: Moment,
 }
 
+/// A stripe has lost its entries, or only its locks and what was not on disk.
+pub struct Loss {
+    pub at: Time,
+    /// The first after it.
+    pub epoch: u64,
+    pub slots: SlotSet,
+}
+
 #[derive(Default)]
 pub struct History {
     /// A put's value is its place here.
     pub calls: Vec<Call>,
     pub holds: Vec<Hold>,
-    /// When each generation was given up, and the first epoch after it.
-    pub losses: Vec<(Time, u64)>,
+    pub losses: Vec<Loss>,
     /// When the Eventual cache was first put in bulk-load mode, and when that was last seen to be over.
     pub load: Option<(Time, Time)>,
     /// The highest version seen of each key, for swaps to expect.
@@ -118,7 +130,11 @@ impl History {
 
     /// Whether the generation of a version or a token was given up before the call ended.
     pub fn is_lost(&self, version: u64, call: &Call) -> bool {
-        self.losses.iter().any(|&(at, epoch)| at <= call.ended.0 && version >> 40 < epoch)
+        self.losses_for(call).any(|loss| loss.at <= call.ended.0 && version >> 40 < loss.epoch)
+    }
+
+    pub fn losses_for(&self, call: &Call) -> impl Iterator<Item = &Loss> {
+        self.losses.iter().filter(|loss| call.key.is_some_and(|key| loss.slots.has_key(&key_bytes(key))))
     }
 
     pub fn latest(&self, cache: Cache, key: u16) -> u64 {

@@ -1,4 +1,4 @@
-//! One run of a sidecar's process, with its app. Its tellers and clerks use all stripes, and the rest of it the first.
+//! One run of a sidecar's process, with its app.
 
 use std::{
     sync::{Arc, Mutex},
@@ -10,7 +10,7 @@ use futures::FutureExt;
 use terrace_proto::internal::Topology;
 use terrace_sidecar::{
     backing::{Backends, Backing, Backlog, Registration, Role},
-    session::{Failure, Full},
+    session::{Failure, Full, Router},
     transactions::Transactions,
 };
 
@@ -19,13 +19,39 @@ use super::{
     backed::{Cache, Clerk, Ledger},
     bank::{Books, Teller},
     history::History,
-    link::{Link, learn},
+    link::Link,
     network::{Clock, Host, MS, Network, Time},
-    tasks::{Sent, Tasks},
+    tasks::{Sent, Surroundings, Tasks},
 };
+
+/// What follows the topology.
+pub struct Routing {
+    pub router: Router<Ticket>,
+    backing: Arc<Backing>,
+    surroundings: Arc<Surroundings>,
+}
+
+impl Routing {
+    pub fn learn(&mut self, now: Duration, heard: Option<&Topology>) {
+        if let Some(newer) = heard.filter(|heard| heard.revision > self.router.topology().revision) {
+            self.router.follow(now, Arc::new(newer.clone()));
+            self.configure();
+            self.router.settle(0, || now);
+        }
+    }
+
+    fn configure(&mut self) {
+        let topology = self.router.topology().clone();
+        self.surroundings.set_topology(topology.clone());
+        self.router.configure(&topology.caches);
+        self.backing.configure(topology.caches.clone(), Duration::from_millis(topology.durations().lease_ms));
+    }
+}
 
 pub struct Sidecar {
     pub links: Vec<Link>,
+    pub routing: Routing,
+    host: Host,
     pub app: App,
     pub clerk: Clerk,
     _registrations: Vec<Registration>,
@@ -34,16 +60,17 @@ pub struct Sidecar {
     clock: Clock,
     /// How far its time of day is ahead.
     skew: Time,
-    topology: Topology,
     pub paused_until: Time,
 }
 
 impl Sidecar {
     pub fn start(rng: &mut Rng, now: Time, host: Host, record: &Arc<Topology>, ledger: Arc<Mutex<Ledger>>) -> Self {
-        let (id, clock, stripes) = (rng.u64(..), Clock::start(rng, now), record.stripes.len() as u32);
-        let (tasks, backends) = (Tasks::new(stripes), Arc::new(Backends::default()));
+        let (id, clock) = (rng.u64(..), Clock::start(rng, now));
+        let (tasks, backends) = (Tasks::new(record.clone()), Arc::new(Backends::default()));
         let backing = Backing::new(tasks.surroundings.clone(), backends.clone(), id);
-        backing.configure(record.caches.clone(), Duration::from_millis(record.durations().lease_ms));
+        let router = Router::new(record.clone(), 3 << 20, id);
+        let mut routing = Routing { router, backing: backing.clone(), surroundings: tasks.surroundings.clone() };
+        routing.configure();
         let clerk = Clerk {
             id,
             backing: backing.clone(),
@@ -59,19 +86,22 @@ impl Sidecar {
         Self {
             _registrations: roles.map(register).collect(),
             clerk,
-            links: (0..stripes).map(|stripe| Link::new(host, stripe, id, clock, record)).collect(),
+            links: Vec::new(),
+            routing,
+            host,
             app: App::new(id),
             transactions: Transactions::new(backing),
             tasks,
             clock,
             skew: rng.u64(..2000 * MS),
-            topology: Topology::default(),
             paused_until: 0,
         }
     }
 
-    pub fn learn(&mut self, topology: Option<&Topology>) {
-        learn(&mut self.topology, topology);
+    pub fn learn(&mut self, now: Time, topology: Option<&Topology>) {
+        if now >= self.paused_until {
+            self.routing.learn(self.clock.read(now), topology);
+        }
     }
 
     pub fn with_app(
@@ -81,7 +111,7 @@ impl Sidecar {
         act: impl FnOnce(&mut App, &mut Scene),
     ) {
         if now >= self.paused_until {
-            let mut scene = Scene { rng, session: &mut self.links[0].session, history, record, clock: self.clock, now };
+            let mut scene = Scene { rng, router: &mut self.routing.router, history, record, clock: self.clock, now };
             act(&mut self.app, &mut scene);
             self.app.listen(&mut scene);
         }
@@ -89,34 +119,44 @@ impl Sidecar {
 
     pub fn teller(&self, now: Time, books: Arc<Mutex<Books>>, record: Arc<Topology>) -> Teller {
         let (transactions, stripes) = (self.transactions.clone(), self.tasks.surroundings.clone());
-        Teller { transactions, stripes, books, record, epoch: self.topology.last_epoch, unix_us: now + self.skew + 1 }
+        Teller {
+            transactions,
+            stripes,
+            books,
+            record,
+            epoch: self.routing.router.topology().last_epoch,
+            unix_us: now + self.skew + 1,
+        }
     }
 
     pub fn leave(&mut self, now: Time) {
-        self.links.iter_mut().for_each(|link| link.session.leave(self.clock.read(now)));
+        self.routing.router.sessions.iter_mut().for_each(|session| session.leave(self.clock.read(now)));
     }
 
     pub fn step(&mut self, rng: &mut Rng, network: &mut Network) {
         if network.now < self.paused_until {
             return;
         }
-        for (stripe, link) in (0..).zip(&mut self.links) {
-            link.receive(rng, network, &mut self.topology);
-            link.session.chores.drain(..).for_each(|branch| self.transactions.do_chore(stripe, branch));
-            for answer in link.session.answers.extract_if(.., |(ticket, _)| matches!(ticket, Ticket::Task(_))) {
+        for stripe in self.links.len()..self.routing.router.sessions.len() {
+            self.links.push(Link::new(self.host, stripe as u32, self.clerk.id, self.clock));
+        }
+        self.links.iter_mut().for_each(|link| link.receive(rng, network, &mut self.routing));
+        let (now, router) = (self.clock.read(network.now), &mut self.routing.router);
+        for (stripe, session) in (0..).zip(&mut router.sessions) {
+            session.chores.drain(..).for_each(|branch| self.transactions.do_chore(stripe, branch));
+            for answer in session.answers.extract_if(.., |(ticket, _)| matches!(ticket, Ticket::Task(_))) {
                 if let (Ticket::Task(answerer), result) = answer {
                     let _ = answerer.send(result);
                 }
             }
         }
-        let now = self.clock.read(network.now);
         for Sent { stripe, operation, limit, answerer } in self.tasks.run(now) {
-            let session = &mut self.links[stripe as usize].session;
-            if let Err(Full(_, ticket)) = session.submit(now, operation, limit, Ticket::Task(answerer)) {
-                session.answers.push((ticket, Err(Failure::NotApplied)));
+            match router.submit(now, stripe, operation, limit, Ticket::Task(answerer)) {
+                Ok(stripe) => _ = router.settle(stripe, || now),
+                Err(Full(_, ticket)) => router.sessions[0].answers.push((ticket, Err(Failure::NotApplied))),
             }
         }
-        self.links.iter_mut().for_each(|link| link.send(rng, network));
+        self.links.iter_mut().for_each(|link| link.send(rng, network, &mut self.routing));
     }
 
     pub fn redial(&mut self, rng: &mut Rng, network: &mut Network) {
@@ -125,6 +165,6 @@ impl Sidecar {
     }
 
     pub fn hang_up(&mut self, rng: &mut Rng, network: &mut Network) {
-        self.links.iter_mut().for_each(|link| link.hang_up(rng, network));
+        self.links.iter_mut().for_each(|link| link.hang_up(rng, network, &mut self.routing));
     }
 }

@@ -11,13 +11,13 @@ use std::{
 };
 
 use futures::{FutureExt, StreamExt, channel::oneshot, future::BoxFuture, stream::FuturesUnordered};
-use terrace_proto::internal::{Operation, Outcome};
+use terrace_proto::internal::{Operation, Outcome, Topology};
 use terrace_sidecar::{Error, Reply, Stripes, session::Failure};
 
 pub type Answerer = oneshot::Sender<Result<Outcome, Failure>>;
 
 pub struct Sent {
-    pub stripe: u32,
+    pub stripe: Option<u32>,
     pub operation: Operation,
     pub limit: Duration,
     pub answerer: Answerer,
@@ -26,6 +26,7 @@ pub struct Sent {
 #[derive(Default)]
 struct Mail {
     now: Duration,
+    topology: Arc<Topology>,
     sent: VecDeque<Sent>,
     timers: BTreeMap<Duration, Vec<oneshot::Sender<()>>>,
     spawned: Vec<BoxFuture<'static, ()>>,
@@ -33,12 +34,15 @@ struct Mail {
 
 /// What tasks see of the world.
 pub struct Surroundings {
-    stripes: u32,
     mail: Mutex<Mail>,
     woken: AtomicBool,
 }
 
 impl Surroundings {
+    pub fn set_topology(&self, topology: Arc<Topology>) {
+        self.mail().topology = topology;
+    }
+
     fn mail(&self) -> MutexGuard<'_, Mail> {
         self.mail.lock().expect("a panic ends the run")
     }
@@ -51,13 +55,14 @@ impl Wake for Surroundings {
 }
 
 impl Stripes for Surroundings {
-    fn count(&self) -> u32 {
-        self.stripes
+    fn topology(&self) -> Arc<Topology> {
+        self.mail().topology.clone()
     }
 
-    fn send(&self, stripe: u32, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply> {
+    fn send(&self, stripe: Option<u32>, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply> {
         let (answerer, answer) = oneshot::channel();
         self.mail().sent.push_back(Sent { stripe, operation, limit, answerer });
+        let stripe = stripe.unwrap_or(0);
         let reply = answer.map(move |answer| match answer.expect("a session answers every call") {
             Ok(outcome) => Error::of_verdict(stripe, outcome.verdict()).map_or(Ok(outcome), Err),
             Err(failure) => Err(Error::of_failure(stripe, failure, None)),
@@ -87,8 +92,9 @@ pub struct Tasks {
 }
 
 impl Tasks {
-    pub fn new(stripes: u32) -> Self {
-        let surroundings = Arc::new(Surroundings { stripes, mail: Mutex::default(), woken: false.into() });
+    pub fn new(topology: Arc<Topology>) -> Self {
+        let surroundings =
+            Arc::new(Surroundings { mail: Mutex::new(Mail { topology, ..Mail::default() }), woken: false.into() });
         Self { surroundings, running: FuturesUnordered::new() }
     }
 
@@ -120,6 +126,7 @@ impl Drop for Tasks {
 
 #[cfg(test)]
 mod tests {
+    use terrace_proto::Plan;
     use terrace_proto::internal::{Branch, CacheSettings, Ledger, Stage, TransactionId, operation::Kind};
     use terrace_sidecar::{backing::Backing, transactions::Transactions};
 
@@ -147,12 +154,16 @@ mod tests {
     #[test]
     fn a_commit_takes_one_round_trip_on_one_stripe_and_two_on_several() {
         for (stripes, expected) in [(1, 1), (2, 2), (3, 2)] {
-            let (mut tasks, id) = (Tasks::new(3), TransactionId::default());
+            let plan = Plan { members: vec![Vec::new(); 3], ..Plan::default() };
+            let topology = Arc::new(terrace_stripe::arbiter::create(Default::default(), &plan, 1));
+            let (mut tasks, id) = (Tasks::new(topology.clone()), TransactionId::default());
             let transactions = Transactions::new(Backing::new(tasks.surroundings.clone(), Arc::default(), 0));
             transactions.begin(id, Duration::from_secs(1)).unwrap();
             for stripe in 0..stripes {
-                let put = Operation { key: stripe.to_string().into(), ..Operation::new(Kind::Put, 1) };
-                let reply = transactions.call(id, &CacheSettings::default(), Some(stripe), put, Duration::MAX).unwrap();
+                let puts =
+                    (0..).map(|key: u32| Operation { key: key.to_string().into(), ..Operation::new(Kind::Put, 1) });
+                let put = puts.into_iter().find(|put| topology.owner(put) == Some(stripe)).unwrap();
+                let reply = transactions.call(id, &CacheSettings::default(), None, put, Duration::MAX).unwrap();
                 assert_eq!(round_trips(&mut tasks, reply.map(|it| drop(it.unwrap()))), 1);
             }
             assert_eq!(round_trips(&mut tasks, async move { transactions.commit(id).await.unwrap() }), expected);

@@ -103,6 +103,9 @@ rules:
   - apiGroups: [terrace.dev]
     resources: [cacheclusters]
     verbs: [create, update, patch, delete, deletecollection]
+  - apiGroups: [terrace.dev]
+    resources: [cacheclusters/scale]
+    verbs: [get, update, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

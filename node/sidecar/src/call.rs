@@ -2,7 +2,7 @@
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use terrace_proto::{
-    Slot,
+    SHARDS,
     internal::{
         CacheSettings, Extra, Operation, Outcome, ScanPage, Scanned, Terms, Topology, TransactionId, Verdict, Writing,
         operation::Kind, terms::Condition,
@@ -26,19 +26,16 @@ pub struct Call {
     pub is_asynchronous: bool,
 }
 
-/// Where an operation goes, and what is needed to make sense of its outcome.
+/// What is needed to make sense of an operation's outcome.
 #[derive(Clone, Copy)]
 pub struct Route {
     pub kind: Kind,
-    /// None for every stripe.
-    pub stripe: Option<u32>,
-    stripes: u32,
 }
 
 impl Call {
     pub fn new(topology: &Topology, request: Request) -> Result<Self, Error> {
         let keyed = |kind, key| Operation { key, ..Operation::new(kind, 0) };
-        let (mut scanned_stripe, mut writer, mut is_asynchronous) = (None, None, false);
+        let (mut writer, mut is_asynchronous) = (None, false);
         let (cache, transaction, operation) = match request {
             Request::Get(get) => {
                 if get.for_update && get.transaction.is_empty() {
@@ -80,15 +77,14 @@ impl Call {
             Request::Clear(clear) => (clear.cache, clear.transaction, Operation::new(Kind::Clear, 0)),
             Request::Size(size) => (size.cache, size.transaction, Operation::new(Kind::Size, 0)),
             Request::Scan(scan) => {
-                let token = PageToken::decode(scan.page_token, topology.stripes.len())?;
+                let token = PageToken::decode(scan.page_token)?;
                 let (shard, resumes, keys_only) = (token.shard, token.after.is_some(), scan.keys_only);
                 let page = Some(Box::new(ScanPage { shard, resumes, limit: page_size(scan.page_size)?, keys_only }));
-                scanned_stripe = Some(token.stripe);
                 (scan.cache, scan.transaction, Operation { page, ..keyed(Kind::Scan, token.after.unwrap_or_default()) })
             }
         };
         let cache = find_cache(topology, &cache)?;
-        let mut call = Self::route(topology, cache, operation)?;
+        let mut call = Self::route(cache, operation)?;
         call.transaction = transaction_for(cache, &transaction)?;
         if call.transaction.is_some() && call.operation.token() != 0 {
             return Err(Error::invalid("a cache with transactions has no locks, and so takes no fencing token"));
@@ -103,12 +99,11 @@ impl Call {
             call.operation.set_writing(writing(cache, asked)?);
             check_hashing(cache, &call.operation)?;
         }
-        call.route.stripe = call.route.stripe.or(scanned_stripe);
         Ok(call)
     }
 
-    /// Gives an operation its cache and its stripe.
-    pub fn route(topology: &Topology, cache: &CacheSettings, mut operation: Operation) -> Result<Self, Error> {
+    /// Gives an operation its cache.
+    pub fn route(cache: &CacheSettings, mut operation: Operation) -> Result<Self, Error> {
         if operation.key.len() > KEY_BYTES {
             return Err(Error::too_large("key", KEY_BYTES));
         }
@@ -116,15 +111,18 @@ impl Call {
             return Err(Error::too_large("value", VALUE_BYTES));
         }
         operation.cache = cache.id;
-        let kind = operation.kind();
-        let stripe = kind.has_key().then(|| topology.stripe_of(Slot::of(&operation.key)));
-        let route = Route { kind, stripe, stripes: topology.stripes.len() as u32 };
+        let route = Route { kind: operation.kind() };
         Ok(Self { operation, route, transaction: None, is_tended: cache.is_tended(), is_asynchronous: false })
     }
 
-    /// Its stripe, if it is one operation there and nothing more.
-    pub fn sole_stripe(&self) -> Option<u32> {
-        self.route.stripe.filter(|_| self.transaction.is_none() && !self.is_tended && !self.is_asynchronous)
+    /// Whether it is about one slot, and not about every stripe.
+    pub fn has_slot(&self) -> bool {
+        self.route.kind.has_key() || self.route.kind == Kind::Scan
+    }
+
+    /// Whether it is one operation on one stripe, and nothing more.
+    pub fn is_simple(&self) -> bool {
+        self.has_slot() && self.transaction.is_none() && !self.is_tended && !self.is_asynchronous
     }
 }
 
@@ -240,11 +238,7 @@ impl Route {
     }
 
     fn page(self, scanned: Scanned) -> v1::ScanResponse {
-        let stripe = self.stripe.unwrap_or(0);
-        let next = match scanned.next_shard {
-            Some(shard) => Some(PageToken { stripe, shard, after: scanned.next_after }),
-            None => (stripe + 1 < self.stripes).then(|| PageToken { stripe: stripe + 1, ..PageToken::default() }),
-        };
+        let next = scanned.next_shard.map(|shard| PageToken { shard, after: scanned.next_after });
         let entries = scanned.entries.into_iter();
         v1::ScanResponse {
             entries: entries.map(|it| v1::Entry { key: it.key, value: it.value, version: it.version }).collect(),
@@ -287,9 +281,9 @@ fn page_size(asked: u32) -> Result<u32, Error> {
     }
 }
 
+/// It means the same however the slots are divided.
 #[derive(Default)]
 struct PageToken {
-    stripe: u32,
     shard: u32,
     after: Option<Bytes>,
 }
@@ -301,19 +295,18 @@ impl PageToken {
     fn encode(self) -> Bytes {
         let mut token = BytesMut::new();
         token.put_u8(if self.after.is_some() { Self::AFTER_KEY } else { Self::AT_SHARD });
-        token.put_u32(self.stripe);
         token.put_u32(self.shard);
         token.put(self.after.unwrap_or_default());
         token.freeze()
     }
 
-    fn decode(mut token: Bytes, stripes: usize) -> Result<Self, Error> {
+    fn decode(mut token: Bytes) -> Result<Self, Error> {
         if token.is_empty() {
             return Ok(Self::default());
         }
-        match (token.try_get_u8(), token.try_get_u32(), token.try_get_u32()) {
-            (Ok(form @ (Self::AT_SHARD | Self::AFTER_KEY)), Ok(stripe), Ok(shard)) if (stripe as usize) < stripes => {
-                Ok(Self { stripe, shard, after: (form == Self::AFTER_KEY).then_some(token) })
+        match (token.try_get_u8(), token.try_get_u32()) {
+            (Ok(form @ (Self::AT_SHARD | Self::AFTER_KEY)), Ok(shard)) if shard < SHARDS => {
+                Ok(Self { shard, after: (form == Self::AFTER_KEY).then_some(token) })
             }
             _ => Err(Error::invalid("the page token is not one that a scan of this cluster returned")),
         }

@@ -35,7 +35,7 @@ impl Error {
     pub fn of_verdict(stripe: u32, verdict: Verdict) -> Option<Self> {
         let (code, message) = match verdict {
             Verdict::Done | Verdict::Miss | Verdict::ConditionFailed | Verdict::InDoubt => return None,
-            Verdict::Pending | Verdict::Turn | Verdict::TurnLost => return None,
+            Verdict::Pending | Verdict::Turn | Verdict::TurnLost | Verdict::Moved => return None,
             Verdict::Unqueues => (
                 ErrorCode::TransactionRefused,
                 "a clear, or a write that bypasses the writer, cannot replace the transaction's write for the writer"

@@ -80,13 +80,14 @@ impl Metrics {
 }
 
 pub fn write_view(view: &View, sheet: &Sheet) {
-    let attached = view.stripes.iter().map(|stripe| ([stripe.index.to_string()], stripe.is_attached().into()));
+    let attached =
+        view.topology.serving().into_iter().map(|it| ([it.to_string()], view.sessions.is_attached(it).into()));
     sheet.gauges("terrace_sidecar_attached", "1 if attached to the stripe's active.", ["stripe"], attached);
     let help = "Transactions that have begun here and can still commit.";
     sheet.gauge("terrace_sidecar_open_transactions", help, view.transactions.open() as u64);
 
     let total = |count: &dyn Fn(&Session<Pending>) -> u64| -> u64 {
-        view.stripes.iter().map(|stripe| count(&stripe.state.lock().session)).sum()
+        view.sessions.state.lock().router.sessions.iter().map(count).sum()
     };
     let reads = [(["hit"], total(&|it| it.counters.near_hits)), (["miss"], total(&|it| it.counters.near_misses))];
     sheet.counters("terrace_sidecar_near_reads_total", "Gets of caches with a near cache.", ["result"], reads);

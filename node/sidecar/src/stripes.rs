@@ -1,9 +1,12 @@
 //! What the parts that take several operations for a call see of the world. They have no other I/O, and no clock.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use futures::{FutureExt, future::BoxFuture};
-use terrace_proto::internal::{Operation, Outcome};
+use futures::{
+    FutureExt,
+    future::{BoxFuture, join_all},
+};
+use terrace_proto::internal::{Operation, Outcome, Topology};
 use tokio::sync::oneshot;
 
 use crate::Error;
@@ -11,10 +14,12 @@ use crate::Error;
 pub type Reply = BoxFuture<'static, Result<Outcome, Error>>;
 
 pub trait Stripes: Send + Sync {
-    fn count(&self) -> u32;
+    /// At least as new as the one under which any reply so far was given.
+    fn topology(&self) -> Arc<Topology>;
     /// Ends once the operation has its place in the stripe's queue, where it stays if the reply is dropped. `limit`
-    /// shortens the cache's timeout.
-    fn send(&self, stripe: u32, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply>;
+    /// shortens the cache's timeout. Without a stripe the operation follows its slot. With one, it may be answered
+    /// as moved.
+    fn send(&self, stripe: Option<u32>, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply>;
     fn now(&self) -> Duration;
     fn sleep(&self, time: Duration) -> BoxFuture<'static, ()>;
     fn spawn(&self, task: BoxFuture<'static, ()>);
@@ -23,6 +28,18 @@ pub trait Stripes: Send + Sync {
 impl dyn Stripes {
     pub(crate) fn until(&self, deadline: Duration) -> Duration {
         deadline.saturating_sub(self.now())
+    }
+
+    /// Asks every stripe that has slots, again and again until none has moved meanwhile.
+    pub(crate) async fn on_all<F: Future>(&self, ask: impl Fn(u32) -> F) -> Vec<(u32, F::Output)> {
+        loop {
+            let before = self.topology();
+            let answers =
+                join_all(before.serving().into_iter().map(|stripe| ask(stripe).map(move |it| (stripe, it)))).await;
+            if self.topology().slots_epoch == before.slots_epoch {
+                return answers;
+            }
+        }
     }
 
     /// Runs a task to its end, even if its caller goes away.

@@ -1,4 +1,4 @@
-use std::{collections::VecDeque, ops::Range};
+use std::collections::VecDeque;
 
 use crate::{
     Entry, Eviction, Expiry, NEVER,
@@ -83,8 +83,8 @@ impl Store {
         self.keyspace(cache).map_or_else(Usage::default, usage)
     }
 
-    pub fn entries_in(&self, cache: CacheId, shards: Range<usize>) -> usize {
-        self.keyspace(cache).map_or(0, |space| shards.map(|shard| space.shard_len(shard)).sum())
+    pub fn entries_in(&self, cache: CacheId, shards: impl IntoIterator<Item = usize>) -> usize {
+        self.keyspace(cache).map_or(0, |space| shards.into_iter().map(|shard| space.shard_len(shard)).sum())
     }
 
     /// Makes these the caches. Those that stay keep their entries.

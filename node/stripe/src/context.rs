@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use terrace_proto::{
-    PROTOCOLS,
+    PROTOCOLS, SlotSet,
     internal::{
-        Change, ClusterId, Durations, Member, Protocols, Refusal, ReportRequest, Stripe, Topology, change::Kind,
+        Change, ClusterId, Durations, Member, Move, Protocols, Refusal, ReportRequest, Stripe, Topology, change::Kind,
     },
     limits::MIB,
 };
@@ -57,6 +57,7 @@ pub struct Context {
     pub topology: Option<Topology>,
     /// This node's stripe in `topology`.
     pub stripe: Stripe,
+    pub slots: SlotSet,
     pub arbiter_heard: Option<Instant>,
     /// When the process was told to stop.
     pub leaving: Option<Instant>,
@@ -75,6 +76,7 @@ impl Context {
             now: Instant::default(),
             topology: None,
             stripe: Stripe::default(),
+            slots: SlotSet::default(),
             arbiter_heard: None,
             leaving: None,
             promised_until: Instant::default(),
@@ -134,7 +136,11 @@ impl Context {
     }
 
     pub fn change(&self, kind: Kind, subject: &Member) -> Change {
-        Change { version: self.stripe.version, kind: kind.into(), subject: Some(subject.clone()) }
+        Change { version: self.stripe.version, kind: kind.into(), subject: Some(subject.clone()), ..Change::default() }
+    }
+
+    pub fn moving(&self) -> Option<Move> {
+        self.topology.as_ref()?.moving
     }
 
     pub fn durations(&self) -> Durations {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use terrace_proto::internal::{
-    Attach, CacheSettings, Change, Fences, Follow, FromMirror, FromSidecar, Member, Mode, ReportRequest,
+    Attach, CacheSettings, Change, Fences, Fetch, Follow, FromMirror, FromSidecar, Member, Mode, ReportRequest,
     ReportResponse, Target, ToMirror, ToSidecar, Topology, change::Kind, from_mirror, from_sidecar, record::Effect,
     report_response::Standing, to_mirror,
 };
@@ -96,6 +96,11 @@ impl Node {
             sealed: self.sealed,
             remembered: self.topology().filter(|_| self.sealed).cloned(),
             memory_needed: memory_for(self.replica.pinned()) as u64,
+            pinned_share: self.replica.pinned_share(budget(self.cx.memory())),
+            move_trouble: match &self.role {
+                Role::Active(active) => active.moves.trouble(&self.cx),
+                Role::Mirror(_) => String::new(),
+            },
         }
     }
 
@@ -180,6 +185,7 @@ impl Node {
             Role::Active(active) => {
                 active.followers.on_closed(link);
                 active.clients.on_closed(now, link);
+                active.on_move_closed(&mut this.cx, &mut this.replica, link);
             }
             Role::Mirror(mirror) if mirror.owns(link) => mirror.on_closed(&mut this.cx, refused),
             Role::Mirror(_) => {}
@@ -189,7 +195,10 @@ impl Node {
     /// A further part of a long message has come from the active, or gone to a sidecar.
     pub fn on_progress(&mut self, now: Instant, link: LinkId) {
         self.at(now, |this| match &mut this.role {
-            Role::Active(active) => active.clients.on_progress(now, link),
+            Role::Active(active) => {
+                active.clients.on_progress(now, link);
+                active.moves.on_progress(now, link);
+            }
             Role::Mirror(mirror) if mirror.owns(link) => mirror.on_progress(&mut this.cx),
             Role::Mirror(_) => {}
         });
@@ -211,6 +220,10 @@ impl Node {
         self.at(now, |this| match (message.message, &mut this.role) {
             (Some(from_mirror::Message::Follow(follow)), _) => this.on_follow(link, follow),
             (Some(from_mirror::Message::Ack(ack)), Role::Active(active)) => active.followers.on_ack(now, link, ack),
+            (Some(from_mirror::Message::Fetch(fetch)), _) => this.on_fetch(link, fetch),
+            (Some(from_mirror::Message::Taken(parcels)), Role::Active(active)) => {
+                active.moves.on_taken(now, link, parcels)
+            }
             _ => {}
         });
     }
@@ -223,10 +236,13 @@ impl Node {
                 _ => {}
             }
             // A newer epoch closes the link, so this is also where the messages of an older one are refused.
-            let Role::Mirror(mirror) = &mut this.role else { return };
-            if !mirror.owns(link) {
-                return;
-            }
+            let mirror = match (&mut this.role, &mut message.message) {
+                (Role::Mirror(mirror), _) if mirror.owns(link) => mirror,
+                (Role::Active(active), Some(to_mirror::Message::Parcel(parcel))) => {
+                    return active.moves.on_parcel(now, link, std::mem::take(parcel));
+                }
+                _ => return,
+            };
             let result = match message.message {
                 Some(to_mirror::Message::Begin(begin)) => mirror.on_begin(&mut this.cx, &mut this.replica, &begin),
                 Some(to_mirror::Message::Append(append)) => mirror.on_append(&mut this.cx, &mut this.replica, append),
@@ -238,7 +254,7 @@ impl Node {
                     }
                     return mirror.on_closed(&mut this.cx, refusal.stranger);
                 }
-                None => Ok(()),
+                Some(to_mirror::Message::Parcel(_)) | None => Ok(()),
             };
             if let Err(breach) = result {
                 tracing::error!(%breach, "stopped following the active");
@@ -257,7 +273,10 @@ impl Node {
 
     pub fn poll_to_mirror(&mut self, now: Instant, link: LinkId) -> Option<ToMirror> {
         self.at(now, |this| match &mut this.role {
-            Role::Active(active) => active.followers.poll(&this.cx, &mut this.replica, active.commit, link),
+            Role::Active(active) => match active.poll_to_taker(&this.cx, &mut this.replica, link) {
+                Some(parcel) => Some(ToMirror { message: Some(to_mirror::Message::Parcel(parcel)) }),
+                None => active.followers.poll(&this.cx, &mut this.replica, active.commit, link),
+            },
             Role::Mirror(_) => None,
         })
     }
@@ -265,7 +284,10 @@ impl Node {
     pub fn poll_to_active(&mut self, link: LinkId) -> Option<FromMirror> {
         match &mut self.role {
             Role::Mirror(mirror) if mirror.owns(link) => mirror.poll(&self.cx, &self.replica),
-            _ => None,
+            Role::Mirror(_) => None,
+            Role::Active(active) => {
+                active.moves.poll_to_giver(&self.cx, link).map(|it| FromMirror { message: Some(it) })
+            }
         }
     }
 
@@ -351,6 +373,19 @@ impl Node {
         }
     }
 
+    fn on_fetch(&mut self, link: LinkId, fetch: Fetch) {
+        let theirs = fetch.topology.unwrap_or_default();
+        if let Err(reason) = self.cx.check_handshake(fetch.protocols, theirs.uid(), fetch.stripe) {
+            return self.cx.refuse_stranger(link, reason);
+        }
+        let moving = theirs.moving;
+        self.adopt(Some(theirs));
+        match &mut self.role {
+            Role::Active(active) => active.on_fetch(&mut self.cx, &mut self.replica, link, moving),
+            Role::Mirror(_) => self.cx.refuse(link, "not the active"),
+        }
+    }
+
     /// Takes a record, from the arbiter or passed on by a member, if it is newer than the one at hand.
     fn adopt(&mut self, topology: Option<Topology>) {
         let cx = &mut self.cx;
@@ -360,15 +395,16 @@ impl Node {
             return tracing::warn!("ignored a topology record that is damaged or another cluster's");
         }
         cx.stripe = topology.stripe(cx.config.stripe).cloned().unwrap_or_default();
+        cx.slots = topology.slots_of(cx.config.stripe);
         cx.calls.follow(&topology.caches);
         cx.topology = Some(topology);
 
         let (epoch, leads) = (cx.stripe.epoch, cx.stripe.has_active(cx.me()));
         match &mut self.role {
-            Role::Active(active) if leads && active.epoch == epoch => return active.reconfigure(cx),
+            Role::Active(active) if leads && active.epoch == epoch => return active.reconfigure(cx, &mut self.replica),
             Role::Mirror(mirror) if !leads && mirror.epoch == epoch => return,
             Role::Active(active) => {
-                active.step_down(cx);
+                active.step_down(cx, &mut self.replica);
                 self.replica.log.seal();
                 self.replica.applied = self.replica.log.end();
                 // Its state may hold writes that were never committed. After a handover it holds none.
@@ -389,13 +425,17 @@ impl Node {
             *replica = Replica::new(cx.config.secret, 0);
             replica.set_time(Instant::default(), cx.config.started_unix_ms);
             replica.whole = Some(cx.stripe.generation);
-            if cx.stripe.generation > 1 {
+            if cx.stripe.has_lost_a_generation() {
                 // An active from before the last one may still hold a lease from a member that is now gone.
                 // Sidecars may then have leases from it, and apps locks.
                 let longest = cx.topology.as_ref()?.longest_durations(replica.time(cx.now));
                 fenced_until = cx.now + Timing::LEASE + Duration::from_millis(longest.lease_ms);
                 let locks_from = replica.time(cx.now + Timing::LEASE) + longest.lock_lease_ms;
-                replica.record_effect(Effect::SetFences(Fences { locks_from, ..Fences::default() }));
+                replica.record_effect(Effect::SetFences(Fences {
+                    locks_from,
+                    lost_epoch: cx.stripe.epoch,
+                    ..Fences::default()
+                }));
             }
         }
         if let Err(error) = replica.apply_through(u64::MAX) {

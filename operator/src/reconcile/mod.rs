@@ -154,6 +154,7 @@ async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, Store
         pods: names.filter_map(member).collect(),
         topology,
         image: Image::of_members(&operator.installation, cluster).name,
+        move_trouble: arbiter.move_trouble(),
         now: Timestamp::now(),
     };
     // Before the status, which is what says that they are published.
@@ -189,7 +190,7 @@ struct Converged {
 
 impl Converged {
     fn is_unsettled(&self) -> bool {
-        !matches!(self.record, Record::Current { memory_kept: None, .. })
+        !matches!(&self.record, Record::Current { not_shrunk: None, topology } if !topology.is_resharding())
             || self.certificate_trouble.is_some()
             || self.stripes.iter().any(|stripe| stripe.is_unsettled)
     }
@@ -211,8 +212,15 @@ impl Pass<'_> {
             apply_if(true, operator, cluster, &operator.services, &objects::members_service(cluster)).await?;
             let policy = objects::network_policy(cluster);
             apply_if(cluster.spec.network_policy, operator, cluster, &operator.policies, &policy).await?;
-            for index in 0..plan.members.len() {
+            let count = match &record {
+                Record::Current { topology, .. } => topology.stripes.len(),
+                Record::Lost { .. } => plan.members.len().max(cluster.status.as_ref().map_or(0, |it| it.stripes.len())),
+            };
+            for index in 0..count {
                 stripes.push(self.converge_stripe(&plan, &record, index).await?);
+            }
+            if matches!(record, Record::Current { .. }) {
+                self.remove_stripes_from(count).await?;
             }
         }
         Ok(Converged { record, stripes, certificate_trouble })

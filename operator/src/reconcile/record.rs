@@ -9,7 +9,7 @@ use terrace_proto::{
     internal::{ClusterId, Member, Topology},
 };
 use terrace_runtime::unix_ms;
-use terrace_server::arbiter::{MemoryKept, StoreError};
+use terrace_server::arbiter::{NotShrunk, StoreError};
 use terrace_stripe::arbiter::{Floor, create, rebuild};
 
 use crate::{
@@ -22,7 +22,7 @@ use crate::{
 pub enum Record {
     Current {
         topology: Topology,
-        memory_kept: Option<MemoryKept>,
+        not_shrunk: Option<NotShrunk>,
     },
     /// It cannot be rebuilt until these members have reported.
     Lost {
@@ -53,7 +53,7 @@ pub async fn ensure(
         false => arbiter.follow_plan(plan).await?,
     };
     Ok(match followed {
-        Some((topology, memory_kept)) => Record::Current { topology, memory_kept },
+        Some((topology, not_shrunk)) => Record::Current { topology, not_shrunk },
         None => Record::Lost { silent: plan.members.concat() },
     })
 }

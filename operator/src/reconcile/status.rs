@@ -8,12 +8,12 @@ use k8s_openapi::{
     jiff::{SignedDuration, Timestamp},
 };
 use kube::ResourceExt;
-use terrace_crds::{CacheCluster, CacheClusterStatus, PodStatus, StripeStatus};
+use terrace_crds::{CacheCluster, CacheClusterStatus, PodStatus, ReshardingStatus, StripeStatus};
 use terrace_proto::internal::{Cause, Member, Stripe, Topology, Transition};
-use terrace_server::arbiter::MemoryKept;
+use terrace_server::arbiter::NotShrunk;
 
 use super::{Converged, record::Record, rollout::Step};
-use crate::{events::Notice, pods};
+use crate::{events::Notice, names::OWNER_LABEL, pods};
 
 const DATA_LOST_FOR: SignedDuration = SignedDuration::from_hours(24);
 
@@ -26,6 +26,7 @@ pub struct Observed<'a> {
     pub pods: Vec<Arc<Pod>>,
     /// What the members are to run.
     pub image: String,
+    pub move_trouble: Option<String>,
     pub now: Timestamp,
 }
 
@@ -71,6 +72,7 @@ impl Observed<'_> {
             name: cluster.stripe_name(index),
             active: stripe.active.as_ref().map(|active| active.name.clone()),
             epoch: stripe.epoch as i64,
+            slots: topology.slots_of(index as u32).len() as i32,
             generation: stripe.generation as i64,
             mirrors_in_sync: stripe.mirrors.iter().map(|mirror| mirror.name.clone()).collect(),
             pods: stripe.in_sync().map(pod_status).collect(),
@@ -81,6 +83,13 @@ impl Observed<'_> {
             image,
             in_sync: format!("{}/{}", count(|it| it.in_sync().count()), count(|it| it.wanted.len())),
             stripes: topology.stripes.iter().enumerate().map(stripe_status).collect(),
+            stripe_count: topology.stripes.len() as i32,
+            selector: format!("{OWNER_LABEL}={}", cluster.name_any()),
+            resharding: topology.is_resharding().then(|| ReshardingStatus {
+                stripes: topology.wanted_stripes as i32,
+                slots_moved: topology.slots_moved as i32,
+                slots_left: topology.slots_to_move() as i32,
+            }),
         }
     }
 
@@ -98,9 +107,13 @@ impl Observed<'_> {
                 let message = format!("The topology record is lost. Rebuilding it waits for {}.", silent.join(", "));
                 return Some(("RebuildingRecord", message));
             }
-            Record::Current { memory_kept: Some(kept), .. } => {
-                let reason = if matches!(kept, MemoryKept::TooSmall { .. }) { "MemoryTooSmall" } else { "Updating" };
-                return Some((reason, format!("spec.memory is not lowered: {kept}.")));
+            Record::Current { not_shrunk: Some(refusal), .. } => {
+                let reason = match refusal {
+                    NotShrunk::Memory { .. } => "MemoryTooSmall",
+                    NotShrunk::Stripes { .. } => "TooFewStripes",
+                    NotShrunk::Unknown { .. } => "Updating",
+                };
+                return Some((reason, format!("The operator is {refusal}.")));
             }
             Record::Current { .. } => {}
         }
@@ -133,11 +146,24 @@ impl Observed<'_> {
                 message.or(rolling.map(|set| format!("StatefulSet {} is being updated.", set.name_any())))?,
             ))
         };
-        self.why_not_available().or_else(stalled).or_else(behind).or_else(updating)
+        self.why_not_available().or_else(stalled).or_else(behind).or_else(|| self.resharding()).or_else(updating)
+    }
+
+    fn resharding(&self) -> Option<Finding> {
+        let topology = self.topology.as_ref().filter(|topology| topology.is_resharding())?;
+        Some(match (topology.moving, &self.move_trouble) {
+            (Some(moving), Some(trouble)) => {
+                ("ReshardingStalled", format!("The move of {moving} is held up by {trouble}."))
+            }
+            (Some(moving), None) => ("Resharding", format!("Moving {moving}.")),
+            (None, _) => ("Resharding", "Removing the empty stripes.".into()),
+        })
     }
 
     fn why_not_available(&self) -> Option<Finding> {
-        self.stripes().enumerate().find_map(|(index, stripe)| match &stripe.active {
+        let serving = self.topology.as_ref().map(Topology::serving).unwrap_or_default();
+        let mut stripes = (0..).zip(self.stripes()).filter(|(index, _)| serving.contains(index));
+        stripes.find_map(|(index, stripe)| match &stripe.active {
             Some(active) if self.is_running(active) => None,
             Some(active) if self.pod_of(active).is_none() => {
                 let Member { name, machine, .. } = active;
@@ -196,7 +222,7 @@ fn is_scaled(set: &StatefulSet) -> bool {
 }
 
 fn is_loss(change: &Transition) -> bool {
-    change.cause() == Cause::NewGeneration && change.generation > 1
+    change.cause() == Cause::NewGeneration
 }
 
 fn time_of(change: &Transition) -> Timestamp {
@@ -211,7 +237,7 @@ pub fn new_events(cluster: &CacheCluster, topology: Option<&Topology>) -> Vec<No
     let notice = |change: &Transition| {
         let (warning, reason) = match change.cause() {
             _ if is_loss(change) => (true, "NewGeneration"),
-            Cause::NewGeneration => (false, "Started"),
+            Cause::Created => (false, "Started"),
             cause => (cause != Cause::Handover, "Promoted"),
         };
         Notice {

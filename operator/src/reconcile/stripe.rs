@@ -11,7 +11,7 @@ use k8s_openapi::{
 };
 use kube::{Api, Resource, ResourceExt};
 use kube_runtime::reflector::ObjectRef;
-use terrace_crds::{CacheCluster, MOST_MIRRORS};
+use terrace_crds::{CacheCluster, MOST_MIRRORS, MOST_STRIPES};
 use terrace_proto::{
     Plan,
     internal::{Stripe, Topology},
@@ -63,6 +63,8 @@ impl Pass<'_> {
         let pods_of = |names: &[String]| -> Vec<_> {
             names.iter().filter_map(|name| operator.pod(&self.namespace, name)).collect()
         };
+        let ordinals: Vec<_> =
+            (0..=MOST_MIRRORS).map(|ordinal| format!("{}-{ordinal}", cluster.stripe_name(index))).collect();
         let (set, stripe, step) = if let Record::Current { topology, .. } = record {
             let stripe = topology.stripes.get(index).ok_or("the topology record has fewer stripes than the spec")?;
             let set = apply(operator, cluster, live, &set(objects::replicas(stripe), topology.memory)).await?;
@@ -71,9 +73,9 @@ impl Pass<'_> {
         } else {
             // It is not known which pods may be stopped. But the record is rebuilt only once all of them run.
             let (replicas, memory) =
-                live.as_deref().and_then(objects::size_of).unwrap_or((plan.members[index].len(), plan.memory));
+                live.as_deref().and_then(objects::size_of).unwrap_or((plan.members[0].len(), plan.memory));
             let set = apply(operator, cluster, live, &set(replicas, memory)).await?;
-            let step = broken_by_old_settings(&set, &pods_of(&plan.members[index])).map_or(Step::Wait, Step::Delete);
+            let step = broken_by_old_settings(&set, &pods_of(&ordinals)).map_or(Step::Wait, Step::Delete);
             (set, Stripe { mirrors: last_in_sync(cluster, index), ..Stripe::default() }, step)
         };
         // Without a mirror, a budget could only block a drain for ever.
@@ -81,12 +83,28 @@ impl Pass<'_> {
             .await?;
 
         let mut is_unsettled = self.take(&step, index as u32, &stripe).await?;
-        let ordinals: Vec<_> =
-            (0..=MOST_MIRRORS).map(|ordinal| format!("{}-{ordinal}", cluster.stripe_name(index))).collect();
         for pod in pods_of(&ordinals) {
             is_unsettled |= self.replace_if_dead(&stripe, &pod).await?;
         }
         Ok(Progress { set, step, is_unsettled })
+    }
+
+    /// Deletes the objects of the stripes that have left the record, which they do only when they are empty.
+    pub async fn remove_stripes_from(&self, first: usize) -> Result<(), StoreError> {
+        let Self { operator, cluster, arbiter, .. } = *self;
+        let is_own =
+            |set: &Arc<StatefulSet>| set.owner_references().iter().any(|it| Some(&it.uid) == cluster.uid().as_ref());
+        for (index, set) in
+            (first..MOST_STRIPES).filter_map(|index| Some((index, self.live_set(index).filter(is_own)?)))
+        {
+            // What this process knows may be from before another operator added the stripe again.
+            if arbiter.read().await?.is_none_or(|stored| index < stored.topology.stripes.len()) {
+                continue;
+            }
+            apply_if(false, operator, cluster, &operator.budgets, &objects::budget(cluster, index)).await?;
+            apply_if(false, operator, cluster, &operator.stateful_sets, &*set).await?;
+        }
+        Ok(())
     }
 
     /// Returns whether it has to be tried again.

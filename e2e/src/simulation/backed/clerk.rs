@@ -10,7 +10,6 @@ use bytes::Bytes;
 use fastrand::Rng;
 use futures::{FutureExt, StreamExt, future::BoxFuture};
 use terrace_proto::{
-    Slot,
     internal::{Extra, Operation, Outcome, Topology, Verdict, Writing, operation::Kind},
     v1::{self, ErrorCode, Loaded, Rejection, WatchRequest, watch_event},
 };
@@ -114,7 +113,7 @@ impl Clerk {
     }
 
     async fn call(&self, operation: Operation) -> Result<Outcome, Error> {
-        self.backing.call(self.record.stripe_of(Slot::of(&operation.key)), operation, Duration::MAX).await.await
+        self.backing.call(None, operation, Duration::MAX).await.await
     }
 
     pub async fn act(self, mut rng: Rng) {
@@ -172,8 +171,7 @@ impl Clerk {
                 writing: Writing::Through.into(),
                 ..self.operation(Kind::Put, row.0, key)
             };
-            let id =
-                self.backing.queue(&self.backlog, self.record.stripe_of(Slot::of(&put.key)), put, Duration::MAX).await;
+            let id = self.backing.queue(&self.backlog, put, Duration::MAX).await;
             queued.push((id.expect("there is room"), number));
         }
         let get = self.call(self.operation(Kind::Get, row.0, key)).await;

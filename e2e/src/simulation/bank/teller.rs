@@ -58,10 +58,6 @@ impl Teller {
         self.record.cache(CACHES[account % 2]).expect("it is in the plan")
     }
 
-    fn stripe(&self, account: usize) -> u32 {
-        self.record.stripe_of(Slot::of(&key(account)))
-    }
-
     fn begin(&self, rng: &mut Rng, is_xa: bool, timeout: Duration) -> (usize, TransactionId) {
         let id = TransactionId { begun_unix_us: self.unix_us, nonce: rng.u64(..), epoch: self.epoch };
         let number = self.books().transfers.len();
@@ -77,11 +73,11 @@ impl Teller {
     }
 
     async fn call(&self, id: TransactionId, kind: Kind, account: usize, value: Bytes) -> Result<Outcome, Error> {
-        let (cache, stripe) = (self.cache(account), (kind != Kind::Clear).then(|| self.stripe(account)));
+        let (cache, shard) = (self.cache(account), Slot::of(&key(account)).shard());
         let mut operation = Operation { value, ..Operation::new(kind, cache.id) };
         operation.key = if kind.has_key() { key(account) } else { Bytes::new() };
-        operation.page = (kind == Kind::Scan).then(|| Box::new(ScanPage { limit: 100, ..ScanPage::default() }));
-        self.transactions.call(id, cache, stripe, operation, Duration::MAX)?.await
+        operation.page = (kind == Kind::Scan).then(|| Box::new(ScanPage { shard, limit: 100, ..ScanPage::default() }));
+        self.transactions.call(id, cache, None, operation, Duration::MAX)?.await
     }
 
     async fn read(&self, id: TransactionId, kind: Kind, account: usize) -> Result<Account, Error> {

@@ -62,12 +62,12 @@ impl Key<'_> {
     }
 
     fn generation(&self, version: u64) -> usize {
-        self.history.losses.iter().filter(|&&(_, epoch)| version >> 40 >= epoch).count()
+        self.history.losses_for(self.calls[0].1).filter(|loss| version >> 40 >= loss.epoch).count()
     }
 
     /// Whether the stripe lost its data while the call was under way, so that its retry may be a second attempt.
     fn spans_a_loss(&self, call: &Call) -> bool {
-        self.history.losses.iter().any(|&(at, _)| call.started.0 <= at && at <= call.ended.0)
+        self.history.losses_for(call).any(|loss| call.started.0 <= loss.at && loss.at <= call.ended.0)
     }
 
     fn check_values(&self) {

@@ -58,9 +58,10 @@ pub fn count_member(member: &Member, coverage: &mut Coverage) {
 }
 
 pub fn count_sidecar(sidecar: &Sidecar, coverage: &mut Coverage) {
-    let counters = sidecar.links[0].session.counters;
-    add(
-        coverage,
-        [("near hits", counters.near_hits), ("replica hits", counters.replica_hits), ("recalls", counters.recalls)],
-    );
+    for counters in sidecar.routing.router.sessions.iter().map(|session| session.counters) {
+        add(
+            coverage,
+            [("near hits", counters.near_hits), ("replica hits", counters.replica_hits), ("recalls", counters.recalls)],
+        );
+    }
 }

@@ -14,10 +14,16 @@ use crate::simulation::{
 };
 
 impl World<'_> {
+    pub(super) fn reshard(&mut self) {
+        if !self.arbiter.lost {
+            self.arbiter.plan.members = self.members[..self.rng.usize(1..=self.members.len())].to_vec();
+            self.arbiter.follow_plan(self.network.now);
+        }
+    }
+
     pub(super) fn fault(&mut self) {
         let Self { rng, network, arbiter, pods, stripes, sidecars, coverage, layout, ledger, .. } = self;
-        // Mostly the first, which has all the other calls.
-        let index = if rng.bool() { 0 } else { stripes[rng.usize(..stripes.len())] };
+        let index = rng.u32(..arbiter.record().stripes.len() as u32);
         let (all, first) = (&arbiter.record().stripes, stripes.partition_point(|&it| it < index));
         let (stripe, own) = (all[index as usize].clone(), first..stripes.partition_point(|&it| it <= index));
         let (now, members, hosts) = (network.now, pods.len(), pods.len() + SIDECARS);

@@ -1,4 +1,4 @@
-//! Up to three stripes with their sidecars: faults, then healing, then a look at every copy.
+//! Up to three stripes with their sidecars: faults and moves, then healing, then a look at every copy.
 
 mod backed;
 mod bank;
@@ -21,7 +21,7 @@ use super::{
     backed::{self as rows, Ledger},
     bank::{self as accounts, Books},
     check::check,
-    history::{Cache, History},
+    history::{Cache, History, Loss},
     member::Member,
     network::{MS, Network, Time},
     sidecar::Sidecar,
@@ -38,9 +38,11 @@ pub struct World<'a> {
     history: History,
     books: Arc<Mutex<Books>>,
     ledger: Arc<Mutex<Ledger>>,
-    /// The first record, for its caches and slots.
+    /// The first record, for its caches.
     layout: Arc<Topology>,
     coverage: &'a mut Coverage,
+    /// Those of every stripe that there may be.
+    members: Vec<Vec<String>>,
     /// The stripe of each pod.
     stripes: Vec<u32>,
     /// A pod's process, or when the next one starts.
@@ -53,7 +55,11 @@ impl<'a> World<'a> {
         let mut world = Self::new(Rng::with_seed(seed), coverage);
         let (rarity, reads, may_load) = (world.rng.u32(40..300), 2 << world.rng.u32(..4), world.rng.u32(..4) == 0);
         let (bank_rarity, clerk_rarity) = (world.rng.u32(4..24), world.rng.u32(2..12));
+        let reshards = world.rng.bool();
         while world.network.now < 12 * SECOND {
+            if reshards && world.rng.u32(..400) == 0 {
+                world.reshard();
+            }
             if world.rng.u32(..rarity) == 0 {
                 world.fault();
             }
@@ -78,7 +84,7 @@ impl<'a> World<'a> {
     }
 
     fn new(mut rng: Rng, coverage: &'a mut Coverage) -> Self {
-        let sizes = [rng.usize(2..=4), 2, 2].into_iter().take(rng.usize(1..=3));
+        let sizes = [rng.usize(2..=4), 2, 2];
         let stripes: Vec<u32> = (0..).zip(sizes).flat_map(|(stripe, size)| vec![stripe; size]).collect();
         let count = stripes.len();
         // Without near caches no write waits for a sidecar, which would hide a mistake in the members' own leases.
@@ -108,8 +114,10 @@ impl<'a> World<'a> {
         caches.extend(rows::CACHES.map(|cache| cache.settings(&mut rng, &caches[0])));
         let hosts: Vec<_> = (0..count).collect();
         let members = hosts.chunk_by(|&one, &other| stripes[one] == stripes[other]);
+        let members: Vec<Vec<_>> = members.map(|hosts| hosts.iter().map(|host| format!("m{host}")).collect()).collect();
         let plan = Plan {
-            members: members.map(|hosts| hosts.iter().map(|host| format!("m{host}")).collect()).collect(),
+            members: members[..rng.usize(1..=3)].to_vec(),
+            move_rate: rng.u64(16..1024) << 10,
             caches,
             // Small, so that entries are evicted, and the log and the table of holders fill up.
             memory: if rng.bool() { rng.u64(96..384) } else { rng.u64(384..1024) } << 10,
@@ -129,6 +137,7 @@ impl<'a> World<'a> {
                 .collect(),
             books: Arc::default(),
             layout,
+            members,
             ledger,
             stripes,
             arbiter,
@@ -159,21 +168,36 @@ impl<'a> World<'a> {
     fn step(&mut self) {
         let Self { rng, network, arbiter, history, books, ledger, pods, stripes, sidecars, coverage, .. } = self;
         network.now += rng.u64(1..10 * MS);
+        if arbiter.record().is_resharding() && rng.u32(..50) == 0 {
+            arbiter.follow_plan(network.now);
+        }
         arbiter.step(rng, network.now, |before, after| {
-            let changes = before.stripes.iter().zip(&after.stripes).enumerate();
+            *coverage.entry("moves of slots").or_default() += u64::from(after.slots_epoch > before.slots_epoch);
+            let changes = (0..).zip(before.stripes.iter().zip(&after.stripes));
+            let record = before;
             for (index, (before, _)) in changes.filter(|(_, (old, new))| old.active.is_some() && new.active.is_none()) {
                 // One that never heard of its generation, because the record was lost first, has nothing.
                 let mut in_sync = pods.iter().flatten().filter(|it| before.has_in_sync(&it.me) && it.node.in_sync());
                 let survivor = in_sync.find(|member| !member.leaving);
                 assert!(survivor.is_none(), "the stripe was given up while a member in sync ran: {before:?}");
-                history.losses.extend((index == 0).then_some((network.now, after.last_epoch + 1)));
+                history.losses.push(Loss {
+                    at: network.now,
+                    epoch: after.last_epoch + 1,
+                    slots: record.slots_of(index),
+                });
                 books.lock().expect("a panic ends the run").note_loss();
                 ledger.lock().expect("a panic ends the run").has_lost = true;
             }
         });
 
         for (host, pod) in pods.iter_mut().enumerate() {
+            let is_removed = arbiter.record().stripe(stripes[host]).is_none() && !arbiter.lost;
             match pod {
+                Err(_) if is_removed => {}
+                Ok(_) if is_removed && rng.u32(..100) == 0 => {
+                    *coverage.entry("members of removed stripes").or_default() += 1;
+                    end(rng, network, pod, false, coverage);
+                }
                 Ok(member) if member.exited => end(rng, network, pod, false, coverage),
                 Ok(member) => member.step(rng, network, arbiter),
                 Err(at) if *at <= network.now => *pod = Ok(Member::start(rng, network, host, stripes[host])),
@@ -183,7 +207,7 @@ impl<'a> World<'a> {
         for sidecar in sidecars {
             // Seldom, so that some sidecars stay with an old active.
             if let Some(Ok(member)) = pods.get(rng.usize(..pods.len() * 30)) {
-                sidecar.learn(member.node.topology());
+                sidecar.learn(network.now, member.node.topology());
             }
             sidecar.step(rng, network);
             sidecar.with_app((rng, history, arbiter.record()), network.now, |_, _| {});
@@ -195,8 +219,10 @@ impl<'a> World<'a> {
         while !done(self) {
             assert!(
                 self.network.now < deadline,
-                "after healing, it never happened that {what}: {:#?}",
-                self.arbiter.record().stripes
+                "after healing, it never happened that {what}: {:#?} {:?} {:?}",
+                self.arbiter.record().stripes,
+                self.arbiter.record().moving,
+                self.pods.iter().flatten().map(|member| member.node.report().move_trouble).collect::<Vec<_>>()
             );
             self.step();
             (0..SIDECARS).for_each(|sidecar| self.with_app(sidecar, App::release_held));
@@ -213,14 +239,21 @@ impl<'a> World<'a> {
         let is_in_sync =
             |it: &Member| stripes.iter().any(|of| of.has_in_sync(&it.me)) && it.node.in_sync() && !it.leaving;
         let is_idle = |sidecar: &Sidecar| {
-            sidecar.links.iter().all(|it| it.session.is_idle() && it.session.is_attached()) && !sidecar.app.has_locks()
+            let router = &sidecar.routing.router;
+            let is_attached = |stripe: usize| router.sessions.get(stripe).is_some_and(|session| session.is_attached());
+            router.is_idle() && (0..stripes.len()).all(is_attached) && !sidecar.app.has_locks()
         };
         let contents = |member: &Member| {
             let stats = member.node.stats();
             let entries: Vec<_> = stats.caches.iter().map(|usage| usage.entries).collect();
             (member.node.config().stripe, stats.locks_held, stats.locks_waiting, entries, stats.branches.soft_locks)
         };
-        self.pods.iter().all(|pod| pod.as_ref().is_ok_and(is_in_sync))
+        let is_as_wanted = |(pod, &stripe): (&Result<_, _>, &u32)| match stripes.get(stripe as usize) {
+            Some(_) => pod.as_ref().is_ok_and(is_in_sync),
+            None => pod.is_err(),
+        };
+        self.pods.iter().zip(&self.stripes).all(is_as_wanted)
+            && !self.arbiter.record().is_resharding()
             && !self.arbiter.lost
             && stripes.iter().all(|stripe| stripe.successor.is_empty())
             && self.sidecars.iter().all(is_idle)
@@ -240,6 +273,11 @@ impl<'a> World<'a> {
         self.run_for(5 * SECOND);
         for (sidecar, cache) in (0..SIDECARS).flat_map(|sidecar| CACHES.map(|cache| (sidecar, cache))) {
             self.with_app(sidecar, |app, scene| app.switch_load(scene, cache, false));
+        }
+        if self.arbiter.record().is_resharding() {
+            // A prepared branch holds a move up, and so does a stripe that is full.
+            self.arbiter.plan.memory = 2 << 20;
+            self.heal_bank();
         }
         self.run_until("all members were in sync and alike", Self::is_settled);
         self.heal_bank();

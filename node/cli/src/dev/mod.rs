@@ -76,7 +76,7 @@ pub async fn run(options: Options) -> Result<()> {
         sidecars: Vec::new(),
         members: Vec::new(),
         record,
-        memory_refused: false,
+        trouble: None,
         certificates_tended: Instant::now(),
     };
     (0..).zip(&ports).for_each(|(index, &port)| supervisor.add_sidecar(index, port));

@@ -12,7 +12,7 @@ use std::{
 use anyhow::{Result, anyhow, bail};
 use terrace_proto::internal::Topology;
 use terrace_runtime::unix_ms;
-use terrace_server::arbiter::MemoryKept;
+use terrace_server::arbiter::NotShrunk;
 use terrace_stripe::arbiter::{self as rules, Floor};
 use tokio::time::sleep;
 
@@ -34,7 +34,8 @@ pub struct Supervisor {
     pub members: Vec<Pod>,
     /// The last record seen.
     pub record: Topology,
-    pub memory_refused: bool,
+    /// The last thing said of a spec that is not carried out yet.
+    pub trouble: Option<String>,
     pub certificates_tended: Instant,
 }
 
@@ -109,12 +110,18 @@ impl Supervisor {
             }
             return Ok(());
         };
-        if let Some(reason @ MemoryKept::TooSmall { .. }) = &kept
-            && !self.memory_refused
-        {
-            eprintln!("error: not lowering spec.memory: {reason}");
+        let refusal =
+            kept.filter(|kept| !matches!(kept, NotShrunk::Unknown { .. })).map(|kept| format!("error: {kept}"));
+        let trouble = refusal.or_else(|| Some(format!("the move of slots is held up by {}", arbiter.move_trouble()?)));
+        if let Some(trouble) = trouble.as_ref().filter(|&it| self.trouble.as_ref() != Some(it)) {
+            eprintln!("{trouble}");
         }
-        self.memory_refused = matches!(kept, Some(MemoryKept::TooSmall { .. }));
+        self.trouble = trouble;
+        if let Some(moving) = record.moving.filter(|&it| self.record.moving != Some(it)) {
+            say(format!("moving {moving}"));
+        } else if self.record.is_resharding() && !record.is_resharding() {
+            say(format!("resharded: the number of stripes is {}", record.stripes.len()));
+        }
 
         for change in record.history.iter().filter(|change| self.ready && change.epoch > self.record.last_epoch) {
             say(change.to_string());

@@ -6,7 +6,7 @@ use futures::{StreamExt, stream};
 use kube::ResourceExt;
 use terrace_crds::{CacheCluster, CacheClusterStatus};
 use terrace_proto::v1::{
-    MemberStatus, Role, StatusRequest, StatusResponse, StripeStatus, cluster_client::ClusterClient,
+    MemberStatus, Resharding, Role, StatusRequest, StatusResponse, StripeStatus, cluster_client::ClusterClient,
 };
 
 use crate::{
@@ -95,12 +95,18 @@ fn describe(cluster: &CacheCluster) -> StatusResponse {
             generation: stripe.generation as u64,
             connected: false,
             members,
+            slots: stripe.slots.unsigned_abs(),
         }
     };
     StatusResponse {
         cluster: format!("{}/{}", cluster.namespace().unwrap_or_default(), cluster.name_any()),
         caches: cluster.spec.caches.iter().map(|cache| cache.name.clone()).collect(),
         stripes: (0..).zip(cluster.status.iter().flat_map(|status| &status.stripes)).map(stripe).collect(),
+        resharding: cluster.status.as_ref().and_then(|status| status.resharding.as_ref()).map(|it| Resharding {
+            stripes: it.stripes.unsigned_abs(),
+            slots_moved: it.slots_moved.unsigned_abs(),
+            slots_left: it.slots_left.unsigned_abs(),
+        }),
     }
 }
 

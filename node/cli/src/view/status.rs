@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
-use terrace_proto::v1::{MemberStatus, Role, StripeStatus};
+use terrace_proto::v1::{MemberStatus, Resharding, Role, StripeStatus};
 
 use super::{
     snapshot::{Snapshot, Source, Target},
@@ -49,16 +49,24 @@ fn to_json(Snapshot { status, observed, .. }: &Snapshot) -> Value {
             "index": stripe.index,
             "epoch": stripe.epoch,
             "generation": stripe.generation,
+            "slots": stripe.slots,
             "connected": stripe.connected,
             "members": stripe.members.iter().map(member).collect::<Value>(),
         })
     };
     let stripes: Value = status.stripes.iter().map(stripe).collect();
     let mut json = json!({"cluster": status.cluster, "caches": status.caches, "stripes": stripes});
+    if let Some(Resharding { stripes, slots_moved, slots_left }) = status.resharding {
+        json["resharding"] = json!({"stripes": stripes, "slotsMoved": slots_moved, "slotsLeft": slots_left});
+    }
     if let Some(observed) = observed {
         (json["image"], json["conditions"]) = (json!(observed.image), json!(observed.conditions));
     }
     json
+}
+
+fn progress(Resharding { stripes, slots_moved, slots_left }: Resharding) -> String {
+    format!("to {stripes} stripes; {slots_moved} of {} slots have moved", slots_moved + slots_left)
 }
 
 fn to_text(snapshot: &Snapshot) -> String {
@@ -67,6 +75,7 @@ fn to_text(snapshot: &Snapshot) -> String {
     let facts = [
         ("Cluster:", Some(status.cluster.clone())),
         ("State:", Some(snapshot.health())),
+        ("Resize:", status.resharding.map(progress)),
         ("Lost:", conditions.find(|it| it.type_ == "DataLost" && it.status == "True").map(|it| it.message.clone())),
         ("Image:", observed.as_ref().and_then(|observed| observed.image.clone())),
         ("Caches:", Some(status.caches.join(", "))),

@@ -1,6 +1,7 @@
 //! Applies the arbiter's rules to a stored record.
 
 mod service;
+mod shrinking;
 
 use std::{
     collections::HashMap,
@@ -9,10 +10,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use terrace_proto::{
-    Plan,
-    internal::{Change, Member, ReportRequest, ReportResponse, Topology, report_response::Standing},
-};
+use terrace_proto::internal::{Change, Member, ReportRequest, ReportResponse, Topology, report_response::Standing};
 use terrace_runtime::unix_ms;
 use terrace_stripe::{Timing, arbiter as rules};
 use tokio::{
@@ -20,7 +18,10 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-pub use self::service::{Directory, serve};
+pub use self::{
+    service::{Directory, serve},
+    shrinking::NotShrunk,
+};
 
 const LONG_POLL: Duration = Duration::from_secs(1);
 const MOST_CONFLICTS: usize = 16;
@@ -49,15 +50,6 @@ pub trait RecordStore: Send + Sync + 'static {
     ) -> impl Future<Output = Result<Option<String>, StoreError>> + Send;
 }
 
-/// A lower `memory` that was not carried out.
-#[derive(Debug, thiserror::Error)]
-pub enum MemoryKept {
-    #[error("stripe {stripe} needs {}Mi for entries that cannot be evicted", needed.div_ceil(1 << 20))]
-    TooSmall { stripe: usize, needed: u64 },
-    #[error("stripe {stripe} has not yet reported how much it needs")]
-    Unknown { stripe: usize },
-}
-
 /// The arbiter of one cluster. Any number may run at once.
 pub struct Arbiter<S> {
     store: S,
@@ -65,8 +57,8 @@ pub struct Arbiter<S> {
     known: watch::Sender<Option<Stored>>,
     /// Spares this process's own writers from conflicting with each other.
     writing: tokio::sync::Mutex<()>,
-    /// The lower `memory` that the spec asks for, and since when.
-    lowering: Mutex<Option<(u64, Instant)>>,
+    /// The lower `memory`, or number of stripes, that the spec asks for, and since when.
+    lowering: Mutex<Option<((u64, usize), Instant)>>,
     /// By name and incarnation.
     reports: Mutex<HashMap<(String, u64), (Instant, ReportRequest)>>,
 }
@@ -174,37 +166,16 @@ impl<S: RecordStore> Arbiter<S> {
         Err("the topology record keeps changing".into())
     }
 
-    /// Brings the record in line with the spec, except for a `memory` that is too small for what the stripes hold.
-    pub async fn follow_plan(&self, plan: &Plan) -> Result<Option<(Topology, Option<MemoryKept>)>, StoreError> {
-        let mut kept = None;
-        self.lowering.lock().take_if(|&mut (asked, _)| asked != plan.memory);
-        let record = self.update(|record| {
-            kept = (plan.memory < record.memory).then(|| self.check_memory(record, plan.memory).err()).flatten();
-            let memory = if kept.is_some() { record.memory } else { plan.memory };
-            rules::apply_plan(record, &Plan { memory, ..plan.clone() }, unix_ms())
-        });
-        Ok(record.await?.map(|record| (record, kept)))
-    }
-
-    fn check_memory(&self, record: &Topology, memory: u64) -> Result<(), MemoryKept> {
-        let (_, since) = *self.lowering.lock().get_or_insert((memory, Instant::now()));
-        let reports = self.reports.lock();
-        for (stripe, active) in record.stripes.iter().map(|stripe| &stripe.active).enumerate() {
-            let Some(active) = active else { continue };
-            // An older report may be from before the latest writes.
-            let report = reports.get(&(active.name.clone(), active.incarnation)).filter(|(at, _)| *at >= since);
-            let needed = report.ok_or(MemoryKept::Unknown { stripe })?.1.memory_needed;
-            if needed > memory {
-                return Err(MemoryKept::TooSmall { stripe, needed });
-            }
-        }
-        Ok(())
-    }
-
     /// The latest report of each member that is still reporting.
     pub fn reports(&self) -> Vec<ReportRequest> {
         let reports = self.reports.lock();
         reports.values().filter(|(at, _)| at.elapsed() < Timing::ARBITER_AWAY).map(|(_, it)| it.clone()).collect()
+    }
+
+    /// What the members say holds up the move under way.
+    pub fn move_trouble(&self) -> Option<String> {
+        let troubled = self.reports().into_iter().filter(|report| !report.move_trouble.is_empty());
+        troubled.min_by_key(|report| report.stripe).map(|it| format!("stripe {}: {}", it.stripe, it.move_trouble))
     }
 
     pub fn hears(&self, member: &Member) -> bool {

@@ -116,11 +116,10 @@ impl Backing {
     pub async fn queue(
         self: &Arc<Self>,
         backlog: &Arc<Backlog>,
-        stripe: u32,
         mut operation: Operation,
         limit: Duration,
     ) -> Result<u64, Error> {
-        let cache = self.job(operation.cache, stripe, limit)?.cache;
+        let cache = self.job(operation.cache, limit)?.cache;
         let room = backlog.room.take(TASK_BYTES + operation.weight());
         let full =
             || Error::new(ErrorCode::Overloaded, format!("the queue of asynchronous writes stayed full{UNCHANGED}"));
@@ -128,8 +127,8 @@ impl Backing {
         operation.own_bytes();
         let (key, is_remove) = (operation.key.clone(), operation.kind() == Kind::Remove);
         let reply = match cache.settings.is_tended() {
-            true => self.call(stripe, operation, Duration::MAX).await,
-            false => self.stripes.send(stripe, operation, Duration::MAX).await,
+            true => self.call(None, operation, Duration::MAX).await,
+            false => self.stripes.send(None, operation, Duration::MAX).await,
         };
 
         let (id, backlog) = (backlog.begin(), backlog.clone());

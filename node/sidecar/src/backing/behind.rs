@@ -42,11 +42,12 @@ impl Backing {
     /// None once there is to be no more delivery.
     fn delivery_job(self: &Arc<Self>, cache: u64, stripe: u32) -> Option<Job> {
         let mut state = self.state.lock();
-        let found = state.caches.get(&cache).filter(|it| it.settings.writer.is_some() && !state.is_leaving).cloned();
+        let goes_on = !state.is_leaving && self.stripes.topology().stripe(stripe).is_some();
+        let found = state.caches.get(&cache).filter(|it| it.settings.writer.is_some() && goes_on).cloned();
         if found.is_none() {
             state.delivering.remove(&(cache, stripe));
         }
-        Some(Job { backing: self.clone(), cache: found?, stripe, deadline: Duration::MAX, loader: None })
+        Some(Job { backing: self.clone(), cache: found?, stripe: Some(stripe), deadline: Duration::MAX, loader: None })
     }
 }
 

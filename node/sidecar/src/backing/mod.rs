@@ -70,18 +70,19 @@ pub struct Backing {
     pub(crate) stripes: Arc<dyn Stripes>,
     backends: Arc<Backends>,
     state: Mutex<State>,
-    /// By stripe, and by whether the calls have a token: a lock's holder must pass those that wait for its lock.
-    lines: Vec<[Mutex<Lines>; 2]>,
+    /// By whether the calls have a token: a lock's holder must pass those that wait for its lock.
+    lines: [Mutex<Lines>; 2],
     room: Arc<Semaphore>,
     last_id: AtomicU64,
 }
 
-/// One call's view of its cache and its stripe.
+/// One call's view of its cache.
 #[derive(Clone)]
 pub(crate) struct Job {
     backing: Arc<Backing>,
     pub cache: Arc<Cache>,
-    pub stripe: u32,
+    /// For operations that follow no slot.
+    stripe: Option<u32>,
     /// The caller's. Nothing is begun after it, but what was begun is finished.
     deadline: Duration,
     /// The caller's own, in place of the cache's.
@@ -92,7 +93,7 @@ impl Backing {
     /// `secret` must differ from every other sidecar's.
     pub fn new(stripes: Arc<dyn Stripes>, backends: Arc<Backends>, secret: u64) -> Arc<Self> {
         Arc::new(Self {
-            lines: (0..stripes.count()).map(|_| Default::default()).collect(),
+            lines: Default::default(),
             stripes,
             backends,
             state: Mutex::default(),
@@ -112,7 +113,9 @@ impl Backing {
         (state.caches, state.lease) = (configured.collect(), lease);
         let State { caches, delivering, .. } = &mut *state;
         for (&cache, _) in caches.iter().filter(|(_, cache)| cache.settings.writer.is_some()) {
-            for stripe in (0..self.stripes.count()).filter(|&stripe| delivering.insert((cache, stripe))) {
+            for stripe in
+                (0..self.stripes.topology().stripes.len() as u32).filter(|&stripe| delivering.insert((cache, stripe)))
+            {
                 self.stripes.spawn(self.clone().deliver(cache, stripe).boxed());
             }
         }
@@ -137,13 +140,13 @@ impl Backing {
         self.last_id.fetch_add(1, Relaxed) + 1
     }
 
-    pub(crate) fn job(self: &Arc<Self>, cache: u64, stripe: u32, limit: Duration) -> Result<Job, Error> {
+    pub(crate) fn job(self: &Arc<Self>, cache: u64, limit: Duration) -> Result<Job, Error> {
         let cache = self.state.lock().caches.get(&cache).cloned();
         let cache = cache.ok_or_else(|| Error::new(ErrorCode::UnknownCache, "the cache has been removed"))?;
         Ok(Job {
             backing: self.clone(),
             cache,
-            stripe,
+            stripe: None,
             deadline: self.stripes.now().saturating_add(limit),
             loader: None,
         })
@@ -157,20 +160,20 @@ impl Backing {
     }
 
     /// Ends once the call has its place: those on one key take effect in that order. `limit` shortens its timeouts.
-    pub async fn call(self: &Arc<Self>, stripe: u32, operation: Operation, limit: Duration) -> Reply {
-        let started = async { self.job(operation.cache, stripe, limit)?.start(operation).await };
+    /// `stripe` is for one that follows no slot.
+    pub async fn call(self: &Arc<Self>, stripe: Option<u32>, operation: Operation, limit: Duration) -> Reply {
+        let started = async { Job { stripe, ..self.job(operation.cache, limit)? }.start(operation).await };
         started.await.unwrap_or_else(|error| ready(Err(error)).boxed())
     }
 
     /// A get whose miss is loaded by `loader`, unless another caller is already loading.
     pub async fn load_once(
         self: &Arc<Self>,
-        stripe: u32,
         get: Operation,
         limit: Duration,
         loader: Arc<dyn Backend>,
     ) -> Result<Outcome, Error> {
-        Job { loader: Some(loader), ..self.job(get.cache, stripe, limit)? }.start(get).await?.await
+        Job { loader: Some(loader), ..self.job(get.cache, limit)? }.start(get).await?.await
     }
 }
 
@@ -243,13 +246,17 @@ impl Job {
         };
         let outcome = self.shown(&operation, outcome);
         if operation.kind().is_write() {
-            self.after_write(&outcome).await;
+            self.after_write(operation.slot(), &outcome).await;
         }
         self.read_through(&operation, outcome).await
     }
 
     fn lines(&self, of_holders: bool) -> &Mutex<Lines> {
-        &self.backing.lines[self.stripe as usize][usize::from(of_holders)]
+        &self.backing.lines[usize::from(of_holders)]
+    }
+
+    fn on(&self, stripe: u32) -> Self {
+        Self { stripe: Some(stripe), ..self.clone() }
     }
 
     pub fn is_backed(&self) -> bool {

@@ -97,9 +97,13 @@ impl Job {
         if found.degraded && !(self.may_load(&operation) && operation.writing() == Writing::Through) {
             return Err(Error::new(
                 ErrorCode::Unavailable,
-                format!("stripe {} is unavailable{UNCHANGED}", self.stripe),
+                format!(
+                    "stripe {} is unavailable{UNCHANGED}",
+                    self.backing.stripes.topology().owner(&operation).unwrap_or(0)
+                ),
             ));
         }
+        let slot = operation.slot();
         if found.number == 0 && !found.is_final && !found.degraded {
             return Ok(None);
         }
@@ -115,7 +119,7 @@ impl Job {
             Writing::Through => self.write_through(write).await?,
             _ => {
                 let written = self.ask(write).await?;
-                self.after_write(&written).await;
+                self.after_write(slot, &written).await;
                 written
             }
         };

@@ -1,11 +1,11 @@
 //! Follows the journals of all stripes. Nothing is asked for until the watcher has taken what came before.
 
-use std::{sync::Arc, time::Duration};
+use std::{iter::repeat_n, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use futures::{
-    StreamExt,
-    future::{ready, try_join_all},
+    StreamExt, TryStreamExt,
+    future::{join_all, ready, try_join_all},
     stream::{self, BoxStream},
 };
 use terrace_proto::{
@@ -19,9 +19,11 @@ use crate::Error;
 const PAUSE: Duration = Duration::from_millis(100);
 
 /// Follows one stripe.
+#[derive(Clone)]
 struct Follower {
     backing: Arc<Backing>,
     stripe: u32,
+    slots_epoch: u64,
     /// It has the place in the journal.
     ask: Operation,
     values: bool,
@@ -60,22 +62,74 @@ impl Backing {
             is_prefix,
             ..Extra::default()
         });
-        let start = |stripe| {
-            let mut follower =
-                Follower { backing: self.clone(), stripe, ask: ask.clone(), values, old_values, is_interrupted: false };
-            async move {
-                follower.advance(Duration::MAX).await?;
-                Ok::<_, Error>(stream::try_unfold(follower, Follower::next).boxed())
-            }
+        let (topology, backing) = (self.stripes.topology(), self.clone());
+        let first = Follower {
+            backing,
+            stripe: 0,
+            slots_epoch: topology.slots_epoch,
+            ask,
+            values,
+            old_values,
+            is_interrupted: false,
         };
-        let followers = try_join_all((0..self.stripes.count()).map(start)).await?;
-        Ok(stream::once(ready(Ok(vec![notice(watch_event::Kind::Ready)]))).chain(stream::select_all(followers)).boxed())
+        let start = |stripe| {
+            let mut follower = Follower { stripe, ..first.clone() };
+            async move { follower.advance(Duration::MAX).await.map(|_| follower) }
+        };
+        let events = events_of(try_join_all(topology.serving().into_iter().map(start)).await?);
+        let watch = stream::try_unfold(Watch { first, events, interruptions: 0 }, Watch::next);
+        Ok(stream::once(ready(Ok(vec![notice(watch_event::Kind::Ready)]))).chain(watch).boxed())
+    }
+}
+
+type Batches = BoxStream<'static, Result<Vec<WatchEvent>, Error>>;
+
+fn events_of(followers: Vec<Follower>) -> Batches {
+    stream::select_all(followers.into_iter().map(|follower| stream::try_unfold(follower, Follower::next).boxed()))
+        .boxed()
+}
+
+struct Watch {
+    /// What each follower starts as.
+    first: Follower,
+    events: Batches,
+    /// How many stripes have said so, and not resumed.
+    interruptions: usize,
+}
+
+impl Watch {
+    /// Two journals have no common order. So after a move the watch begins again, and says that it has a gap.
+    async fn next(mut self) -> Result<Option<(Vec<WatchEvent>, Self)>, Error> {
+        let batch = self.events.try_next().await?;
+        if let Some(batch) = batch.filter(|_| !self.first.has_moved()) {
+            let count = |kind| batch.iter().filter(|event| event.kind() == kind).count();
+            self.interruptions += count(watch_event::Kind::Interrupted);
+            self.interruptions -= count(watch_event::Kind::Resumed).min(self.interruptions);
+            return Ok(Some((batch, self)));
+        }
+        let topology = self.first.backing.stripes.topology();
+        self.first.slots_epoch = topology.slots_epoch;
+        // A place in no journal, which a stripe that answers only later takes for a gap.
+        self.first.ask.extra.get_or_insert_default().journal.get_or_insert_default().id = u64::MAX;
+        let followers: Vec<_> =
+            topology.serving().into_iter().map(|stripe| Follower { stripe, ..self.first.clone() }).collect();
+        let start = |mut follower: Follower| async {
+            let _ = follower.advance(Duration::MAX).await;
+            follower
+        };
+        self.events = events_of(join_all(followers.into_iter().map(start)).await);
+        let resumed = repeat_n(watch_event::Kind::Resumed, std::mem::take(&mut self.interruptions));
+        Ok(Some((resumed.chain([watch_event::Kind::Gap]).map(notice).collect(), self)))
     }
 }
 
 impl Follower {
+    fn has_moved(&self) -> bool {
+        self.backing.stripes.topology().slots_epoch != self.slots_epoch
+    }
+
     async fn advance(&mut self, limit: Duration) -> Result<Outcome, Error> {
-        let (job, ask) = (self.backing.job(self.ask.cache, self.stripe, limit)?, self.ask.clone());
+        let (job, ask) = (self.backing.job(self.ask.cache, limit)?.on(self.stripe), self.ask.clone());
         let outcome = self.backing.stripes.detach(async move { job.ask(ask).await.map(with_own_bytes) }).await;
         let outcome = outcome.unwrap_or_else(|_| Err(Error::new(ErrorCode::Unavailable, "the sidecar is stopping")))?;
         self.ask.resumed = outcome.verdict() == Verdict::Pending;
@@ -111,7 +165,7 @@ impl Follower {
                 event.value.take_if(|_| !self.values);
                 event.old_value.take_if(|_| !self.old_values);
             }
-            if !events.is_empty() {
+            if !events.is_empty() || self.has_moved() {
                 return Ok(Some((events, self)));
             }
         }

@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use terrace_proto::{
+    Slot,
     internal::{Extra, Operation, Outcome, Verdict, Writing, operation::Kind},
     v1::{ErrorCode, Write},
 };
@@ -36,12 +37,13 @@ impl Job {
         }
 
         operation.extra.get_or_insert_default().turn = turn;
+        let slot = operation.slot();
         let stored = if granted.degraded { self.spoil(key, Some(turn)).await } else { self.tell(operation).await };
         let stored = stored.map_err(|error| {
             let message = "the writer has taken the write, but the cache may show the old value for a while";
             Error::new(ErrorCode::OutcomeUnknown, format!("{message}: {}", error.without_consequence()))
         })?;
-        self.after_write(&stored).await;
+        self.after_write(slot, &stored).await;
         let (degraded, found_none) = (granted.degraded || stored.degraded, stored.verdict() == Verdict::Miss);
         let verdict = if found_none && !degraded { Verdict::Miss } else { Verdict::Done };
         Ok(Outcome {
@@ -75,10 +77,10 @@ impl Job {
     }
 
     /// The write is committed, and no replica shows an older value, whatever comes of this.
-    pub(super) async fn after_write(&self, outcome: &Outcome) {
+    pub(super) async fn after_write(&self, slot: Option<Slot>, outcome: &Outcome) {
         let settings = &self.cache.settings;
         if settings.strong && settings.is_replicated() && outcome.verdict() == Verdict::Done {
-            let _ = self.spread().await;
+            let _ = self.on(slot.map_or(0, |slot| self.backing.stripes.topology().stripe_of(slot))).spread().await;
         }
     }
 

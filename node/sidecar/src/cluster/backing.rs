@@ -42,8 +42,8 @@ impl Cluster {
             let view = self.view(limit).await?;
             let Call { operation, route, .. } = Call::new(&view.topology, Request::Get(get))?;
             self.metrics().called(route.kind);
-            let (stripe, limit) = (route.stripe.unwrap_or(0), limit.unwrap_or(Duration::MAX));
-            Ok(route.respond(view.backing.load_once(stripe, operation, limit, loader).await?))
+            let limit = limit.unwrap_or(Duration::MAX);
+            Ok(route.respond(view.backing.load_once(operation, limit, loader).await?))
         };
         load.await.inspect_err(|error| self.metrics().failed(error))
     }
@@ -62,7 +62,7 @@ impl Cluster {
             self.flush(limit).await?;
             let make = move |stripe, operation, limit| match transaction {
                 Some(id) => {
-                    let reply = view.transactions.call(id, cache, Some(stripe), operation, limit);
+                    let reply = view.transactions.call(id, cache, stripe, operation, limit);
                     ready(async { reply?.await }.boxed()).boxed()
                 }
                 None => view.backing.call(stripe, operation, limit).boxed(),
@@ -113,7 +113,7 @@ impl Cluster {
         }
         let end = backlog.failures();
         let own = stream::unfold(0, move |count| ready(backlog.failed_after(count).filter(|_| count < end))).map(Ok);
-        let given_up = stream::iter(0..view.stripes.len()).flat_map(move |stripe| {
+        let given_up = stream::iter(view.topology.serving()).flat_map(move |stripe| {
             let view = view.clone();
             stream::try_unfold(0, move |after| view.clone().given_up(stripe, after))
                 .map_ok(|page| stream::iter(page).map(Ok))
@@ -125,9 +125,9 @@ impl Cluster {
 
 impl View {
     /// A page, and its last serial.
-    async fn given_up(self: Arc<Self>, stripe: usize, after: u64) -> Result<Option<(Vec<FailedWrite>, u64)>, Error> {
+    async fn given_up(self: Arc<Self>, stripe: u32, after: u64) -> Result<Option<(Vec<FailedWrite>, u64)>, Error> {
         let list = Operation::new(Kind::ListGivenUp, 0).with(Extra { after, ..Extra::default() });
-        let outcome = self.stripes[stripe].ask(list, Instant::now(), Duration::MAX).await.await?;
+        let outcome = self.sessions.ask(Some(stripe), list, Instant::now(), Duration::MAX).await.await?;
         let page = outcome.detail.map(|detail| detail.given_up).unwrap_or_default();
         let describe = |write: &GivenUp| FailedWrite {
             id: write.version,
@@ -144,7 +144,12 @@ impl View {
 
     /// That of the stripe which is worst off.
     pub fn replica_state(&self, cache: u64) -> ReplicaState {
-        let states = self.stripes.iter().map(|stripe| stripe.state.lock().session.replica_state(stripe.now(), cache));
-        states.max().unwrap_or_default()
+        let (now, state) = (self.sessions.now(), self.sessions.state.lock());
+        let of = |stripe: u32| state.router.sessions[stripe as usize].replica_state(now, cache);
+        self.topology.serving().into_iter().map(of).max().unwrap_or_default()
+    }
+
+    pub fn is_loading(&self, cache: u64) -> bool {
+        self.sessions.state.lock().router.sessions.iter().any(|session| session.is_loading(cache))
     }
 }

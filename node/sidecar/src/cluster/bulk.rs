@@ -104,12 +104,12 @@ impl Cluster {
         };
         let view = self.view(limit).await?;
         let id = find_cache(&view.topology, cache)?.id;
-        Ok(BulkLoadStatus { anywhere, here: view.stripes.iter().any(|it| it.state.lock().session.is_loading(id)) })
+        Ok(BulkLoadStatus { anywhere, here: view.is_loading(id) })
     }
 
     /// The sum of the stripes' numbers.
     async fn ask_all(&self, cache: &str, kind: Kind, limit: Option<Duration>) -> Result<u64, Error> {
-        let call = |topology: &Topology| Call::route(topology, find_cache(topology, cache)?, Operation::new(kind, 0));
+        let call = |topology: &Topology| Call::route(find_cache(topology, cache)?, Operation::new(kind, 0));
         Ok(self.run(call, Instant::now(), limit).await?.1.number)
     }
 

@@ -24,10 +24,13 @@ use tokio::time::{sleep, timeout};
 use tonic::Streaming;
 
 use super::{
-    Shared, Source,
-    stripe::{Pending, State, Stripe},
+    Shared, Source, View,
+    sessions::{Pending, Sessions, State},
 };
-use crate::{Error, session::OutOfTurn};
+use crate::{
+    Error,
+    session::{OutOfTurn, Session},
+};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(10);
 const LONGEST_BACKOFF: Duration = Duration::from_millis(500);
@@ -38,40 +41,42 @@ const SMALL_VALUE: usize = 64;
 /// Waiting for an app to take its values holds up all other calls to the stripe.
 const OUTCOME_PATIENCE: Duration = Duration::from_millis(500);
 
-pub async fn maintain(shared: Arc<Shared>, stripe: Arc<Stripe>) {
+pub async fn maintain(shared: Arc<Shared>, sessions: Arc<Sessions>, stripe: u32) {
     let mut views = shared.view.subscribe();
     let mut backoff = FIRST_BACKOFF;
     loop {
-        let Some(view) = views.borrow().clone() else { return };
-        let recorded = view.topology.stripe(stripe.index).cloned().unwrap_or_default();
+        // The view follows the sessions by a moment, and a removed stripe may be added again.
+        let is_there = |view: &Option<Arc<View>>| {
+            view.as_ref().is_some_and(|it| Arc::ptr_eq(&it.sessions, &sessions) && it.topology.stripe(stripe).is_some())
+        };
+        let Some(view) = views.wait_for(is_there).await.ok().and_then(|view| view.clone()) else { return };
+        let recorded = view.topology.stripe(stripe).cloned().unwrap_or_default();
         let attach = Attach {
             protocols: Some(PROTOCOLS),
             cluster_uid: view.topology.uid().into(),
-            stripe: stripe.index,
-            session: stripe.session_id,
+            stripe,
+            session: sessions.id,
             epoch: recorded.epoch,
             attempt: 0,
         };
         let attempt = async {
             let Err(error) = match &recorded.active {
-                Some(active) => converse(&shared, &stripe, active, attach).await,
+                Some(active) => converse(&shared, &sessions, active, attach).await,
                 None => Err(Unreachable::because("it has no active")),
             };
-            if disconnect(&stripe, error.reason) {
+            if disconnect(&sessions, stripe, error.reason) {
                 backoff = FIRST_BACKOFF;
             }
             sleep(backoff).await;
             backoff = LONGEST_BACKOFF.min(backoff * 2);
         };
         let superseded = views.wait_for(|view| {
-            view.as_ref()
-                .and_then(|view| view.topology.stripe(stripe.index))
-                .is_some_and(|it| it.epoch != recorded.epoch)
+            view.as_ref().and_then(|view| view.topology.stripe(stripe)).is_none_or(|it| it.epoch != recorded.epoch)
         });
         tokio::select! {
             () = attempt => {}
             () = async { drop(superseded.await) } => {
-                disconnect(&stripe, "its active has changed".into());
+                disconnect(&sessions, stripe, "its active has changed".into());
                 backoff = FIRST_BACKOFF;
             }
         }
@@ -79,42 +84,45 @@ pub async fn maintain(shared: Arc<Shared>, stripe: Arc<Stripe>) {
 }
 
 /// Returns whether the session was attached.
-fn disconnect(stripe: &Stripe, reason: String) -> bool {
-    let was_attached = stripe.with(|state, now| {
-        let was_attached = state.session.is_attached();
+fn disconnect(sessions: &Sessions, stripe: u32, reason: String) -> bool {
+    let was_attached = sessions.with(stripe, |session, line, now| {
+        let was_attached = session.is_attached();
         if was_attached {
-            tracing::info!(stripe = stripe.index, reason, "lost the stripe's active");
+            tracing::info!(stripe, reason, "lost the stripe's active");
         }
-        state.session.on_closed(now);
-        state.connection += 1;
-        state.trouble = Some(reason);
-        state.writer.take().into_iter().for_each(Waker::wake);
+        session.on_closed(now);
+        line.connection += 1;
+        line.trouble = Some(reason);
+        line.writer.take().into_iter().for_each(Waker::wake);
         was_attached
     });
-    stripe.room.notify_waiters();
+    sessions.room.notify_waiters();
     was_attached
 }
 
 async fn converse(
     shared: &Arc<Shared>,
-    stripe: &Arc<Stripe>,
+    sessions: &Arc<Sessions>,
     active: &Member,
     attach: Attach,
 ) -> Result<Infallible, Unreachable> {
     let mut node = NodeClient::new(net::connect(&shared.finder.tls, Role::Member, &active.address).await?);
-    let mut frames = node.attach(poll_fn(outbound(stripe.clone(), attach))).await?.into_inner();
+    let stripe = attach.stripe;
+    let mut frames = node.attach(poll_fn(outbound(sessions.clone(), attach))).await?.into_inner();
     loop {
         let (message, may_keep) = receive(shared, &mut frames).await?;
         let in_turn: Result<(), OutOfTurn> = match message.message {
-            Some(Message::Outcomes(batch)) => stripe.with(|state, now| take_outcomes(state, now, batch, may_keep)),
+            Some(Message::Outcomes(batch)) => {
+                sessions.with(stripe, |session, _, now| take_outcomes(session, now, batch, may_keep))
+            }
             Some(Message::Attached(attached)) if !PROTOCOLS.has(attached.protocol) => Err(OutOfTurn),
             Some(Message::Attached(mut attached)) => {
                 shared.adopt(attached.topology.take(), Source::Remembered);
-                tracing::info!(stripe = stripe.index, active = active.name, "attached");
+                tracing::info!(stripe, active = active.name, "attached");
                 shared.metrics.attached();
-                stripe.with(|state, now| {
-                    state.trouble = None;
-                    state.session.on_attached(now, &attached)
+                sessions.with(stripe, |session, line, now| {
+                    line.trouble = None;
+                    session.on_attached(now, &attached)
                 })
             }
             Some(Message::Topology(topology)) => {
@@ -128,26 +136,28 @@ async fn converse(
             None => Err(OutOfTurn),
         };
         in_turn.map_err(|error| Unreachable::from_error(&error))?;
-        stripe.room.notify_waiters();
+        sessions.room.notify_waiters();
     }
 }
 
 /// The frames to send. HTTP/2 polls for them only while the active has room, so a batch is whatever waits by then.
-fn outbound(stripe: Arc<Stripe>, attach: Attach) -> impl FnMut(&mut Context) -> Poll<Option<Frame>> {
-    let own = stripe.with(|state, now| {
-        state.session.on_opened(now, attach);
-        state.connection
+fn outbound(sessions: Arc<Sessions>, attach: Attach) -> impl FnMut(&mut Context) -> Poll<Option<Frame>> {
+    let stripe = attach.stripe;
+    let own = sessions.with(stripe, |session, line, now| {
+        session.on_opened(now, attach);
+        line.connection
     });
     let mut outgoing = Outgoing::default();
     move |cx| {
-        let State { session, connection, writer, .. } = &mut *stripe.state.lock();
-        if *connection != own {
+        let State { router, lines, .. } = &mut *sessions.state.lock();
+        let (session, line) = (&mut router.sessions[stripe as usize], &mut lines[stripe as usize]);
+        if line.connection != own {
             return Poll::Ready(None);
         }
         match outgoing.next_frame().or_else(|| session.poll().map(|message| outgoing.start(&message))) {
             Some(frame) => Poll::Ready(Some(frame)),
             None => {
-                *writer = Some(cx.waker().clone());
+                line.writer = Some(cx.waker().clone());
                 Poll::Pending
             }
         }
@@ -168,12 +178,16 @@ async fn receive(shared: &Shared, frames: &mut Streaming<Frame>) -> Result<(ToSi
     }
 }
 
-fn take_outcomes(state: &mut State, now: Duration, batch: Outcomes, may_keep: bool) -> Result<(), OutOfTurn> {
-    let in_turn = state.session.on_outcomes(now, batch);
+fn take_outcomes(
+    session: &mut Session<Pending>,
+    now: Duration,
+    batch: Outcomes,
+    may_keep: bool,
+) -> Result<(), OutOfTurn> {
+    let in_turn = session.on_outcomes(now, batch);
     let has_value =
         |outcome: &Outcome| outcome.value.len() > SMALL_VALUE || outcome.scanned.is_some() || outcome.detail.is_some();
-    let too_much =
-        state.session.answers.extract_if(.., |(_, result)| !may_keep && result.as_ref().is_ok_and(has_value));
+    let too_much = session.answers.extract_if(.., |(_, result)| !may_keep && result.as_ref().is_ok_and(has_value));
     for (Pending { caller, .. }, result) in too_much {
         // A write that returns the previous value may have been applied.
         let was_write = result.is_ok_and(|outcome| outcome.previous != 0);
@@ -181,7 +195,7 @@ fn take_outcomes(state: &mut State, now: Duration, batch: Outcomes, may_keep: bo
         caller.answer(Err(Error::new(code, "the sidecar's memory is full of replies that nobody has read")));
     }
     if !may_keep {
-        for outcome in state.session.answers.iter_mut().filter_map(|(_, result)| result.as_mut().ok()) {
+        for outcome in session.answers.iter_mut().filter_map(|(_, result)| result.as_mut().ok()) {
             outcome.value = Bytes::copy_from_slice(&outcome.value);
         }
     }

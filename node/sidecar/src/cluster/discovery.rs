@@ -94,7 +94,9 @@ pub async fn run(shared: Arc<Shared>) {
             if slow_round || healthy_at.elapsed() < HURRY {
                 let stripes =
                     view.iter().flat_map(|view| troubled.iter().flatten().map(|&it| &view.topology.stripes[it]));
-                for member in stripes.flat_map(|stripe| stripe.in_sync()) {
+                // A stripe that is new, or has been removed, has no member to tell of it. The first is always there.
+                let first = view.iter().filter(|_| slow_round).flat_map(|view| view.topology.stripes.first());
+                for member in stripes.chain(first).flat_map(|stripe| stripe.in_sync()) {
                     ask(&shared, member.address.clone(), Source::Remembered);
                 }
             }
@@ -125,12 +127,12 @@ pub async fn refresh(shared: &Arc<Shared>) -> HashMap<String, Usage> {
 }
 
 fn troubled_stripes(view: &View) -> Vec<usize> {
+    let (now, state) = (view.sessions.now(), view.sessions.state.lock());
     let is_troubled = |&index: &usize| {
-        let stripe = &view.stripes[index];
-        let session = &stripe.state.lock().session;
-        !session.is_attached() || session.silence(stripe.now()) >= SUSPICIOUS_SILENCE
+        let session = &state.router.sessions[index];
+        !session.is_attached() || session.silence(now) >= SUSPICIOUS_SILENCE
     };
-    (0..view.stripes.len()).filter(is_troubled).collect()
+    (0..view.topology.stripes.len()).filter(is_troubled).collect()
 }
 
 async fn consult_configuration(shared: &Arc<Shared>) {

@@ -4,7 +4,8 @@ mod backing;
 mod bulk;
 mod connection;
 mod discovery;
-mod stripe;
+mod sessions;
+mod status;
 mod transactions;
 
 use std::{
@@ -12,14 +13,15 @@ use std::{
     time::{Duration, Instant},
 };
 
+use bytes::Bytes;
 use futures::{
     FutureExt,
     future::{join_all, ready},
 };
 use terrace_proto::{
-    internal::{CacheSettings, Detail, Member, Outcome, Topology, Verdict},
+    internal::{CacheSettings, Detail, Outcome, Topology, Verdict, operation::Kind},
     limits::MIB,
-    v1::{self, ErrorCode, MemberStatus, Role, StatusResponse, StripeStatus},
+    v1::{self, ErrorCode},
 };
 use terrace_runtime::{metrics::Sheet, wire::Allowance};
 use tokio::{
@@ -30,7 +32,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 pub use self::discovery::Discovery;
 use self::discovery::Finder;
-pub(crate) use self::stripe::{Caller, Holder, Pending, Recipient, Stripe};
+pub(crate) use self::sessions::{Caller, Holder, Pending, Recipient, Sessions};
 use crate::{
     Error, Reply,
     backing::{Backends, Backing, Backlog},
@@ -45,8 +47,6 @@ const UNKNOWN_CLUSTER_TIMEOUT: Duration = Duration::from_secs(5);
 const STARTUP_UNKNOWN: Duration = Duration::from_secs(30);
 /// The same for a stripe that has served before. A failover is over by then, and an outage is for nonstop.
 const STARTUP_DOWN: Duration = Duration::from_secs(5);
-/// What waiting operations may take, over all stripes.
-const QUEUED_BYTES: usize = 64 * MIB;
 /// What outcomes may take until the app has them.
 const OUTCOME_BYTES: usize = 128 * MIB;
 /// A stripe asks again for those that find no room.
@@ -56,8 +56,8 @@ const VALUES_SHARE: f64 = 0.75;
 
 /// A topology, with a session for each of its stripes.
 pub(crate) struct View {
-    pub topology: Topology,
-    pub stripes: Vec<Arc<Stripe>>,
+    pub topology: Arc<Topology>,
+    pub sessions: Arc<Sessions>,
     pub transactions: Arc<Transactions>,
     pub backing: Arc<Backing>,
     /// When this sidecar last learnt of a stripe's first generation.
@@ -70,16 +70,16 @@ impl View {
         cache.ok_or_else(|| Error::new(ErrorCode::UnknownCache, "the cache has been removed"))
     }
 
-    async fn send(&self, stripe: u32, call: Call, started: Instant, limit: Duration) -> Reply {
+    async fn send(&self, stripe: Option<u32>, call: Call, started: Instant, limit: Duration) -> Reply {
         if call.is_tended {
             return self.backing.call(stripe, call.operation, limit.saturating_sub(started.elapsed())).await;
         }
-        self.stripes[stripe as usize].ask(call.operation, started, limit).await.boxed()
+        self.sessions.ask(stripe, call.operation, started, limit).await.boxed()
     }
 
     /// The near caches are scaled down alike if together they would take more than `near_limit`.
     fn configure(&self, near_limit: u64) {
-        let Self { topology, stripes, backing, .. } = self;
+        let Self { topology, sessions, backing, .. } = self;
         let wanted = topology.caches.iter().map(|cache| cache.near_bytes).fold(0, u64::saturating_add);
         let scaled = |share: &dyn Fn(&CacheSettings) -> f64| {
             let bytes = |cache: &CacheSettings| cache.near_bytes as f64 * (near_limit as f64 / wanted as f64).min(1.0);
@@ -87,9 +87,8 @@ impl View {
             topology.caches.iter().map(scale).collect::<Vec<_>>()
         };
         let lease = Duration::from_millis(topology.durations().lease_ms);
-        let caches =
-            scaled(&|cache| if cache.holds_hashes() { 1.0 - VALUES_SHARE } else { 1.0 } / stripes.len() as f64);
-        stripes.iter().for_each(|stripe| stripe.with(|state, _| state.session.configure(caches.clone(), lease)));
+        let caches = scaled(&|cache| if cache.holds_hashes() { 1.0 - VALUES_SHARE } else { 1.0 });
+        sessions.with_all(|state, _| state.router.configure(&caches));
         backing.configure(scaled(&|_| VALUES_SHARE), lease);
     }
 }
@@ -171,9 +170,9 @@ impl Cluster {
     }
 
     /// Queues a call for one stripe. Its outcome goes to `caller`.
-    pub(crate) async fn submit(&self, view: &View, stripe: u32, call: Call, started: Instant, caller: Caller) {
+    pub(crate) async fn submit(&self, view: &View, call: Call, started: Instant, caller: Caller) {
         self.metrics().called(call.route.kind);
-        view.stripes[stripe as usize].submit(call.operation, started, Duration::MAX, caller).await;
+        view.sessions.submit(None, call.operation, started, Duration::MAX, caller).await;
     }
 
     /// Queues a call for its stripe, or for all. The reply is their joint outcome.
@@ -184,56 +183,33 @@ impl Cluster {
             return view.call_inside(id, call, limit).unwrap_or_else(|error| ready(Err(error)).boxed());
         }
         if call.is_asynchronous {
-            let queued =
-                view.backing.queue(&self.shared.backlog, call.route.stripe.unwrap_or(0), call.operation, limit);
+            let queued = view.backing.queue(&self.shared.backlog, call.operation, limit);
             let pending = |write_id| Outcome::new(Verdict::Pending, 0).with(Detail { write_id, ..Detail::default() });
             return ready(queued.await.map(pending)).boxed();
         }
-        if let Some(stripe) = call.route.stripe {
-            return view.send(stripe, call, started, limit).await;
+        if call.has_slot() {
+            return view.send(None, call, started, limit).await;
         }
-        let mut replies = Vec::with_capacity(view.stripes.len());
-        for stripe in &view.stripes {
-            replies.push(view.send(stripe.index, call.clone(), started, limit).await);
+        let (topology, is_clear) = (view.sessions.topology(), call.route.kind == Kind::Clear);
+        let mut replies = Vec::new();
+        for stripe in topology.serving() {
+            let mut part = call.clone();
+            // A clear names its slots, and finds them wherever they have gone.
+            part.operation.value = if is_clear { topology.slots_of(stripe).encode() } else { Bytes::new() };
+            replies.push(view.send((!is_clear).then_some(stripe), part, started, limit).await);
         }
-        let is_write = call.route.kind.is_write();
-        let joint = move |results: Vec<_>| results.into_iter().reduce(|first, second| join(first, second, is_write));
-        join_all(replies).map(move |results| joint(results).expect("a checked topology has a stripe")).boxed()
-    }
-
-    /// Asks the members for the newest topology, and describes it.
-    pub async fn status(&self) -> Result<StatusResponse, Error> {
-        self.view(None).await?;
-        let usage = discovery::refresh(&self.shared).await;
-        let view = self.view(None).await?;
-        let describe = |(recorded, stripe): (&terrace_proto::internal::Stripe, &Arc<Stripe>)| {
-            let in_sync = |member: &Member| MemberStatus {
-                name: member.name.clone(),
-                role: if recorded.has_active(member) { Role::Active } else { Role::Mirror }.into(),
-                in_sync: true,
-                machine: member.machine.clone(),
-                usage: usage.get(&member.name).cloned(),
-            };
-            let joining = recorded.wanted.iter().filter(|&name| !recorded.in_sync().any(|it| it.name == *name));
-            let joining = joining.map(|name| MemberStatus {
-                name: name.clone(),
-                role: Role::Mirror.into(),
-                ..MemberStatus::default()
-            });
-            let members = recorded.in_sync().map(in_sync).chain(joining);
-            StripeStatus {
-                index: stripe.index,
-                epoch: recorded.epoch,
-                generation: recorded.generation,
-                connected: stripe.is_attached(),
-                members: members.collect(),
+        let stripes = view.backing.stripes.clone();
+        let joint = async move {
+            let mut results = join_all(replies).await;
+            if !is_clear && stripes.topology().slots_epoch != topology.slots_epoch {
+                let limit = limit.saturating_sub(started.elapsed());
+                let again =
+                    stripes.on_all(|stripe| stripes.send(Some(stripe), call.operation.clone(), limit).flatten());
+                results = again.await.into_iter().map(|(_, result)| result).collect();
             }
+            results.into_iter().reduce(|first, second| join(first, second, is_clear)).expect("every slot has a stripe")
         };
-        Ok(StatusResponse {
-            cluster: self.shared.finder.cluster_name(),
-            caches: view.topology.caches.iter().map(|cache| cache.name.clone()).collect(),
-            stripes: view.topology.stripes.iter().zip(&view.stripes).map(describe).collect(),
-        })
+        joint.boxed()
     }
 
     /// The error says what the app's start should still wait for.
@@ -246,12 +222,16 @@ impl Cluster {
             0 => Duration::MAX,
             ms => Duration::from_millis(ms),
         };
-        let is_awaited = |stripe: &&Arc<Stripe>| {
-            let has_served = view.topology.stripe(stripe.index).is_some_and(|it| it.generation > 0);
+        let is_awaited = |&stripe: &u32| {
+            let has_served = view.topology.stripe(stripe).is_some_and(|it| it.generation > 0);
             let is_young = waited < connect_timeout && (!has_served || view.served_since.elapsed() < STARTUP_DOWN);
-            is_young && !stripe.is_attached()
+            is_young && !view.sessions.is_attached(stripe)
         };
-        view.stripes.iter().find(is_awaited).map_or(Ok(()), |it| Err(format!("not attached to stripe {}", it.index)))
+        view.topology
+            .serving()
+            .into_iter()
+            .find(is_awaited)
+            .map_or(Ok(()), |it| Err(format!("not attached to stripe {it}")))
     }
 
     /// Finishes asynchronous writes, rolls open transactions back, gives the leases back, and waits until no call is under way.
@@ -260,8 +240,8 @@ impl Cluster {
         view.backing.leave();
         view.transactions.leave().await;
         self.shared.backlog.flush().await;
-        view.stripes.iter().for_each(|stripe| stripe.with(|state, now| state.session.leave(now)));
-        while !view.backing.is_idle() || view.stripes.iter().any(|stripe| !stripe.state.lock().session.is_idle()) {
+        view.sessions.with_all(|state, now| state.router.sessions.iter_mut().for_each(|session| session.leave(now)));
+        while !view.backing.is_idle() || !view.sessions.state.lock().router.is_idle() {
             sleep(Duration::from_millis(10)).await;
         }
     }
@@ -319,32 +299,32 @@ impl Shared {
 
     fn adopt(self: &Arc<Self>, topology: Option<Topology>, source: Source) {
         let Some(topology) = topology.filter(|it| self.finder.is_ours(it) && it.check().is_ok()) else { return };
+        let topology = Arc::new(topology);
         self.view.send_if_modified(|view| {
-            let (stripes, (transactions, backing)) = match view.as_deref() {
+            let (sessions, (transactions, backing)) = match view.as_deref() {
                 Some(old) if topology.uid() == old.topology.uid() => {
-                    if topology.revision <= old.topology.revision || old.stripes.len() != topology.stripes.len() {
+                    if topology.revision <= old.topology.revision {
                         return false;
                     }
-                    (old.stripes.clone(), (old.transactions.clone(), old.backing.clone()))
+                    old.sessions.follow(self, topology.clone());
+                    (old.sessions.clone(), (old.transactions.clone(), old.backing.clone()))
                 }
                 Some(old) if topology.created_unix_ms <= old.topology.created_unix_ms => return false,
                 _ if source == Source::Remembered => return false,
                 old => {
                     tracing::info!(uid = topology.uid(), stripes = topology.stripes.len(), "found the cluster");
-                    old.iter().flat_map(|old| &old.stripes).for_each(|stripe| stripe.retire());
+                    old.inspect(|old| old.sessions.retire());
                     old.inspect(|old| old.backing.configure(Vec::new(), Duration::ZERO));
-                    let count = topology.stripes.len();
                     let (sender, chores) = mpsc::channel(WAITING_CHORES);
-                    let start = |index| Stripe::start(self, index, QUEUED_BYTES / count, sender.clone());
-                    let stripes: Vec<_> = (0..count as u32).map(start).collect();
-                    (stripes.clone(), transactions::start(stripes, chores, self))
+                    let sessions = Sessions::start(self, topology.clone(), sender);
+                    (sessions.clone(), transactions::start(sessions, chores, self))
                 }
             };
             self.backlog.list_at_most(topology.failed_writes as usize);
             let serving = |topology: &Topology| topology.stripes.iter().filter(|stripe| stripe.generation > 0).count();
             let as_before = view.as_deref().filter(|old| serving(&old.topology) == serving(&topology));
             let served_since = as_before.map_or_else(Instant::now, |old| old.served_since);
-            view.insert(Arc::new(View { topology, stripes, transactions, backing, served_since }))
+            view.insert(Arc::new(View { topology, sessions, transactions, backing, served_since }))
                 .configure(self.near_limit);
             true
         });

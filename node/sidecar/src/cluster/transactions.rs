@@ -7,14 +7,14 @@ use std::{
 
 use futures::{FutureExt, future::BoxFuture};
 use terrace_proto::{
-    internal::{Branch, Operation, TransactionId},
+    internal::{Branch, Operation, Topology, TransactionId},
     limits::TRANSACTION_MS,
     v1::{ErrorCode, TransactionOutcome},
 };
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
-use super::{Cluster, Shared, Stripe, View};
+use super::{Cluster, Sessions, Shared, View};
 use crate::{
     Error, Reply, Stripes,
     backing::Backing,
@@ -26,18 +26,18 @@ use crate::{
 pub type Chore = (u32, Branch);
 
 struct Live {
-    stripes: Vec<Arc<Stripe>>,
+    sessions: Arc<Sessions>,
     started: Instant,
     stop: CancellationToken,
 }
 
 impl Stripes for Live {
-    fn count(&self) -> u32 {
-        self.stripes.len() as u32
+    fn topology(&self) -> Arc<Topology> {
+        self.sessions.topology()
     }
 
-    fn send(&self, stripe: u32, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply> {
-        self.stripes[stripe as usize].ask(operation, Instant::now(), limit).map(FutureExt::boxed).boxed()
+    fn send(&self, stripe: Option<u32>, operation: Operation, limit: Duration) -> BoxFuture<'_, Reply> {
+        self.sessions.ask(stripe, operation, Instant::now(), limit).map(FutureExt::boxed).boxed()
     }
 
     fn now(&self) -> Duration {
@@ -54,11 +54,11 @@ impl Stripes for Live {
 }
 
 pub fn start(
-    stripes: Vec<Arc<Stripe>>,
+    sessions: Arc<Sessions>,
     mut chores: mpsc::Receiver<Chore>,
     shared: &Shared,
 ) -> (Arc<Transactions>, Arc<Backing>) {
-    let live = Arc::new(Live { stripes, started: Instant::now(), stop: shared.stop.clone() });
+    let live = Arc::new(Live { sessions, started: Instant::now(), stop: shared.stop.clone() });
     let backing = Backing::new(live, shared.backends.clone(), terrace_runtime::random());
     let transactions = Transactions::new(backing.clone());
     let doer = Arc::downgrade(&transactions);
@@ -86,13 +86,13 @@ impl View {
     }
 
     pub(super) fn call_inside(&self, id: TransactionId, call: Call, limit: Duration) -> Result<Reply, Error> {
-        let Call { operation, route, .. } = call;
+        let Call { operation, .. } = call;
         let cache = self.cache(operation.cache)?;
-        if self.stripes[route.stripe.unwrap_or(0) as usize].state.lock().session.is_loading(cache.id) {
+        if self.is_loading(cache.id) {
             let message = format!("the cache {:?} is in bulk-load mode, which has no transactions", cache.name);
             return Err(Error::new(ErrorCode::TransactionRefused, message));
         }
-        self.transactions.call(id, cache, route.stripe, operation, limit)
+        self.transactions.call(id, cache, None, operation, limit)
     }
 }
 

@@ -28,7 +28,7 @@ use tonic::{Status, Streaming};
 use crate::{
     Cluster, Error,
     call::{Call, find_cache, milliseconds},
-    cluster::{Holder, Stripe},
+    cluster::{Holder, Sessions},
     session::LockEvent,
 };
 
@@ -39,15 +39,15 @@ static OWNERS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
 #[derive(Default)]
 struct State {
-    /// By the app's id: the stripe, and once it is known the session's id.
-    claims: HashMap<u64, (Arc<Stripe>, Option<u64>)>,
+    /// By the app's id: the cluster's sessions, and once it is known their id.
+    claims: HashMap<u64, (Arc<Sessions>, Option<u64>)>,
     events: VecDeque<v1::LockEvent>,
     /// Set once no more requests will come. The stream ends with it when no claim is left.
     end: Option<Result<(), Status>>,
     waker: Option<Waker>,
 }
 
-/// Its state is locked from inside a stripe's, so it must not be held around a call to one.
+/// Its state is locked from inside that of the sessions, so it must not be held around a call to them.
 struct Locker {
     cluster: Cluster,
     state: Mutex<State>,
@@ -82,8 +82,8 @@ impl Locker {
                 }
                 // One for a claim that has ended may have crossed its last event.
                 Some(Request::KeepAlive(_)) => {
-                    if let Some((stripe, claim)) = self.find(id) {
-                        stripe.with(|state, now| state.session.keep_alive(now, claim));
+                    if let Some((sessions, claim)) = self.find(id) {
+                        sessions.with_router(|router, now| router.keep_alive(now, claim));
                     }
                 }
                 Some(Request::Release(_)) => self.release(id),
@@ -118,22 +118,21 @@ impl Locker {
         if cache.is_transactional() {
             return Err(Error::invalid("a cache with transactions has no locks; read the key for update instead"));
         }
-        let Call { operation, route, .. } = Call::route(&view.topology, cache, operation)?;
+        let Call { operation, .. } = Call::route(cache, operation)?;
 
-        let stripe = &view.stripes[route.stripe.unwrap_or(0) as usize];
-        self.state.lock().claims.insert(id, (stripe.clone(), None));
-        let claim = stripe.acquire(operation, wait, self.clone(), id);
+        self.state.lock().claims.insert(id, (view.sessions.clone(), None));
+        let claim = view.sessions.acquire(operation, wait, self.clone(), id);
         self.state.lock().claims.entry(id).and_modify(|(_, known)| *known = Some(claim));
         Ok(())
     }
 
-    fn find(&self, id: u64) -> Option<(Arc<Stripe>, u64)> {
-        self.state.lock().claims.get(&id).and_then(|(stripe, claim)| Some((stripe.clone(), (*claim)?)))
+    fn find(&self, id: u64) -> Option<(Arc<Sessions>, u64)> {
+        self.state.lock().claims.get(&id).and_then(|(sessions, claim)| Some((sessions.clone(), (*claim)?)))
     }
 
     fn release(&self, id: u64) {
-        if let Some((stripe, claim)) = self.find(id) {
-            stripe.with(|state, now| state.session.release(now, claim));
+        if let Some((sessions, claim)) = self.find(id) {
+            sessions.with_router(|router, now| router.release(now, claim));
         }
     }
 

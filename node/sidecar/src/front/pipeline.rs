@@ -85,9 +85,9 @@ impl Outbox {
                     call.request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
                 let view = view.as_ref().map_err(Error::clone);
                 match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
-                    Ok((view, call)) if let Some(stripe) = call.sole_stripe() => {
+                    Ok((view, call)) if call.is_simple() => {
                         let caller = Caller::Streaming { recipient: self.clone(), id, route: call.route };
-                        self.cluster.submit(view, stripe, call, started, caller).await;
+                        self.cluster.submit(view, call, started, caller).await;
                     }
                     Ok((view, call)) => {
                         let (outbox, route) = (self.clone(), call.route);

@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use terrace_proto::internal::{Operation, Target, Verdict, operation::Kind};
+use terrace_proto::{
+    Slot,
+    internal::{Operation, Target, Verdict, operation::Kind},
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Failure {
@@ -50,6 +53,14 @@ pub struct Call<T> {
     pub failure: Failure,
     /// The number in its verdict that there is nothing for it yet. Its caller gets that once there may be.
     pub pending: Option<u64>,
+    /// The stripe that its caller has named. Without one it follows its slot.
+    pub pinned: Option<u32>,
+    /// It is not known yet whether this stripe has, or had, the last word on it.
+    pub is_astray: bool,
+    /// Its stripe has gained or lost slots since it was made.
+    pub has_seen_move: bool,
+    /// A clear that has taken effect in some slots.
+    pub is_half_done: bool,
 }
 
 impl<T> Call<T> {
@@ -67,11 +78,24 @@ impl<T> Call<T> {
             patience: Duration::MAX,
             failure: Failure::NotApplied,
             pending: None,
+            pinned: None,
+            is_astray: false,
+            has_seen_move: false,
+            is_half_done: false,
         }
     }
 
     pub fn is_live(&self) -> bool {
         !matches!(self.caller, Caller::Nobody | Caller::Pulled)
+    }
+
+    /// None if it is about a whole stripe.
+    pub fn slot(&self) -> Option<Slot> {
+        self.operation.slot_with(self.target)
+    }
+
+    pub fn is_stray(&self) -> bool {
+        self.is_astray && self.is_live()
     }
 
     /// Whether later calls on its key stay behind it.

@@ -44,7 +44,7 @@ impl<T> Session<T> {
         let is_clean_up = |call: &Call<T>| matches!(call.kind, Kind::Evict | Kind::EvictAll);
         let ended =
             self.queue.rewind(|call| is_clean_up(call) || matches!(call.caller, Caller::Lease | Caller::Replica));
-        ended.into_iter().filter(is_clean_up).for_each(|call| self.dropped.add(&call));
+        ended.into_iter().filter(is_clean_up).for_each(|call| self.dropped.add(call.target, &call.operation.key));
     }
 
     /// The next message to send, with as many waiting calls as fit.
@@ -91,9 +91,11 @@ impl<T> Session<T> {
         let before = self.opened.replace((attached.generation, attached.opened));
         let new_generation = before.is_some_and(|(generation, _)| generation != attached.generation);
         // A new generation has no trace of the earlier attempt, so a retry there is the only one.
-        if !new_generation && before.is_some_and(|(_, opened)| opened != attached.opened) {
-            let doubtful =
-                self.queue.extract(|call| (call.failure == Failure::OutcomeUnknown).then_some(Caller::Nobody));
+        if before.is_some_and(|(_, opened)| opened != attached.opened) {
+            // Unless its effect has left with its slot.
+            let is_doubtful =
+                |call: &Call<T>| call.failure == Failure::OutcomeUnknown && (!new_generation || call.has_seen_move);
+            let doubtful = self.queue.extract(|call| is_doubtful(call).then_some(Caller::Nobody));
             doubtful.into_iter().for_each(|call| self.fail(now, call));
         }
         self.resume(now, Target::ALL);
@@ -104,6 +106,7 @@ impl<T> Session<T> {
     }
 
     pub fn on_outcomes(&mut self, now: Duration, batch: Outcomes) -> Result<(), OutOfTurn> {
+        let Link::Up { .. } = self.link else { return Err(OutOfTurn) };
         self.note_time(now);
         self.heard = now;
         let mut turned_away = BTreeMap::new();
@@ -146,6 +149,7 @@ impl<T> Session<T> {
 
     fn on_outcome(&mut self, now: Duration, mut call: Call<T>, outcome: Outcome) {
         match (&call.caller, outcome.verdict()) {
+            (_, Verdict::Moved) if call.is_stray() => return self.send_on(call, outcome),
             (Caller::App(_), verdict) if verdict.turns_away() => {
                 call.turn_away(verdict);
                 call.pending = (verdict == Verdict::Pending).then_some(outcome.number);

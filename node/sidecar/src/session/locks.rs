@@ -42,8 +42,8 @@ enum Stage {
     },
 }
 
-struct Claim {
-    operation: Operation,
+pub struct Claim {
+    pub operation: Operation,
     stage: Stage,
     asking: bool,
 }
@@ -68,23 +68,21 @@ impl Claim {
 
 pub struct Locks {
     claims: BTreeMap<u64, Claim>,
-    last_id: u64,
     /// No claim needs attention earlier.
     pub due: Duration,
 }
 
 impl Locks {
     pub fn new() -> Self {
-        Self { claims: BTreeMap::new(), last_id: 0, due: Duration::MAX }
+        Self { claims: BTreeMap::new(), due: Duration::MAX }
     }
 }
 
 impl<T> Session<T> {
-    /// `operation` has the key and a bid without an id. Returns the id of the claim's events.
-    pub fn acquire(&mut self, now: Duration, mut operation: Operation, wait: Duration) -> u64 {
+    /// `operation` has the key and a bid without an id. `id` names the claim's events.
+    pub(super) fn acquire(&mut self, now: Duration, id: u64, mut operation: Operation, wait: Duration) {
         self.note_time(now);
-        self.locks.last_id += 1;
-        let (id, timeout) = (self.locks.last_id, self.timeout(&operation));
+        let timeout = self.timeout(&operation);
         if self.locks.claims.len() >= MOST_CLAIMS {
             self.lock_events.push((id, LockEvent::Refused(Verdict::TooManyLocks)));
         } else if self.silence(now) >= timeout {
@@ -96,23 +94,39 @@ impl<T> Session<T> {
             self.locks.claims.insert(id, Claim { operation, stage, asking: false });
             self.bid(now, id);
         }
-        id
     }
 
-    pub fn keep_alive(&mut self, now: Duration, id: u64) {
+    pub(super) fn has_claim(&self, id: u64) -> bool {
+        self.locks.claims.contains_key(&id)
+    }
+
+    /// Takes out the claims whose slots have left. Their bids must have been taken out of the queue.
+    pub(super) fn foreign_claims(&mut self) -> Vec<(u64, Claim)> {
+        self.locks.claims.extract_if(.., |_, claim| !self.slots.has_key(&claim.operation.key)).collect()
+    }
+
+    pub(super) fn adopt_claim(&mut self, now: Duration, id: u64, claim: Claim) {
+        self.note_time(now);
+        let asks = claim.asking || !claim.is_held();
+        self.locks.claims.insert(id, Claim { asking: false, ..claim });
+        self.locks.due = now;
+        if asks {
+            self.bid(now, id);
+        }
+    }
+
+    pub(super) fn keep_alive(&mut self, now: Duration, id: u64) {
         self.note_time(now);
         if self.locks.claims.get(&id).is_some_and(Claim::is_held) {
             self.bid(now, id);
         }
     }
 
-    pub fn release(&mut self, now: Duration, id: u64) {
-        self.note_time(now);
-        if let Some(claim) = self.locks.claims.remove(&id) {
-            let patience = self.timeout(&claim.operation);
-            let call = Call::new(now, unlock(id), Caller::Release(id));
-            self.enqueue(now, Call { deadline: now + patience, patience, ..call });
-        }
+    /// Forgets a claim, and returns the call that ends it on its stripe.
+    pub(super) fn release(&mut self, now: Duration, id: u64) -> Option<Call<T>> {
+        let claim = self.locks.claims.remove(&id)?;
+        let patience = self.timeout(&claim.operation);
+        Some(Call { deadline: now + patience, patience, ..Call::new(now, unlock(id, claim), Caller::Release(id)) })
     }
 
     pub(super) fn bid(&mut self, now: Duration, id: u64) {
@@ -135,9 +149,9 @@ impl<T> Session<T> {
 
     /// Ends a claim without the app's asking.
     fn give_up(&mut self, now: Duration, id: u64, event: LockEvent) {
-        if self.locks.claims.remove(&id).is_some() {
+        if let Some(claim) = self.locks.claims.remove(&id) {
             self.lock_events.push((id, event));
-            self.enqueue(now, Call::new(now, unlock(id), Caller::Errand));
+            self.enqueue(now, Call::new(now, unlock(id, claim), Caller::Errand));
         }
     }
 
@@ -174,9 +188,10 @@ impl<T> Session<T> {
     }
 
     /// The app need not wait any longer, but the stripe should still hear of it.
-    pub(super) fn on_release_failed(&mut self, now: Duration, id: u64, operation: Operation) {
+    pub(super) fn on_release_failed(&mut self, now: Duration, id: u64, release: Call<T>) {
         self.lock_events.push((id, LockEvent::Released));
-        self.enqueue(now, Call::new(now, operation, Caller::Errand));
+        let errand = Call::new(now, release.operation, Caller::Errand);
+        if release.is_astray { self.send_on(errand, Outcome::default()) } else { self.enqueue(now, errand) }
     }
 
     pub(super) fn on_granted(&mut self, now: Duration, id: u64) {
@@ -220,6 +235,6 @@ impl<T> Session<T> {
     }
 }
 
-fn unlock(id: u64) -> Operation {
-    Operation { bid: Some(Box::new(Bid { id, ..Bid::default() })), ..Operation::new(Kind::Unlock, 0) }
+fn unlock(id: u64, Claim { operation: Operation { cache, key, .. }, .. }: Claim) -> Operation {
+    Operation { key, bid: Some(Box::new(Bid { id, ..Bid::default() })), ..Operation::new(Kind::Unlock, cache) }
 }

@@ -1,13 +1,15 @@
-//! All that a sidecar does with one stripe, as a state machine without I/O or a clock.
+//! All that a sidecar does with one stripe, as a state machine without I/O or a clock. A [`Router`] has one for each.
 
 mod call;
 mod filling;
 mod link;
 mod locks;
+mod moves;
 mod near;
 mod nonstop;
 mod queue;
 mod replica;
+mod router;
 #[cfg(test)]
 mod tests;
 mod waiting;
@@ -15,16 +17,18 @@ mod waiting;
 use std::{collections::BTreeMap, time::Duration};
 
 use terrace_proto::{
+    SlotSet,
     internal::{Branch, CacheSettings, Operation, Outcome, Target, operation::Kind},
     limits::{KIB, MESSAGE_BYTES},
 };
 
-pub use self::{call::Failure, link::OutOfTurn, locks::LockEvent, near::NearUsage};
+pub use self::{call::Failure, link::OutOfTurn, locks::LockEvent, near::NearUsage, router::Router};
 use self::{
     call::{Call, Caller},
     filling::Replicas,
     link::Link,
     locks::Locks,
+    moves::Leftovers,
     near::Near,
     nonstop::Dropped,
     queue::Queue,
@@ -73,6 +77,10 @@ pub struct Session<T> {
     replicas: Replicas,
     locks: Locks,
     dropped: Dropped,
+    /// The stripe's, and the epoch since which it has had them.
+    slots: SlotSet,
+    slots_epoch: u64,
+    leftovers: Leftovers<T>,
     /// The caches in bulk-load mode, and when to tell the stripe so again.
     loading: BTreeMap<u64, Duration>,
     caches: Vec<CacheSettings>,
@@ -105,6 +113,9 @@ impl<T> Session<T> {
             replicas: Replicas::default(),
             locks: Locks::new(),
             dropped: Dropped::default(),
+            slots: SlotSet::default(),
+            slots_epoch: 0,
+            leftovers: Leftovers::default(),
             loading: BTreeMap::new(),
             caches: Vec::new(),
             lease: Duration::ZERO,
@@ -120,7 +131,7 @@ impl<T> Session<T> {
     }
 
     /// Each cache's `near_bytes` is this stripe's share.
-    pub fn configure(&mut self, caches: Vec<CacheSettings>, lease: Duration) {
+    fn configure(&mut self, caches: Vec<CacheSettings>, lease: Duration) {
         self.near.configure(&caches, self.secret);
         self.replicas.configure(&caches, self.secret);
         self.loading.retain(|&id, _| caches.iter().any(|cache| cache.id == id));
@@ -179,11 +190,15 @@ impl<T> Session<T> {
     }
 
     /// `limit` shortens the cache's timeout.
-    pub fn submit(&mut self, now: Duration, operation: Operation, limit: Duration, caller: T) -> Result<(), Full<T>> {
-        self.note_time(now);
+    fn call(&self, now: Duration, operation: Operation, limit: Duration, caller: T) -> Call<T> {
         let patience = self.timeout(&operation);
-        let call = Call::new(now, operation, Caller::App(caller));
-        let mut call = Call { deadline: now + patience.min(limit), patience, ..call };
+        Call { deadline: now + patience.min(limit), patience, ..Call::new(now, operation, Caller::App(caller)) }
+    }
+
+    /// A call that `has_room` has been counted elsewhere.
+    fn submit(&mut self, now: Duration, mut call: Call<T>, has_room: bool) -> Result<(), Full<T>> {
+        self.note_time(now);
+        let patience = call.patience;
         let is_held_back = self.waiting.holds_back(&call);
         if let Some(copy) = (!is_held_back).then(|| self.read_near(now, &call)).flatten() {
             if let Caller::App(caller) = call.caller {
@@ -207,7 +222,8 @@ impl<T> Session<T> {
                 waiting if !is_held_back && call.weight() < SMALL_CALL => waiting.saturating_sub(MESSAGE_BYTES),
                 waiting => waiting,
             };
-        if bytes + call.weight() > self.capacity
+        if !has_room
+            && bytes + call.weight() > self.capacity
             && bytes > self.capacity / 8
             && let Caller::App(caller) = call.caller
         {
@@ -274,6 +290,11 @@ impl<T> Session<T> {
         }
         self.watch(now, &call);
         self.queue.push(call);
+    }
+
+    fn run_errand(&mut self, now: Duration, call: Call<T>) {
+        self.note_time(now);
+        self.enqueue(now, call);
     }
 
     /// A lease must not run out behind a backlog.

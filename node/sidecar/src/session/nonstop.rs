@@ -7,7 +7,7 @@ use std::{
 
 use bytes::Bytes;
 use terrace_proto::{
-    internal::{Behavior, Operation, Outcome, Verdict, operation::Kind},
+    internal::{Behavior, Operation, Outcome, Target, Verdict, operation::Kind},
     limits::MIB,
 };
 
@@ -33,10 +33,9 @@ impl Dropped {
     }
 
     /// Takes a write, or a clean-up that was not answered.
-    pub fn add<T>(&mut self, call: &Call<T>) {
-        let keys = self.caches.entry(call.target.cache).or_insert_with(|| Some(BTreeSet::new()));
-        let key = &call.operation.key;
-        if call.target.hash.is_none() || self.bytes >= DROPPED_BYTES {
+    pub fn add(&mut self, target: Target, key: &[u8]) {
+        let keys = self.caches.entry(target.cache).or_insert_with(|| Some(BTreeSet::new()));
+        if target.hash.is_none() || self.bytes >= DROPPED_BYTES {
             self.bytes -= keys.take().iter().flatten().map(|key| KEY_OVERHEAD + key.len()).sum::<usize>();
         } else if keys.as_mut().is_some_and(|keys| keys.insert(Bytes::copy_from_slice(key))) {
             self.bytes += KEY_OVERHEAD + key.len();
@@ -57,7 +56,16 @@ impl Dropped {
 }
 
 impl<T> Session<T> {
-    pub(super) fn fail(&mut self, now: Duration, call: Call<T>) {
+    pub(super) fn note_dropped(&mut self, target: Target, key: &[u8]) {
+        self.near.overwrite(target, self.queue.last_sequence());
+        self.replicas.on_dropped_write(target, key);
+        self.dropped.add(target, key);
+    }
+
+    pub(super) fn fail(&mut self, now: Duration, mut call: Call<T>) {
+        if call.is_half_done {
+            call.failure = Failure::OutcomeUnknown;
+        }
         let answer = match call.pending {
             Some(number) => Some(Outcome::new(Verdict::Pending, number)),
             None => self.degrade(now, &call).map(|outcome| Outcome { degraded: true, ..outcome }),
@@ -65,7 +73,7 @@ impl<T> Session<T> {
         match call.caller {
             Caller::App(caller) => self.answers.push((caller, answer.ok_or(call.failure))),
             Caller::Claim(id) => self.on_bid_failed(now, id),
-            Caller::Release(id) => self.on_release_failed(now, id, call.operation),
+            Caller::Release(id) => self.on_release_failed(now, id, call),
             Caller::Lease | Caller::Errand | Caller::Replica | Caller::Nobody | Caller::Pulled => {}
         }
     }
@@ -87,9 +95,10 @@ impl<T> Session<T> {
                 Some(copy.map_or(miss, |(copy, _)| copy))
             }
             (Kind::Put | Kind::Remove | Kind::Clear | Kind::Members, Behavior::Noop | Behavior::LocalReads) => {
-                self.near.overwrite(call.target, self.queue.last_sequence());
-                self.replicas.on_dropped_write(call.target, &call.operation.key);
-                self.dropped.add(call);
+                if call.is_astray || call.has_seen_move {
+                    self.leftovers.dropped.add(call.target, &call.operation.key);
+                }
+                self.note_dropped(call.target, &call.operation.key);
                 Some(Outcome { is_final: call.failure != Failure::OutcomeUnknown, ..miss })
             }
             _ => None,

@@ -41,6 +41,10 @@ impl<T> Queue<T> {
         self.calls.iter()
     }
 
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Call<T>> {
+        self.calls.iter_mut()
+    }
+
     pub fn last_sequence(&self) -> u64 {
         self.last_sequence
     }

@@ -32,7 +32,7 @@ impl Fixture {
     /// The caller is the key, a space and a name.
     fn submit(&mut self, now: Duration, caller: &'static str, kind: Kind, seconds: u32) {
         let operation = Operation { key: caller.split(' ').next().unwrap().into(), ..Operation::new(kind, 1) };
-        assert!(self.0.submit(now, operation, SECOND * seconds, caller).is_ok());
+        assert!(self.0.submit(now, self.0.call(now, operation, SECOND * seconds, caller), false).is_ok());
     }
 
     fn attach(&mut self, generation: u64, opened: u64) {

@@ -30,6 +30,10 @@ impl<T> Waiting<T> {
         self.parked.values().chain(self.behind_clear.values()).flatten()
     }
 
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Call<T>> {
+        self.parked.values_mut().chain(self.behind_clear.values_mut()).flatten()
+    }
+
     /// Whether a new call has to wait here.
     pub fn holds_back(&self, call: &Call<T>) -> bool {
         self.is_behind_clear(call) || self.is_led(call)

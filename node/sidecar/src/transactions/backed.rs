@@ -39,7 +39,7 @@ impl Transactions {
         }
         // The soft lock keeps the key as it is found.
         let get = Operation { key: operation.key.clone(), ..Operation::new(Kind::GetForUpdate, operation.cache) };
-        let found = self.perform(transaction, Some(job.stripe), get.clone(), deadline).await?;
+        let found = self.perform(transaction, None, get.clone(), deadline).await?;
         let mut swap = Swap::new(operation, &self.load(transaction, &job, get, found).await?)?;
         let Some(write) = swap.write.take() else { return Ok(swap.outcome(None)) };
         let written = self.perform_and_note(transaction, &job, write, self.stripes.now() + job.left()).await?;
@@ -73,13 +73,13 @@ impl Transactions {
         deadline: Duration,
     ) -> Result<Outcome, Error> {
         if operation.writing() != Writing::Through {
-            return self.perform(transaction, Some(job.stripe), operation, deadline).await;
+            return self.perform(transaction, None, operation, deadline).await;
         }
         let _share = self.backing.reserve(operation.weight(), self.until(deadline)).await?;
         operation.own_bytes();
         let (cache, key) = (operation.cache, operation.key.clone());
         let value = (operation.kind() == Kind::Put).then(|| operation.value.clone());
-        let outcome = self.perform(transaction, Some(job.stripe), operation, deadline).await?;
+        let outcome = self.perform(transaction, None, operation, deadline).await?;
         if outcome.verdict() != Verdict::ConditionFailed {
             let write = ForWriter { job: job.clone(), value, _share };
             transaction.state.lock().calls.for_writers.entry(cache).or_default().insert(key, write);

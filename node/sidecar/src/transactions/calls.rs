@@ -29,7 +29,7 @@ const TASK_BYTES: usize = 2048;
 pub struct Calls {
     /// A call that waits for a soft lock would be passed by the next, so that is sent only when this one has ended.
     lines: Lines,
-    /// What it may have locked, and in which cache on which stripe.
+    /// What it may have locked, and in which cache on which stripe it has.
     locked: BTreeSet<Target>,
     places: BTreeSet<(u64, u32)>,
     written_bytes: usize,
@@ -46,6 +46,10 @@ fn takes_lock(kind: Kind) -> bool {
 impl Calls {
     pub fn first_cache(&self) -> u64 {
         self.locked.first().map_or(0, |target| target.cache)
+    }
+
+    pub fn used_stripes(&self) -> BTreeSet<u32> {
+        self.places.iter().map(|&(_, stripe)| stripe).collect()
     }
 
     pub fn under_way(&self) -> Vec<CancellationToken> {
@@ -78,7 +82,7 @@ impl Calls {
 }
 
 impl Transactions {
-    /// Makes a call on one stripe, or with None on all. Calls on one key take effect in the order of this method's.
+    /// Makes a call where its slot is, or else on all stripes. A page of a group names its stripe. Calls on one key take effect in the order of this method's.
     pub fn call(
         self: &Arc<Self>,
         id: TransactionId,
@@ -111,10 +115,8 @@ impl Transactions {
             Phase::Failed(cause) => return Err(cause.error.clone()),
             Phase::Closing | Phase::Deciding | Phase::Prepared(_) | Phase::InDoubt => return Err(ended()),
         }
-        let job = cache
-            .is_tended()
-            .then(|| self.backing.job(cache.id, stripe.unwrap_or(0), limit.min(self.until(transaction.deadline))));
-        let job = job.transpose()?.filter(|_| stripe.is_some());
+        let job = cache.is_tended().then(|| self.backing.job(cache.id, limit.min(self.until(transaction.deadline))));
+        let job = job.transpose()?.filter(|_| operation.kind().has_key());
         let (earlier, place) = (state.calls.lines.ahead_of(target), state.calls.lines.join(target));
         drop(state);
         self.bytes.fetch_add(bytes, Relaxed);
@@ -144,25 +146,23 @@ impl Transactions {
         operation: Operation,
         deadline: Duration,
     ) -> Result<Outcome, Error> {
-        let (kind, stripes) = (operation.kind(), stripe.map_or(0..self.stripes.count(), |it| it..it + 1));
-        let is_backed = self.backing.job(operation.cache, 0, Duration::ZERO).is_ok_and(|job| job.is_backed());
+        let kind = operation.kind();
+        let is_backed = self.backing.job(operation.cache, Duration::ZERO).is_ok_and(|job| job.is_backed());
         let give_up = |cause| {
             self.fail(transaction, cause);
             Err(transaction.cause())
         };
-        let result = if takes_lock(kind) {
-            let on_all = try_join_all(stripes.map(|it| self.lock_and_do(transaction, it, &operation, deadline)));
-            tokio::select! {
-                biased;
-                result = on_all => result,
-                () = self.is_victim(transaction.id) => return give_up(Cause::deadlock()),
-            }
-        } else {
-            try_join_all(stripes.map(|it| self.read(transaction, it, operation.clone(), deadline))).await
+        let on_stripes = self.on_stripes(stripe, &operation, async |stripe| match takes_lock(kind) {
+            true => self.lock_and_do(transaction, stripe, &operation, deadline).await,
+            false => self.read(transaction, stripe, operation.clone(), deadline).await,
+        });
+        let result = tokio::select! {
+            biased;
+            result = on_stripes => result,
+            () = self.is_victim(transaction.id), if takes_lock(kind) => return give_up(Cause::deadlock()),
         };
         match result {
-            Ok(outcomes) => {
-                let outcome = outcomes.into_iter().reduce(Outcome::joined).unwrap_or_default();
+            Ok(outcome) => {
                 let calls = &mut transaction.state.lock().calls;
                 // A remove that finds nothing may still be for a writer, or overtake a load.
                 calls.has_written |= kind.is_write()
@@ -188,6 +188,30 @@ impl Transactions {
         }
     }
 
+    async fn on_stripes<F: Future<Output = Result<Outcome, Error>>>(
+        &self,
+        named: Option<u32>,
+        operation: &Operation,
+        run: impl Fn(u32) -> F,
+    ) -> Result<Outcome, Error> {
+        if let Some(stripe) = named.filter(|_| operation.slot().is_none()) {
+            return run(stripe).await;
+        }
+        while let Some(owner) = self.stripes.topology().owner(operation) {
+            let outcome = run(owner).await?;
+            if outcome.verdict() != Verdict::Moved {
+                return Ok(outcome);
+            }
+        }
+        loop {
+            let before = self.stripes.topology();
+            let outcomes = try_join_all(before.serving().into_iter().map(&run)).await?;
+            if self.stripes.topology().slots_epoch == before.slots_epoch {
+                return Ok(outcomes.into_iter().reduce(Outcome::joined).unwrap_or_default());
+            }
+        }
+    }
+
     async fn lock_and_do(
         self: &Arc<Self>,
         transaction: &Arc<Transaction>,
@@ -206,7 +230,7 @@ impl Transactions {
             None => {
                 let timeout_ms = self.until(transaction.deadline).as_millis() as u64 + 1;
                 let open = transaction.operation(Kind::Open, Step { timeout_ms, ..step.clone() });
-                let reply = self.stripes.send(stripe, open, self.until(deadline)).await;
+                let reply = self.stripes.send(Some(stripe), open, self.until(deadline)).await;
                 branches
                     .entry(stripe)
                     .or_insert(reply.map(|it| it.map(|opened| opened.number)).boxed().shared())
@@ -214,13 +238,17 @@ impl Transactions {
             }
         };
         drop(branches);
-        transaction.state.lock().calls.places.insert((operation.cache, stripe));
+        let cache = operation.cache;
         let operation = Operation { step: Some(Box::new(step)), ..operation.clone() };
         let result = self.ask(stripe, operation, self.until(deadline)).await;
+        if result.as_ref().is_ok_and(|outcome| outcome.verdict() == Verdict::Moved) {
+            return result;
+        }
         if let Err(error) = opening.await {
             self.fail(transaction, self.blame(transaction, &error));
             return Err(transaction.cause());
         }
+        transaction.state.lock().calls.places.extend(result.is_ok().then_some((cache, stripe)));
         result
     }
 

@@ -10,7 +10,7 @@ use terrace_proto::{
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
-use super::{Cause, Phase, Transaction, Transactions, calls::Calls, ended};
+use super::{Cause, LONGEST_STEP, Phase, Transaction, Transactions, calls::Calls, ended};
 use crate::Error;
 
 /// How far a transaction has come, once its home has been asked to commit or to prepare.
@@ -164,7 +164,13 @@ impl Transactions {
         }
         advance(Phase::Deciding)?;
         // The call that opened a branch has waited for it, and has failed the transaction unless it was opened.
-        let branches = transaction.branches.lock().await;
+        let mut branches = transaction.branches.lock().await;
+        // A stripe without a soft lock may be removed at any time, and must not get a say.
+        let used = transaction.state.lock().calls.used_stripes();
+        let end = Step { outcome: Stage::RolledBack.into(), ..Step::of(transaction.id) };
+        for (stripe, _) in branches.extract_if(.., |stripe, _| !used.contains(stripe)).collect::<Vec<_>>() {
+            drop(self.stripes.send(Some(stripe), transaction.operation(Kind::Finish, end.clone()), LONGEST_STEP).await);
+        }
         let place = |(&stripe, opening): (_, &super::Opening)| {
             Some(Place { stripe, generation: *opening.peek()?.as_ref().ok()? })
         };

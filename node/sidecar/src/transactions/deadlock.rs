@@ -48,8 +48,11 @@ impl Transactions {
         let (mut probe, now, stripes) = (self.probe.lock(), self.stripes.now(), self.stripes.clone());
         probe.take_if(|probe| now >= probe.started + if probe.graph.peek().is_some() { SOON } else { PATIENCE });
         let ask = async move {
-            let ask = async |stripe| stripes.send(stripe, Operation::new(Kind::Waits, 0), PATIENCE).await.await;
-            let ledgers = join_all((0..stripes.count()).map(ask)).await.into_iter().filter_map(|it| it.ok()?.ledger);
+            let ask = async |stripe| stripes.send(Some(stripe), Operation::new(Kind::Waits, 0), PATIENCE).await.await;
+            let ledgers = join_all(stripes.topology().serving().into_iter().map(ask))
+                .await
+                .into_iter()
+                .filter_map(|it| it.ok()?.ledger);
             let mut graph = Graph::new();
             for wait in ledgers.flat_map(|ledger| ledger.waits) {
                 graph.entry(wait.waiter.unwrap_or_default()).or_default().extend(wait.holder);

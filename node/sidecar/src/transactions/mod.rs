@@ -268,7 +268,9 @@ impl Transactions {
     async fn release(&self, transaction: &Transaction) {
         let step = Step { outcome: Stage::RolledBack.into(), ..Step::of(transaction.id) };
         for &stripe in transaction.branches.lock().await.keys() {
-            drop(self.stripes.send(stripe, transaction.operation(Kind::Finish, step.clone()), LONGEST_STEP).await);
+            drop(
+                self.stripes.send(Some(stripe), transaction.operation(Kind::Finish, step.clone()), LONGEST_STEP).await,
+            );
         }
     }
 
@@ -295,10 +297,7 @@ impl Transactions {
     }
 
     async fn ask(&self, stripe: u32, operation: Operation, limit: Duration) -> Result<Outcome, Error> {
-        if stripe >= self.stripes.count() {
-            return Err(Error::new(ErrorCode::Unavailable, format!("there is no stripe {stripe}")));
-        }
-        self.stripes.send(stripe, operation, limit.min(LONGEST_STEP)).await.await
+        self.stripes.send(Some(stripe), operation, limit.min(LONGEST_STEP)).await.await
     }
 
     /// Returns the branch as it stands after the operation.

@@ -2,9 +2,9 @@
 
 use std::{sync::Arc, time::Duration};
 
-use futures::future::{join_all, try_join_all};
+use futures::future::try_join_all;
 use terrace_proto::{
-    internal::{Branch, Place, Stage, Step, TransactionId, operation::Kind},
+    internal::{Branch, Operation, Place, Stage, Step, TransactionId, operation::Kind},
     v1::TransactionOutcome,
 };
 
@@ -26,7 +26,7 @@ impl Transactions {
     /// Asks every stripe, since an id does not name its home.
     pub(super) async fn look_up(&self, id: TransactionId, kind: Kind) -> Result<TransactionOutcome, Error> {
         let ask = |stripe| self.step(stripe, on_branch(kind, Step::of(id)), Duration::MAX);
-        let answers = join_all((0..self.stripes.count()).map(ask)).await;
+        let answers: Vec<_> = self.stripes.on_all(ask).await.into_iter().map(|(_, answer)| answer).collect();
         let any = |stage| answers.iter().flatten().any(|branch| branch.stage() == stage && branch.home.is_none());
         let failure = answers.iter().find_map(|answer| answer.as_ref().err());
         Ok(match failure {
@@ -40,11 +40,21 @@ impl Transactions {
         })
     }
 
+    /// A stripe is removed only once all that it committed is settled, so it answers as one without the branch.
+    async fn step_at(&self, place: Place, operation: Operation, limit: Duration) -> Result<Stage, Error> {
+        let is_removed = || self.stripes.topology().has_removed(place);
+        if is_removed() {
+            return Ok(Stage::RolledBack);
+        }
+        let stage = self.step(place.stripe, operation, limit).await.map(|branch| branch.stage());
+        if is_removed() && !stage.as_ref().is_ok_and(|stage| stage.is_commit()) { Ok(Stage::RolledBack) } else { stage }
+    }
+
     /// Ends a participant's prepared branch, if its home has an outcome.
     pub(super) async fn resolve(&self, stripe: u32, branch: Branch, limit: Duration) -> Result<(), Error> {
         let (id, home) = (branch.id(), branch.home.unwrap_or_default());
         let inquiry = Step { generation: home.generation, xid: branch.xid, ..Step::of(id) };
-        let outcome = self.step(home.stripe, on_branch(Kind::Inquire, inquiry), limit).await?.stage();
+        let outcome = self.step_at(home, on_branch(Kind::Inquire, inquiry), limit).await?;
         if outcome.is_outcome() {
             self.step(stripe, on_branch(Kind::Finish, Step { outcome: outcome.into(), ..Step::of(id) }), limit).await?;
         }
@@ -55,14 +65,18 @@ impl Transactions {
     /// has lost its data. What fails here comes back as a chore.
     pub(super) async fn spread(&self, home: u32, branch: &Branch, heard: bool) -> bool {
         let step = Step { outcome: branch.stage, heard, ..Step::of(branch.id()) };
-        let finish = |&Place { stripe, generation }| {
-            self.step(stripe, on_branch(Kind::Finish, Step { generation, ..step.clone() }), Duration::MAX)
+        let finish = |&place: &Place| {
+            self.step_at(
+                place,
+                on_branch(Kind::Finish, Step { generation: place.generation, ..step.clone() }),
+                Duration::MAX,
+            )
         };
         let Ok(finished) = try_join_all(branch.participants.iter().map(finish)).await else { return false };
-        let is_mixed = branch.stage().is_commit() && finished.iter().any(|it| it.stage() == Stage::Lost);
+        let is_mixed = branch.stage().is_commit() && finished.contains(&Stage::Lost);
         if branch.stage().is_commit() || branch.heuristic {
             let outcome = if is_mixed { Stage::Mixed.into() } else { branch.stage };
-            drop(self.stripes.send(home, on_branch(Kind::Settle, Step { outcome, ..step }), Duration::MAX).await);
+            drop(self.stripes.send(Some(home), on_branch(Kind::Settle, Step { outcome, ..step }), Duration::MAX).await);
         }
         is_mixed
     }

@@ -3,7 +3,6 @@
 use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use futures::future::join_all;
 use terrace_proto::{
     internal::{Branch, Place, Stage, Step, TransactionId, operation::Kind},
     v1::{TransactionOutcome, XaBranch, XaCode, Xid, xa_end_request, xa_start_request},
@@ -230,9 +229,9 @@ impl Transactions {
     /// Each branch with its home.
     async fn list(&self, xid: &Bytes) -> (Vec<(Place, Branch)>, Option<XaError>) {
         let list = on_branch(Kind::List, Step { xid: xid.clone(), ..Step::default() });
-        let answers = join_all((0..self.stripes.count()).map(|it| self.ask(it, list.clone(), Duration::MAX))).await;
+        let answers = self.stripes.on_all(|stripe| self.ask(stripe, list.clone(), Duration::MAX)).await;
         let (mut found, mut failure) = (Vec::new(), None);
-        for (stripe, answer) in (0..).zip(answers) {
+        for (stripe, answer) in answers {
             match answer {
                 Ok(outcome) => {
                     let here = Place { stripe, generation: outcome.number };

@@ -4,6 +4,7 @@ mod clients;
 mod execute;
 mod followers;
 mod guards;
+mod moves;
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -16,6 +17,7 @@ use self::{
     execute::Executor,
     followers::Followers,
     guards::Guards,
+    moves::{Moves, Seal},
 };
 use crate::{
     Action, Epoch, Instant, LinkId, Timing,
@@ -27,7 +29,7 @@ use crate::{
 const MOST_SESSIONS: usize = 16_384;
 
 /// Serving ⇄ Draining → Yielded → (the version moves on, and this is still the active) Serving.
-/// Any of them → Finished.
+/// Serving ⇄ Sealed. Any of them → Finished.
 #[derive(PartialEq)]
 enum Phase {
     Serving,
@@ -36,6 +38,7 @@ enum Phase {
     /// Has asked to hand over. The request may be granted at any time until the stripe's version changes, and the
     /// successor then serves at once.
     Yielded(Change),
+    Sealed(Seal),
     /// Has said goodbye.
     Finished,
 }
@@ -46,6 +49,7 @@ pub struct Active {
     pub followers: Followers,
     pub clients: Clients,
     pub guards: Guards,
+    pub moves: Moves,
     /// Every member in sync holds the log up to here.
     pub commit: u64,
     /// Until then the previous active may hold a lease.
@@ -74,6 +78,7 @@ impl Active {
             followers: Followers::new(cx),
             clients: Clients::new(replica.sessions.ids(), cx.now),
             guards: Guards::inherit(replica, fenced_until.max(cx.now), versions.last()),
+            moves: Moves::default(),
             commit: replica.log.start(),
             fenced_until,
             phase: Phase::Serving,
@@ -83,7 +88,11 @@ impl Active {
         }
     }
 
-    pub fn reconfigure(&mut self, cx: &mut Context) {
+    pub fn reconfigure(&mut self, cx: &mut Context, replica: &mut Replica) {
+        if matches!(&self.phase, Phase::Sealed(seal) if seal.version != cx.stripe.version) {
+            self.phase = Phase::Serving;
+            self.end_move(cx, replica);
+        }
         if matches!(&self.phase, Phase::Yielded(change) if change.version != cx.stripe.version) {
             self.phase = Phase::Serving;
         }
@@ -91,7 +100,8 @@ impl Active {
         self.clients.announce_topology();
     }
 
-    pub fn step_down(&mut self, cx: &mut Context) {
+    pub fn step_down(&mut self, cx: &mut Context, replica: &mut Replica) {
+        self.end_move(cx, replica);
         self.followers.hang_up(cx, "no longer the active");
         self.clients.cut_off_all(cx, "no longer the active");
     }
@@ -106,6 +116,8 @@ impl Active {
         if !self.may_serve(cx) {
             return;
         }
+        self.tidy(cx, replica);
+        self.purge(cx, replica);
         let now = cx.now;
         if let Some(session) = self.clients.take_detached(|since| now - since >= Timing::SESSION_GRACE) {
             replica.record_effect(Effect::CloseSession(session));
@@ -142,14 +154,19 @@ impl Active {
         loop {
             self.update_commit(cx.now, replica);
             let head = replica.log.head();
+            self.watch_move(cx, replica);
             if self.may_serve(cx) {
                 self.serve(cx, replica);
             }
+            self.watch_move(cx, replica);
+            self.advance_move(cx, replica);
+            self.send_notices(replica);
             if replica.log.head() == head {
                 break;
             }
         }
         self.followers.wake(cx, &replica.log);
+        self.wake_move(cx, replica);
         self.clients.wake(cx, self.commit);
     }
 
@@ -175,13 +192,15 @@ impl Active {
     }
 
     fn serve(&mut self, cx: &mut Context, replica: &mut Replica) {
+        self.tidy(cx, replica);
         if let Some(caches) = cx.topology.as_ref().map(|it| &it.caches).filter(|it| **it != replica.caches).cloned() {
             self.executor(cx, replica).0.set_caches(&caches);
         }
         self.settle(cx, replica);
         let log_limit = log_reserve(cx.memory());
         for _ in 0..self.clients.runnable.len() {
-            if replica.log.bytes() >= log_limit || self.versions.are_spent() {
+            let is_outrunning_move = replica.tracker.as_ref().is_some_and(|tracker| tracker.is_full());
+            if replica.log.bytes() >= log_limit || self.versions.are_spent() || is_outrunning_move {
                 break;
             }
             let Some(link) = self.clients.runnable.pop_front() else { break };
@@ -197,6 +216,10 @@ impl Active {
 
     fn settle(&mut self, cx: &mut Context, replica: &mut Replica) {
         self.executor(cx, replica).0.settle();
+        self.send_notices(replica);
+    }
+
+    fn send_notices(&mut self, replica: &Replica) {
         self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news, replica.log.head()));
     }
 
@@ -275,6 +298,7 @@ impl Active {
             durations: cx.durations(),
             failed_writes: cx.topology.as_ref().map_or(0, |topology| topology.failed_writes as usize),
             stripe: &cx.stripe,
+            slots: &cx.slots,
             committed_version: self.committed_version,
             replica,
             versions: &mut self.versions,
@@ -289,8 +313,9 @@ impl Active {
         if let Some(drop) = self.followers.wish_to_drop(cx).filter(|_| self.phase != Phase::Finished) {
             return Some(drop);
         }
-        match &self.phase {
+        match &mut self.phase {
             Phase::Yielded(change) => return Some(change.clone()),
+            Phase::Sealed(seal) => return seal.wish(cx, self.commit >= replica.log.head()),
             Phase::Finished => return Some(cx.change(Kind::Gone, cx.me())),
             Phase::Serving | Phase::Draining => self.phase = Phase::Serving,
         }
@@ -309,7 +334,7 @@ impl Active {
         let successor = self.followers.successor(cx).or(self.versions.run_low().then_some(cx.me()));
         // Without an arbiter, yielding would only stop the stripe sooner.
         let Some(successor) = successor.filter(|_| cx.arbiter_is_near()) else {
-            return self.followers.wish_to_add(cx, self.commit);
+            return self.followers.wish_to_add(cx, self.commit).or_else(|| self.wish_to_give(cx));
         };
         if self.commit < replica.log.head() {
             self.phase = Phase::Draining;

@@ -2,6 +2,7 @@
 
 use terrace_proto::internal::{Cause, Change, Member, Stripe, Topology, Transition, change::Kind};
 
+use super::moves::take_slots;
 use crate::Epoch;
 
 const HISTORY: usize = 32;
@@ -41,6 +42,8 @@ pub fn decide(
         Kind::Add if from_active && !stripe.has_in_sync(subject) => stripe.mirrors.push(subject.clone()),
         Kind::Drop if from_active => edit.drop_mirror(subject),
         Kind::Gone if about_itself || subject.shares_pod_with(sender) => edit.remove(subject)?,
+        Kind::Renew if from_active => {}
+        Kind::TakeSlots => take_slots(&mut edit.record, index, sender, change, unix_ms)?,
         _ => return Err(Refused::NotEntitled),
     }
     Ok(edit.record)
@@ -145,6 +148,8 @@ impl Edit {
         }
 
         let (generation, to) = (stripe.generation, active.name.clone());
+        let cause =
+            if cause == Cause::NewGeneration && !stripe.has_lost_a_generation() { Cause::Created } else { cause };
         let history = &mut self.record.history;
         history.push(Transition { stripe: index, epoch, generation, cause: cause.into(), from, to, unix_ms });
         history.drain(..history.len().saturating_sub(HISTORY.max(2 * self.record.stripes.len())));

@@ -4,6 +4,7 @@
 //! if that fails, so any number of arbiters may run at once.
 
 mod membership;
+mod moves;
 mod plan;
 mod rebuild;
 

@@ -1,25 +1,29 @@
 //! The part of the record that follows from the spec.
 
 use terrace_proto::{
-    Plan, RECORD_FORMAT, SLOTS,
-    internal::{CacheSettings, ClusterId, SlotRange, Stripe, Topology},
+    Plan, RECORD_FORMAT,
+    internal::{CacheSettings, ClusterId, SlotRange, Topology},
 };
+
+use super::moves::schedule;
 
 /// For a shorter lease to reach the members, and for their clocks to differ from the arbiter's.
 const SPREADING_MS: u64 = 300_000;
 
 /// The first record of a cluster that has never had a member.
 pub fn create(cluster: ClusterId, plan: &Plan, unix_ms: u64) -> Topology {
-    let stripes = plan.members.len() as u32;
-    let blank = Topology {
+    let mut blank = Topology {
         format: RECORD_FORMAT,
         cluster: Some(cluster),
         revision: unix_ms,
         created_unix_ms: unix_ms,
-        slots: (0..stripes).map(|stripe| SlotRange { end: SLOTS * (stripe + 1) / stripes, stripe }).collect(),
-        stripes: (0..stripes).map(|_| Stripe { version: unix_ms, ..Stripe::default() }).collect(),
+        wanted_stripes: plan.members.len() as u32,
         ..Topology::default()
     };
+    for stripe in 0..blank.wanted_stripes {
+        let end = blank.slots.last().map_or(0, |range| range.end) + blank.share_of(stripe);
+        blank.slots.push(SlotRange { end, stripe });
+    }
     apply_plan(&blank, plan, unix_ms).unwrap_or(blank)
 }
 
@@ -35,9 +39,6 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
         next.former_durations = Some(former);
         next.former_until_unix_ms = unix_ms + former.lease_ms.max(former.lock_lease_ms) + SPREADING_MS;
     }
-    for (stripe, members) in next.stripes.iter_mut().zip(&plan.members) {
-        stripe.wanted.clone_from(members);
-    }
     for cache in &plan.caches {
         // One that has changed in these ways was removed and added again, while nobody looked.
         let nature = |cache: &CacheSettings| (cache.is_transactional(), cache.holds_hashes());
@@ -49,5 +50,15 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
         });
         next.caches.push(CacheSettings { id, ..cache.clone() });
     }
-    (next != *record).then(|| Topology { revision: next.revision + 1, ..next })
+    (next.wanted_stripes, next.move_rate) = (plan.members.len() as u32, plan.move_rate);
+    if next.wanted_stripes != record.wanted_stripes {
+        next.slots_moved = 0;
+    }
+    next.revision += 1;
+    schedule(&mut next, unix_ms);
+    for (stripe, members) in next.stripes.iter_mut().zip(&plan.members) {
+        stripe.wanted.clone_from(members);
+    }
+    let revision = std::mem::replace(&mut next.revision, record.revision);
+    (next != *record).then(|| Topology { revision, ..next })
 }

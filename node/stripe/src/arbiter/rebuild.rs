@@ -76,6 +76,8 @@ pub fn rebuild(
 
     record.revision = unix_ms.max(record.revision + REVISION_MARGIN);
     record.last_epoch = record.last_epoch.max(floor.epoch) + EPOCH_MARGIN;
+    // Its actives may have stopped for it. The next one has another id.
+    record.moving = None;
     for (index, stripe) in record.stripes.iter_mut().enumerate() {
         stripe.version = record.revision;
         if stripe.active.is_none() {

@@ -8,17 +8,16 @@ use std::ops::Bound;
 use bytes::Bytes;
 use terrace_proto::{
     internal::{
-        ClaimId, Delivery, DropBranch, Intent, Journal, PutEntry, Record, SetCaches, Target, TransactionId,
-        record::Effect,
+        ClaimId, Delivery, DropBranch, Intent, Journal, Record, SetCaches, Target, TransactionId, record::Effect,
     },
     limits::MESSAGE_TARGET,
 };
-use terrace_store::{CacheId, Cursor};
+use terrace_store::{CacheId, Cursor, SHARDS};
 
 use super::{
     Replica,
     branches::{Subject, subject_of},
-    encode, id_of, put_entry, value_of,
+    encode, id_of,
 };
 
 enum Next {
@@ -121,16 +120,7 @@ impl Copier {
                     }
                 }
                 (Next::Entries(cursor), Some(&cache)) => {
-                    let rest = replica.store.scan(cache, cursor, |entry| {
-                        let has_room = piece.len() < MESSAGE_TARGET;
-                        if has_room {
-                            let key = Bytes::copy_from_slice(entry.key());
-                            let groups = replica.groups.of(cache.0, &key);
-                            let put = put_entry(cache, key, value_of(entry), entry.version(), entry.expiry());
-                            add(&mut piece, Effect::Put(PutEntry { groups, ..put }));
-                        }
-                        has_room
-                    });
+                    let rest = replica.pack_entries(cache, cursor, SHARDS, &mut piece);
                     if rest.is_none() {
                         self.caches.pop();
                     }
@@ -141,6 +131,19 @@ impl Copier {
             };
         }
         piece.into()
+    }
+}
+
+impl Replica {
+    /// Fills a piece with the entries after `from`, up to the shard `end`. Returns where to go on.
+    pub fn pack_entries(&self, cache: CacheId, from: &Cursor, end: usize, piece: &mut Vec<u8>) -> Option<Cursor> {
+        self.store.scan_until(cache, from, end, |entry| {
+            let has_room = piece.len() < MESSAGE_TARGET;
+            if has_room {
+                add(piece, Effect::Put(self.describe(cache, entry)));
+            }
+            has_room
+        })
     }
 }
 
@@ -178,13 +181,13 @@ fn copy_backing(next: &Next, replica: &Replica, piece: &mut Vec<u8>) -> Next {
     next
 }
 
-fn add(piece: &mut Vec<u8>, effect: Effect) {
+pub fn add(piece: &mut Vec<u8>, effect: Effect) {
     encode(&Record { effect: Some(effect), receipt: None }, piece);
 }
 
 #[cfg(test)]
 mod tests {
-    use terrace_proto::internal::{Branch, CacheSettings, RemoveEntry, Stage, intent::Change};
+    use terrace_proto::internal::{Branch, CacheSettings, PutEntry, RemoveEntry, Stage, intent::Change};
 
     use super::*;
 

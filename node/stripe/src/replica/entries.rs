@@ -1,13 +1,16 @@
 //! Changes to entries, with all that follows from them for groups, journals, turns and queues.
 
+use std::collections::BTreeSet;
+
 use bytes::Bytes;
 use terrace_proto::{
-    internal::{CacheSettings, Policy, PutEntry, Removal, RemoveEntry, Target, TouchEntry},
+    SlotSet,
+    internal::{CacheSettings, ClearSlots, Policy, PutEntry, Removal, RemoveEntry, Target, TouchEntry},
     v1::watch_event::Kind,
 };
-use terrace_store::{CacheId, Eviction, Rules};
+use terrace_store::{CacheId, Entry, Eviction, Rules};
 
-use super::{Replica, expiry_of};
+use super::{Replica, expiry_of, put_entry, value_of};
 
 /// What the active has to pass on, after it has applied records.
 #[derive(Default)]
@@ -29,12 +32,18 @@ fn rules_of(cache: &CacheSettings) -> Rules {
 }
 
 impl Replica {
+    /// The put that makes an equal entry.
+    pub fn describe(&self, cache: CacheId, entry: Entry) -> PutEntry {
+        let (key, groups) = (Bytes::copy_from_slice(entry.key()), self.groups.of(cache.0, entry.key()));
+        PutEntry { groups, ..put_entry(cache, key, value_of(entry), entry.version(), entry.expiry()) }
+    }
+
     pub(super) fn put(&mut self, put: &PutEntry) {
         let (cache, before) = (CacheId(put.cache), self.store.used());
         if self.cache(put.cache).is_none() {
             return;
         }
-        if self.journals.follow(put.cache) {
+        if self.journals.follow(put.cache) && !put.moved {
             let old = self.store.peek(cache, &put.key);
             // An equal put in an Invalidation cache keeps the version, and is no news.
             if old.is_none_or(|old| old.version() != put.version) {
@@ -51,25 +60,31 @@ impl Replica {
             self.queues.add(put.cache, &put.key, Some(&put.value), put.version);
         }
         self.overtake(put.cache, &put.key);
-        self.note_change(put.cache, &put.key, true);
+        if !put.moved {
+            self.note_change(put.cache, &put.key, true);
+        }
     }
 
     pub(super) fn remove(&mut self, remove: &RemoveEntry) {
         let RemoveEntry { cache, key, behind, .. } = remove;
+        let is_news = remove.cause() != Removal::Moved;
         if self.journals.follow(*cache)
+            && is_news
             && let Some(old) = self.store.peek(CacheId(*cache), key)
         {
             let kind = match remove.cause() {
                 Removal::Asked => Kind::Removed,
                 Removal::Expired => Kind::Expired,
-                Removal::Evicted => Kind::Evicted,
+                Removal::Evicted | Removal::Moved => Kind::Evicted,
             };
             self.journals.add(*cache, kind, key, Some(old), None);
             self.aftermath.stirred.push(Target::journal(*cache));
         }
         if self.store.remove(CacheId(*cache), key) {
             self.groups.set(*cache, key, &[]);
-            self.note_change(*cache, key, true);
+            if is_news {
+                self.note_change(*cache, key, true);
+            }
         }
         if *behind != 0 && self.cache(*cache).is_some() {
             self.queues.add(*cache, key, None, *behind);
@@ -87,12 +102,31 @@ impl Replica {
     /// Its replicas have been recalled.
     pub(super) fn clear(&mut self, cache: u64) {
         self.store.clear(CacheId(cache));
+        self.tracker.iter_mut().for_each(|tracker| tracker.is_void = true);
         self.groups.discard(|other| other == cache);
         if self.journals.follow(cache) {
             self.journals.add(cache, Kind::Cleared, &[], None, None);
             self.aftermath.stirred.push(Target::journal(cache));
         }
-        let loads = self.turns.within(Target::cache(cache)).filter(|(_, turn)| !turn.writes);
+        self.overtake_loads(cache, SlotSet::ALL);
+    }
+
+    pub(super) fn clear_slots(&mut self, clear: &ClearSlots) {
+        let slots = SlotSet::decode(&clear.slots).unwrap_or_default();
+        for shard in slots.shards() {
+            let entries = self.store.shard(CacheId(clear.cache), shard as usize);
+            // Sorted, because watchers must get the same events from every member.
+            let keys: BTreeSet<_> = entries.map(|entry| Bytes::copy_from_slice(entry.key())).collect();
+            keys.into_iter().for_each(|key| self.remove(&RemoveEntry::new(clear.cache, key, clear.cause())));
+        }
+        if clear.cause() == Removal::Asked {
+            self.overtake_loads(clear.cache, slots);
+        }
+    }
+
+    fn overtake_loads(&mut self, cache: u64, slots: SlotSet) {
+        let loads =
+            self.turns.within(Target::cache(cache)).filter(|(_, turn)| !turn.writes && slots.has_key(&turn.key));
         loads.map(|(key, _)| key).collect::<Vec<_>>().into_iter().for_each(|key| self.drop_turn(key));
     }
 
@@ -118,6 +152,9 @@ impl Replica {
     }
 
     fn note_change(&mut self, cache: u64, key: &Bytes, of_value: bool) {
+        if let Some(tracker) = &mut self.tracker {
+            tracker.note(cache, key, self.store.peek(CacheId(cache), key).map_or(0, |entry| entry.value_len()));
+        }
         if self.cache(cache).is_some_and(CacheSettings::is_replicated) {
             self.aftermath.changed.push((cache, key.clone(), of_value));
         }

@@ -9,6 +9,7 @@ mod journals;
 mod log;
 mod queues;
 mod sessions;
+mod tracker;
 mod turns;
 
 use bytes::{Buf, Bytes, BytesMut};
@@ -22,13 +23,14 @@ use terrace_store::{CacheId, Entry, Expiry, Store};
 pub use self::{
     branches::{BRANCH_BYTES, Branches, Held, INTENT_BYTES, REMEMBERED_BYTES, subject_of},
     claims::{CLAIM_BYTES, Claims, id_of},
-    copy::Copier,
+    copy::{Copier, add},
     entries::Aftermath,
     groups::{Groups, group_bytes},
     journals::{Journals, event_bytes},
     log::Log,
     queues::{QUEUED_BYTES, Queue, Queues, queued_bytes},
     sessions::{Sessions, value_bytes},
+    tracker::Tracker,
     turns::{TURN_BYTES, Turns},
 };
 use crate::Instant;
@@ -51,6 +53,8 @@ pub struct Replica {
     pub queues: Queues,
     pub journals: Journals,
     pub aftermath: Aftermath,
+    /// Only on an active, while it gives or takes slots.
+    pub tracker: Option<Tracker>,
     pub fences: Fences,
     pub caches: Vec<CacheSettings>,
     pub log: Log,
@@ -76,6 +80,7 @@ impl Replica {
             queues: Queues::default(),
             journals: Journals::default(),
             aftermath: Aftermath::default(),
+            tracker: None,
             fences: Fences::default(),
             caches: Vec::new(),
             log: Log::after(position),
@@ -107,6 +112,16 @@ impl Replica {
     pub fn pinned(&self) -> usize {
         let groups = self.caches.iter().filter(|cache| !cache.evictable).map(|cache| self.groups.bytes_in(cache.id));
         self.store.pinned() + groups.sum::<usize>() + self.beside_entries()
+    }
+
+    /// How much of its tightest limit is taken by what cannot be evicted.
+    pub fn pinned_share(&self, budget: usize) -> f64 {
+        let share = |used: usize, limit: u64| if limit == 0 { 0.0 } else { used as f64 / limit as f64 };
+        let quotas = self.caches.iter().filter(|cache| !cache.evictable).flat_map(|cache| {
+            let usage = self.store.usage(CacheId(cache.id));
+            [share(usage.payload, cache.quota_bytes), share(usage.entries, cache.quota_entries)]
+        });
+        quotas.fold(share(self.pinned(), budget as u64), f64::max)
     }
 
     /// Frees some of what cleared caches have left. False if there was nothing to free.
@@ -144,18 +159,7 @@ impl Replica {
 
     pub fn apply_batch(&mut self, mut batch: Bytes) -> Result<(), BadBatch> {
         while batch.has_remaining() {
-            let record = Record::decode_length_delimited(&mut batch)?;
-            let key = match &record.effect {
-                Some(Effect::Put(put)) => put.key.len(),
-                Some(Effect::Intend(intent)) if let Intent { change: Some(Change::Put(put)), .. } = &**intent => {
-                    put.key.len()
-                }
-                _ => 0,
-            };
-            if key > KEY_BYTES {
-                return Err(BadBatch::Key(key));
-            }
-            self.apply(record);
+            self.apply(decode(&mut batch)?);
             self.aftermath.stirred.clear();
             self.aftermath.changed.clear();
         }
@@ -170,6 +174,7 @@ impl Replica {
             Some(Effect::Remove(remove)) => self.remove(&remove),
             Some(Effect::Touch(touch)) => self.touch(&touch),
             Some(Effect::ClearCache(cache)) => self.clear(cache),
+            Some(Effect::ClearSlots(clear)) => self.clear_slots(&clear),
             Some(Effect::SetCaches(set)) => self.set_caches(set.caches),
             Some(Effect::OpenSession(open)) => self.sessions.open(&open),
             Some(Effect::CloseSession(session)) => self.sessions.close(session),
@@ -243,6 +248,17 @@ pub fn put_entry(cache: CacheId, key: Bytes, value: Bytes, version: u64, expiry:
         idle_until: if expiry.idle == 0 { 0 } else { expiry.idle_until },
         ..PutEntry::default()
     }
+}
+
+/// Takes the first record off a batch.
+pub fn decode(batch: &mut Bytes) -> Result<Record, BadBatch> {
+    let record = Record::decode_length_delimited(batch)?;
+    let key = match &record.effect {
+        Some(Effect::Put(put)) => put.key.len(),
+        Some(Effect::Intend(intent)) if let Intent { change: Some(Change::Put(put)), .. } = &**intent => put.key.len(),
+        _ => 0,
+    };
+    if key > KEY_BYTES { Err(BadBatch::Key(key)) } else { Ok(record) }
 }
 
 fn encode(record: &Record, batch: &mut Vec<u8>) {

@@ -83,7 +83,9 @@ impl Executor<'_> {
     pub(super) fn take_batch(&mut self, request: &Request) -> Result<Outcome, Verdict> {
         let (cache, id) = (request.operation.cache, request.operation.turn());
         let writer = self.writer(cache).ok_or(Verdict::UnknownCache)?;
-        let queue = self.replica.queues.of(cache).filter(|it| it.delivery.id == id || self.is_due(it, writer));
+        let is_held = self.guards.parting.as_ref().is_some_and(|parting| parting.holds_back);
+        let is_next = |queue: &&Queue| queue.delivery.id == id || (!is_held && self.is_due(queue, writer));
+        let queue = self.replica.queues.of(cache).filter(is_next);
         let queue = queue.ok_or(Verdict::Pending)?;
         // Halved with each failure, until a write that always fails is alone.
         let (size, mut bytes) = (writer.batch_size.checked_shr(queue.delivery.failures).unwrap_or(0).max(1), 0);

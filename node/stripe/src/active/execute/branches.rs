@@ -93,7 +93,7 @@ impl Executor<'_> {
         let (id, branches) = (step.id(), &self.replica.branches);
         let stage = match step.generation {
             _ if branches.remembered().contains(&id) => Stage::Committed,
-            0 if self.stripe.generation > 1 && id.epoch < self.stripe.generation_epoch => Stage::Lost,
+            0 if id.epoch < self.replica.fences.lost_epoch => Stage::Lost,
             0 if id <= branches.forgotten => Stage::Forgotten,
             0 => Stage::RolledBack,
             generation if generation < self.stripe.generation => Stage::Lost,

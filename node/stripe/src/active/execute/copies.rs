@@ -6,7 +6,7 @@ use terrace_proto::internal::{
     Attachment, CacheSettings, Fences, Mode, Outcome, SetCaches, Target, Verdict, record::Effect,
 };
 
-use super::{Executor, Request};
+use super::{Executor, Request, reaches};
 use crate::context::holders_reserve;
 
 impl Executor<'_> {
@@ -71,6 +71,7 @@ impl Executor<'_> {
         !(request.strong == Some(true) && (is_barred(key) || is_barred(cache)))
             && self.replica.cache(key.cache).is_some_and(|settings| !settings.is_replicated())
             && self.replica.branches.holders(key).next().is_none()
+            && !self.guards.parting.as_ref().is_some_and(|parting| reaches(key, &parting.slots))
             && self.guards.leases.lend(request.session, key, holders_reserve(self.memory))
     }
 

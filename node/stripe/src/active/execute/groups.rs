@@ -28,6 +28,7 @@ impl Executor<'_> {
             _ => None,
         });
         let stored = self.replica.groups.members(target.cache, group, after.clone());
+        let stored = stored.filter(|key| self.slots.has_key(key));
         let mut keys: Vec<&Bytes> = stored.take(PAGE_KEYS + 1).chain(own.take(PAGE_KEYS + 1)).collect();
         keys.sort();
         keys.dedup();

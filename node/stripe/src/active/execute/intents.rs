@@ -100,6 +100,9 @@ impl Executor<'_> {
     pub(super) fn check_soft_lock(&mut self, request: &Request, id: TransactionId) -> Result<(), Verdict> {
         request.strong()?;
         self.own_branch(request)?;
+        if self.is_held_for_move(id, request.target) {
+            return Err(Verdict::Locked);
+        }
         if self.blockers(id, request.target).next().is_some() {
             self.guards.contention.want(request.target, id);
             return Err(Verdict::Locked);
@@ -153,10 +156,11 @@ impl Executor<'_> {
     pub(super) fn size(&self, request: &Request) -> Result<u64, Verdict> {
         request.strong()?;
         let (cache, store) = (request.cache(), &self.replica.store);
-        let Some(held) = self.own_branch(request)? else { return Ok(store.usage(cache).entries as u64) };
+        let entries = self.entries_in(cache, *self.slots) as u64;
+        let Some(held) = self.own_branch(request)? else { return Ok(entries) };
         let keeps = !held.clears(cache.0);
         let stored = |key: &Bytes| u64::from(keeps && store.peek(cache, key).is_some());
-        let before = if keeps { store.usage(cache).entries as u64 } else { 0 };
+        let before = if keeps { entries } else { 0 };
         Ok(held.intents_in(cache.0).fold(before, |size, change| match change {
             Change::Put(put) => size + 1 - stored(&put.key),
             Change::Remove(remove) => size - stored(&remove.key),

@@ -15,6 +15,7 @@ mod read;
 mod replicas;
 mod room;
 mod scan;
+mod slots;
 mod turns;
 mod write;
 
@@ -22,11 +23,13 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use terrace_proto::{
+    SlotSet,
     internal::{Durations, Ledger, Operation, Outcome, Stripe, Target, Verdict, notice::News, operation::Kind},
     limits::KIB,
 };
 use terrace_store::CacheId;
 
+pub use self::slots::{Misfit, reaches};
 use super::guards::Guards;
 use crate::{Counters, Instant, context::log_reserve, replica::Replica, stats::CallsByCache, version::Versions};
 
@@ -44,6 +47,7 @@ pub struct Executor<'a> {
     /// How many given-up writes to list.
     pub failed_writes: usize,
     pub stripe: &'a Stripe,
+    pub slots: &'a SlotSet,
     /// Every version up to this one is committed.
     pub committed_version: u64,
 }
@@ -121,6 +125,7 @@ impl Executor<'_> {
         let behind = sender.turned_away.get(&target).filter(|_| keeps_order).map(|&(_, verdict)| verdict);
         let strong = self.replica.cache(operation.cache).map(|settings| settings.strong);
         let request = Request { session, kind, target, strong, operation };
+        let behind = behind.or_else(|| self.has_moved(&request).then_some(Verdict::Moved));
 
         let replayed = kind.is_write().then(|| self.replica.sessions.replay(session, sequence)).flatten();
         let (is_replay, mut barrier) = (replayed.is_some(), None);

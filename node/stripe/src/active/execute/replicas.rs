@@ -59,7 +59,9 @@ impl Executor<'_> {
             || self.guards.waits.has(cache)
             || self.replica.claims.on(cache).next().is_some()
             || self.replica.branches.locked_within(cache).next() == Some(cache);
-        self.replica.cache(cache.cache).is_some_and(|it| it.is_replicated()) && !(strong && is_unsettled)
+        self.replica.cache(cache.cache).is_some_and(|it| it.is_replicated())
+            && !(strong && is_unsettled)
+            && self.guards.parting.is_none()
     }
 
     /// Until when a replica may show an entry, and how often it reports hits. An idling entry leaves time for the last.

@@ -1,7 +1,7 @@
 //! Expiry and eviction.
 
 use bytes::Bytes;
-use terrace_proto::internal::{Removal, RemoveEntry, Target, Verdict, operation::Kind, record::Effect};
+use terrace_proto::internal::{Removal, Target, Verdict, operation::Kind, record::Effect};
 use terrace_store::{CacheId, Store};
 
 use super::{Executor, Request};
@@ -16,7 +16,7 @@ impl Executor<'_> {
     /// little behind, and would bring it back.
     pub(super) fn expire(&mut self, cache: CacheId, key: Bytes) {
         self.counters.expirations += 1;
-        self.replica.record_effect(Effect::Remove(RemoveEntry::new(cache.0, key, Removal::Expired)));
+        self.replica.record_effect(self.removal(cache, key, Removal::Expired));
     }
 
     pub(super) fn expire_if_over(&mut self, cache: CacheId, key: &Bytes) {
@@ -74,7 +74,7 @@ impl Executor<'_> {
     fn evict_key(&mut self, cache: CacheId, key: Bytes) {
         self.counters.evictions += 1;
         self.recall_evicted(Target::key(cache.0, &key));
-        self.replica.record_effect(Effect::Remove(RemoveEntry::new(cache.0, key, Removal::Evicted)));
+        self.replica.record_effect(self.removal(cache, key, Removal::Evicted));
     }
 
     /// Evicts what a sidecar has dropped writes of.

@@ -1,5 +1,6 @@
 use bytes::Bytes;
 use terrace_proto::{
+    SHARDS,
     internal::{Outcome, ScanPage, Scanned, ScannedEntry, Verdict, intent::Change},
     limits::{BATCH_CALLS, MESSAGE_TARGET},
 };
@@ -48,10 +49,12 @@ impl Executor<'_> {
     pub(super) fn scan(&mut self, request: &Request) -> Result<Outcome, Verdict> {
         let asked = request.strong().and(request.operation.page.as_ref().ok_or(Verdict::Invalid))?;
         let (cache, own) = (request.cache(), self.own_branch(request)?);
-        let from = Cursor { shard: asked.shard, after: asked.resumes.then(|| request.operation.key.to_vec()) };
+        // A page ends with the run of slots that it begins in. Only a fill may begin before one.
+        let run = self.slots.run_from(asked.shard).unwrap_or(SHARDS..SHARDS);
+        let from = Cursor { shard: run.start, after: asked.resumes.then(|| request.operation.key.to_vec()) };
         let (mut page, mut expired, mut next) = (Page::new(asked), Vec::new(), None);
         if !own.is_some_and(|held| held.clears(cache.0)) {
-            next = self.replica.store.scan(cache, &from, |entry| {
+            next = self.replica.store.scan_until(cache, &from, run.end as usize, |entry| {
                 if page.is_full() {
                     return false;
                 }
@@ -67,6 +70,7 @@ impl Executor<'_> {
                 true
             });
         }
+        next = next.or((run.end < SHARDS).then_some(Cursor { shard: run.end, after: None }));
         if let Some(held) = own {
             next = self.add_own_puts(&mut page, held, cache.0, &from, next);
         }

@@ -17,11 +17,11 @@ const SMALL_VALUE: usize = 64;
 /// A write that may go ahead.
 #[derive(Default)]
 pub struct Decision {
-    verdict: Verdict,
-    version: u64,
-    effect: Option<Effect>,
+    pub verdict: Verdict,
+    pub version: u64,
+    pub effect: Option<Effect>,
     /// The previous value and its version, or a counter.
-    value: Option<(Bytes, u64)>,
+    pub value: Option<(Bytes, u64)>,
 }
 
 impl Executor<'_> {
@@ -78,10 +78,11 @@ impl Executor<'_> {
             None => self.check_locks(&request).and_then(|()| self.check_write_turn(&request))?,
         }
         if *kind == Kind::Clear {
-            match operation.step {
-                Some(_) => self.clear_the_way(&request)?,
-                None => self.clear_the_way_for_all(&request)?,
+            if operation.step.is_none() {
+                let slots = operation.cleared_slots().filter(|slots| !slots.is_empty()).ok_or(Verdict::Invalid)?;
+                return self.clear_the_way_for_all(&request).map(|()| self.clear(operation.cache, slots));
             }
+            self.clear_the_way(&request)?;
             return Ok(Decision { effect: Some(Effect::ClearCache(operation.cache)), ..Decision::default() });
         }
         if *kind == Kind::Put && operation.terms.is_none() {

@@ -9,13 +9,23 @@ mod waits;
 
 use std::collections::BTreeSet;
 
-use terrace_proto::internal::notice::News;
+use terrace_proto::{
+    SlotSet,
+    internal::{Target, notice::News},
+};
 
 use self::{contention::Contention, leases::Leases, lock_timers::LockTimers, waits::Waits};
 use crate::{Instant, replica::Replica};
 
 /// Each for one session, and yet to be queued on its link.
 pub type Notices = Vec<(u64, News)>;
+
+/// Slots that are about to leave. Nobody gets a copy of their entries.
+pub struct Parting {
+    pub slots: SlotSet,
+    /// No transaction begins on them, and no batch goes to a writer.
+    pub holds_back: bool,
+}
 
 pub struct Guards {
     pub leases: Leases,
@@ -24,6 +34,7 @@ pub struct Guards {
     pub contention: Contention,
     /// The caches whose write-behind queue has turned writes away.
     pub backlogged: BTreeSet<u64>,
+    pub parting: Option<Parting>,
 }
 
 impl Guards {
@@ -33,8 +44,15 @@ impl Guards {
             leases: Leases::inherit(&replica.sessions, fenced_until, first_serial),
             waits: Waits::default(),
             backlogged: BTreeSet::new(),
+            parting: None,
             contention: Contention::default(),
             locks: LockTimers::inherit(&replica.claims, fenced_until),
+        }
+    }
+
+    pub fn end_parting(&mut self, now: Instant) {
+        if self.parting.take().is_some_and(|parting| parting.holds_back) {
+            self.waits.call(now, Target::ALL, |_| true);
         }
     }
 

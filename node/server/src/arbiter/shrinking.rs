@@ -1,0 +1,75 @@
+//! Carries out a spec, but leaves a cluster no less room than its entries that cannot be evicted need.
+
+use std::time::Instant;
+
+use terrace_proto::{
+    Plan,
+    internal::{ReportRequest, Topology},
+};
+use terrace_runtime::unix_ms;
+use terrace_stripe::arbiter::apply_plan;
+
+use super::{Arbiter, RecordStore, StoreError};
+
+/// Keys do not spread quite evenly.
+const FULLEST: f64 = 0.95;
+
+/// What was not carried out, and why.
+#[derive(Debug, thiserror::Error)]
+pub enum NotShrunk {
+    #[error("not lowering spec.memory: stripe {stripe} needs {}Mi for entries that cannot be evicted", needed.div_ceil(1 << 20))]
+    Memory { stripe: usize, needed: u64 },
+    #[error("not lowering spec.stripes: the entries that cannot be evicted need {needed} stripes")]
+    Stripes { needed: usize },
+    #[error("not shrinking yet: stripe {stripe} has not reported how much it needs")]
+    Unknown { stripe: usize },
+}
+
+impl<S: RecordStore> Arbiter<S> {
+    pub async fn follow_plan(&self, plan: &Plan) -> Result<Option<(Topology, Option<NotShrunk>)>, StoreError> {
+        let mut refusal = None;
+        self.lowering.lock().take_if(|&mut (asked, _)| asked != (plan.memory, plan.members.len()));
+        let record = self.update(|record| {
+            refusal = self.check_room(record, plan).err();
+            let mut plan = plan.clone();
+            if refusal.is_some() {
+                plan.memory = plan.memory.max(record.memory);
+                let kept = record.stripes.iter().take(record.wanted_stripes as usize).skip(plan.members.len());
+                plan.members.extend(kept.map(|stripe| stripe.wanted.clone()));
+            }
+            apply_plan(record, &plan, unix_ms())
+        });
+        Ok(record.await?.map(|record| (record, refusal)))
+    }
+
+    fn check_room(&self, record: &Topology, plan: &Plan) -> Result<(), NotShrunk> {
+        let has_fewer_stripes = plan.members.len() < record.wanted_stripes as usize;
+        if plan.memory >= record.memory && !has_fewer_stripes {
+            return Ok(());
+        }
+        let needs = self.needs(record, plan)?;
+        if let Some((stripe, report)) =
+            needs.iter().find(|(_, it)| it.memory_needed > plan.memory && plan.memory < record.memory)
+        {
+            return Err(NotShrunk::Memory { stripe: *stripe, needed: report.memory_needed });
+        }
+        // A share is of the memory that there is now. If more is asked for, the next reports are of that.
+        let shares: f64 = needs.iter().map(|(_, report)| report.pinned_share).sum();
+        let needed = (shares * (record.memory as f64 / plan.memory as f64).max(1.0) / FULLEST).ceil() as usize;
+        if has_fewer_stripes && needed > plan.members.len() { Err(NotShrunk::Stripes { needed }) } else { Ok(()) }
+    }
+
+    /// The report of each stripe's active.
+    fn needs(&self, record: &Topology, plan: &Plan) -> Result<Vec<(usize, ReportRequest)>, NotShrunk> {
+        let (_, since) = *self.lowering.lock().get_or_insert(((plan.memory, plan.members.len()), Instant::now()));
+        let reports = self.reports.lock();
+        let with_slots = record.serving().into_iter().map(|stripe| stripe as usize);
+        let report = |stripe: usize| {
+            let active = record.stripes[stripe].active.as_ref()?;
+            // An older report may be from before the latest writes.
+            let report = reports.get(&(active.name.clone(), active.incarnation)).filter(|(at, _)| *at >= since);
+            Some(report.map(|(_, report)| (stripe, report.clone())).ok_or(NotShrunk::Unknown { stripe }))
+        };
+        with_slots.filter_map(report).collect()
+    }
+}

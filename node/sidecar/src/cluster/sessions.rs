@@ -1,0 +1,302 @@
+//! Runs the sessions with a cluster's stripes: their clock, their timers, and the delivery of their answers.
+
+use std::{
+    collections::HashMap,
+    sync::Arc,
+    task::Waker,
+    time::{Duration, Instant},
+};
+
+use parking_lot::Mutex;
+use terrace_proto::{
+    internal::{Operation, Outcome, Topology, Verdict, operation::Kind},
+    limits::MIB,
+    v1::ErrorCode,
+};
+use tokio::{
+    sync::{Notify, mpsc, oneshot},
+    time::{timeout, timeout_at},
+};
+use tokio_util::sync::CancellationToken;
+
+use super::{Shared, connection, transactions::Chore};
+use crate::{
+    Error,
+    call::Route,
+    metrics::Metrics,
+    session::{Failure, Full, LockEvent, Router, Session},
+};
+
+/// What waiting operations may take, over all stripes.
+const QUEUED_BYTES: usize = 64 * MIB;
+/// Each tick may walk the whole queue.
+const SHORTEST_TICK: Duration = Duration::from_millis(2);
+
+/// Takes the outcomes of many calls.
+pub trait Recipient: Send + Sync {
+    fn deliver(&self, id: u64, route: Route, result: Result<Outcome, Error>);
+}
+
+/// Takes the events of many locks. It is called with the sessions locked.
+pub trait Holder: Send + Sync {
+    /// `now` is the session's time.
+    fn deliver(&self, id: u64, now: Duration, event: Result<LockEvent, Error>);
+}
+
+pub enum Caller {
+    Waiting(oneshot::Sender<Result<Outcome, Error>>),
+    Streaming { recipient: Arc<dyn Recipient>, id: u64, route: Route },
+}
+
+impl Caller {
+    pub fn answer(self, result: Result<Outcome, Error>) {
+        match self {
+            Self::Waiting(sender) => _ = sender.send(result),
+            Self::Streaming { recipient, id, route } => recipient.deliver(id, route, result),
+        }
+    }
+}
+
+pub struct Pending {
+    pub caller: Caller,
+    started: Instant,
+    kind: Kind,
+}
+
+/// What goes with one stripe's session.
+#[derive(Default)]
+pub struct Line {
+    /// Counts connections, so that the stream of an old one takes nothing from the session.
+    pub connection: u64,
+    pub writer: Option<Waker>,
+    /// Why the last connection ended, until there is a new one.
+    pub trouble: Option<String>,
+    /// When the timer will next tick.
+    armed: Duration,
+    earlier_tick: Arc<Notify>,
+}
+
+pub struct State {
+    pub router: Router<Pending>,
+    pub lines: Vec<Line>,
+    /// By the router's id of a claim: who has it, and under what id.
+    holders: HashMap<u64, (Arc<dyn Holder>, u64)>,
+}
+
+pub struct Sessions {
+    pub id: u64,
+    pub state: Mutex<State>,
+    /// Notified when calls have left a queue.
+    pub room: Notify,
+    metrics: Arc<Metrics>,
+    chores: mpsc::Sender<Chore>,
+    started: Instant,
+    retired: CancellationToken,
+}
+
+impl Sessions {
+    pub fn start(shared: &Arc<Shared>, topology: Arc<Topology>, chores: mpsc::Sender<Chore>) -> Arc<Self> {
+        let router = Router::new(topology.clone(), QUEUED_BYTES, terrace_runtime::random());
+        let sessions = Arc::new(Self {
+            id: terrace_runtime::random(),
+            state: Mutex::new(State { router, lines: Vec::new(), holders: HashMap::new() }),
+            room: Notify::new(),
+            metrics: shared.metrics.clone(),
+            chores,
+            started: Instant::now(),
+            retired: shared.stop.child_token(),
+        });
+        sessions.follow(shared, topology);
+        sessions
+    }
+
+    pub fn follow(self: &Arc<Self>, shared: &Arc<Shared>, topology: Arc<Topology>) {
+        self.with_all(|State { router, lines, .. }, now| {
+            router.follow(now, topology);
+            for index in lines.len() as u32..router.sessions.len() as u32 {
+                let earlier_tick = lines.push_mut(Line::default()).earlier_tick.clone();
+                let connection = connection::maintain(shared.clone(), self.clone(), index);
+                tokio::spawn(self.retired.clone().run_until_cancelled_owned(connection));
+                tokio::spawn(self.clone().keep_time(index, earlier_tick));
+            }
+        });
+    }
+
+    /// Fails all calls, now and later. The cluster is gone.
+    pub fn retire(&self) {
+        self.retired.cancel();
+    }
+
+    pub fn now(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    pub fn topology(&self) -> Arc<Topology> {
+        self.state.lock().router.topology().clone()
+    }
+
+    pub fn is_attached(&self, stripe: u32) -> bool {
+        self.state.lock().router.sessions[stripe as usize].is_attached()
+    }
+
+    /// Changes one stripe's session, and then does what that calls for.
+    pub fn with<R>(&self, stripe: u32, change: impl FnOnce(&mut Session<Pending>, &mut Line, Duration) -> R) -> R {
+        let state = &mut *self.state.lock();
+        let result = change(&mut state.router.sessions[stripe as usize], &mut state.lines[stripe as usize], self.now());
+        self.follow_up(state, stripe);
+        result
+    }
+
+    pub fn with_all(&self, change: impl FnOnce(&mut State, Duration)) {
+        let state = &mut *self.state.lock();
+        change(state, self.now());
+        (0..state.lines.len() as u32).for_each(|stripe| self.follow_up(state, stripe));
+    }
+
+    /// `change` returns the stripe whose session it has changed.
+    pub fn with_router(&self, change: impl FnOnce(&mut Router<Pending>, Duration) -> u32) {
+        let state = &mut *self.state.lock();
+        let stripe = change(&mut state.router, self.now());
+        self.follow_up(state, stripe);
+    }
+
+    fn follow_up(&self, state: &mut State, stripe: u32) {
+        let is_retired = self.retired.is_cancelled();
+        if is_retired {
+            state.lines.iter_mut().for_each(|line| line.trouble = Some("the cluster was replaced".into()));
+            state.router.retire(self.now());
+        }
+        if is_retired || state.router.settle(stripe, || self.now()) {
+            (0..state.lines.len() as u32).for_each(|stripe| self.deliver(state, stripe));
+        } else {
+            self.deliver(state, stripe);
+        }
+    }
+
+    fn deliver(&self, State { router, lines, holders }: &mut State, stripe: u32) {
+        let (Line { trouble, writer, armed, earlier_tick, .. }, next_tick) =
+            (&mut lines[stripe as usize], next_tick(router, stripe));
+        let session = &mut router.sessions[stripe as usize];
+        let failed = |failure| Error::of_failure(stripe, failure, trouble.as_deref());
+        let mut now = None;
+        for (Pending { caller, started, kind }, result) in session.answers.drain(..) {
+            // These wait for news.
+            if !matches!(kind, Kind::Changes | Kind::TakeBatch | Kind::LoadTurn) {
+                self.metrics.answered(kind.is_write(), *now.get_or_insert_with(Instant::now) - started);
+            }
+            caller.answer(result.map_err(failed).and_then(|outcome| self.check(stripe, outcome)));
+        }
+        for (claim, event) in session.lock_events.drain(..) {
+            let Some((holder, id)) = holders.get(&claim) else { continue };
+            let result = match event {
+                LockEvent::Unavailable => Err(failed(Failure::NotApplied)),
+                LockEvent::Refused(verdict) => {
+                    Error::of_verdict(stripe, verdict).map_or(Ok(LockEvent::NotAcquired), Err)
+                }
+                event => Ok(event),
+            };
+            holder.deliver(*id, self.now(), result);
+            if !matches!(event, LockEvent::Acquired { .. } | LockEvent::Renewed { .. }) {
+                holders.remove(&claim);
+            }
+        }
+        session.chores.drain(..).for_each(|branch| _ = self.chores.try_send((stripe, branch)));
+        if session.may_send() {
+            writer.take().into_iter().for_each(Waker::wake);
+        }
+        if next_tick < *armed {
+            *armed = next_tick;
+            earlier_tick.notify_one();
+        }
+    }
+
+    fn check(&self, stripe: u32, outcome: Outcome) -> Result<Outcome, Error> {
+        if outcome.degraded {
+            self.metrics.degraded();
+        }
+        match outcome.verdict() {
+            Verdict::Done => Ok(outcome),
+            verdict => Error::of_verdict(stripe, verdict).map_or(Ok(outcome), Err),
+        }
+    }
+
+    /// Waits for room in the queue, but not past the call's timeout, which `limit` shortens. Without a stripe, the
+    /// operation follows its slot.
+    pub async fn submit(
+        &self,
+        stripe: Option<u32>,
+        mut operation: Operation,
+        started: Instant,
+        limit: Duration,
+        caller: Caller,
+    ) {
+        let mut pending = Pending { caller, started, kind: operation.kind() };
+        let (mut now, mut limit) = (started.saturating_duration_since(self.started), limit);
+        let mut give_up = None;
+        loop {
+            let room = {
+                let state = &mut *self.state.lock();
+                match state.router.submit(now, stripe, operation, limit, pending) {
+                    Ok(stripe) => return self.follow_up(state, stripe),
+                    Err(Full(refused, returned)) => (operation, pending) = (*refused, returned),
+                }
+                give_up.get_or_insert_with(|| started + state.router.sessions[0].timeout(&operation).min(limit));
+                self.room.notified()
+            };
+            let deadline = give_up.unwrap_or(started);
+            if timeout_at(deadline.into(), room).await.is_err() || Instant::now() >= deadline {
+                let stripe = stripe.or_else(|| self.topology().owner(&operation)).unwrap_or(0);
+                let message = format!("the sidecar's queue for stripe {stripe} stayed full");
+                return pending.caller.answer(Err(Error::new(ErrorCode::Overloaded, message)));
+            }
+            (now, limit) = (self.now(), deadline.saturating_duration_since(Instant::now()));
+        }
+    }
+
+    /// Queues an operation. The future that this returns gives its outcome.
+    pub async fn ask(
+        &self,
+        stripe: Option<u32>,
+        operation: Operation,
+        started: Instant,
+        limit: Duration,
+    ) -> impl Future<Output = Result<Outcome, Error>> + use<> {
+        let (caller, answer) = oneshot::channel();
+        self.submit(stripe, operation, started, limit, Caller::Waiting(caller)).await;
+        async { answer.await.unwrap_or_else(|_| Err(Error::new(ErrorCode::OutcomeUnknown, "the sidecar is stopping"))) }
+    }
+
+    /// Returns the router's id of the claim.
+    pub fn acquire(&self, operation: Operation, wait: Duration, holder: Arc<dyn Holder>, id: u64) -> u64 {
+        let state = &mut *self.state.lock();
+        let (stripe, claim) = state.router.acquire(self.now(), operation, wait);
+        state.holders.insert(claim, (holder, id));
+        self.follow_up(state, stripe);
+        claim
+    }
+
+    async fn keep_time(self: Arc<Self>, stripe: u32, earlier_tick: Arc<Notify>) {
+        let until_retired = self.retired.run_until_cancelled(async {
+            loop {
+                self.with(stripe, |session, _, now| session.tick(now));
+                let armed = {
+                    let State { router, lines, .. } = &mut *self.state.lock();
+                    lines[stripe as usize].armed = next_tick(router, stripe);
+                    lines[stripe as usize].armed
+                };
+                self.room.notify_waiters();
+                let _ = timeout(armed.saturating_sub(self.now()).max(SHORTEST_TICK), earlier_tick.notified()).await;
+            }
+        });
+        until_retired.await;
+        self.with(stripe, |_, _, _| {});
+        self.room.notify_waiters();
+    }
+}
+
+fn next_tick(router: &Router<Pending>, stripe: u32) -> Duration {
+    match router.topology().stripe(stripe) {
+        Some(_) => router.sessions[stripe as usize].next_tick().min(router.next_tick()),
+        None => Duration::MAX,
+    }
+}

@@ -1,0 +1,87 @@
+//! What a session does when its stripe gains or loses slots.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use terrace_proto::{
+    SlotSet,
+    internal::{Outcome, Target, Verdict, operation::Kind},
+};
+
+use super::{
+    Session,
+    call::{Call, Caller, Failure},
+    nonstop::Dropped,
+};
+
+/// What is for another session now.
+pub struct Leftovers<T> {
+    /// Calls that the stripe has not carried out, in their order.
+    pub calls: Vec<Call<T>>,
+    pub dropped: Dropped,
+}
+
+impl<T> Default for Leftovers<T> {
+    fn default() -> Self {
+        Self { calls: Vec::new(), dropped: Dropped::default() }
+    }
+}
+
+impl<T> Session<T> {
+    /// The stripe has a new epoch too, so its stream is over.
+    ///
+    /// Calls for slots that have left still go to the stripe, which alone knows whether it has applied one.
+    pub(super) fn set_slots(&mut self, now: Duration, slots: SlotSet, epoch: u64) {
+        self.on_closed(now);
+        (self.slots, self.slots_epoch, self.near.lease_until) = (slots, epoch, Duration::ZERO);
+        self.near.forget(Target::ALL);
+        self.replicas.forget();
+        while let Some(clean_up) = self.dropped.next_clean_up() {
+            self.leftovers.dropped.add(clean_up.target(), &clean_up.key);
+        }
+        let has_left = |call: &Call<T>| call.slot().is_some_and(|slot| !slots.has(slot));
+        let is_moot = |call: &Call<T>| matches!(call.caller, Caller::Claim(_)) || call.kind == Kind::Touch;
+        self.queue.extract(|call| (has_left(call) && is_moot(call)).then_some(Caller::Nobody));
+
+        // A clear has the old slots, so it goes astray too. What came before or after it must stay so.
+        let calls = self.queue.iter().chain(self.waiting.iter());
+        let cleared: BTreeSet<_> = calls.filter(|call| call.is_plain_clear()).map(|call| call.target.cache).collect();
+        for call in self.queue.iter_mut().chain(self.waiting.iter_mut()) {
+            call.has_seen_move = true;
+            let follows_clear = call.keeps_order && cleared.contains(&call.target.cache);
+            if call.pinned.is_none() && (has_left(call) || follows_clear) {
+                (call.is_astray, call.operation.astray) = (true, true);
+            }
+        }
+    }
+
+    pub(super) fn strays(&self) -> impl Iterator<Item = &Call<T>> {
+        self.queue.iter().chain(self.waiting.iter()).filter(|call| call.is_stray())
+    }
+
+    /// Takes a call that was answered as moved.
+    pub(super) fn send_on(&mut self, mut call: Call<T>, outcome: Outcome) {
+        if call.kind == Kind::Clear && !outcome.value.is_empty() {
+            (call.operation.value, call.is_half_done) = (outcome.value, true);
+            self.report();
+        }
+        (call.is_astray, call.operation.astray, call.operation.resumed) = (false, false, false);
+        (call.failure, call.pending) = (Failure::NotApplied, None);
+        call.operation.own_bytes();
+        self.leftovers.calls.push(call);
+    }
+
+    /// The stripe was removed, and answers nothing any more.
+    pub(super) fn dissolve(&mut self, now: Duration) {
+        let queued = self.queue.extract(|_| Some(Caller::Nobody));
+        let mut calls = self.waiting.resume(Target::ALL);
+        calls.extend(queued.into_iter().chain(self.waiting.extract(|_| true)));
+        for call in calls {
+            match call.caller {
+                Caller::App(_) if call.failure == Failure::OutcomeUnknown => self.fail(now, call),
+                _ if call.is_astray => self.send_on(call, Outcome::default()),
+                Caller::App(caller) => self.answers.push((caller, Ok(Outcome::new(Verdict::Moved, 0)))),
+                _ => {}
+            }
+        }
+    }
+}
