@@ -9,10 +9,11 @@ const PUBLIC: [&str; 5] = [
     "terrace/v1/backing.proto",
     "terrace/v1/watch.proto",
 ];
-const INTERNAL: [&str; 2] = ["terrace/internal/v1/arbiter.proto", "terrace/internal/v1/replication.proto"];
+const INTERNAL: [&str; 3] =
+    ["terrace/internal/v1/arbiter.proto", "terrace/internal/v1/disk.proto", "terrace/internal/v1/replication.proto"];
 /// Requests whose decoders are written by hand.
 const BATCHES: [&str; 4] = ["PipelineRequest", "GetAllRequest", "PutAllRequest", "RemoveAllRequest"];
-const RECORD: [&str; 11] = [
+const RECORD: [&str; 12] = [
     "Topology",
     "Durations",
     "ClusterId",
@@ -24,6 +25,7 @@ const RECORD: [&str; 11] = [
     "Member",
     "Transition",
     "Move",
+    "NamedDisk",
 ];
 const SERDE: &str = r#"#[derive(serde::Serialize, serde::Deserialize)] #[serde(rename_all = "camelCase", default)]"#;
 

@@ -33,7 +33,17 @@ const LOAD_TIMEOUT_MS: u64 = 10_000;
     validation = Rule::new(
         "!has(self.writer) || self.writer.mode != 'Behind' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])"
     )
-    .message("under nonstop.behavior Noop and LocalReads a write would pass the queue of writer.mode Behind")
+    .message("under nonstop.behavior Noop and LocalReads a write would pass the queue of writer.mode Behind"),
+    validation = Rule::new("self.persistence == 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])")
+        .message("nonstop.behavior Noop and LocalReads drop writes, which persistence forbids"),
+    validation = Rule::new("self.persistence != 'Periodic' || self.transactions == 'None'")
+        .message("persistence Periodic could bring back half of a transaction; use Synced"),
+    validation = Rule::new("self.mode != 'Invalidation' || (self.persistence == 'None' && !self.overflow)")
+        .message("mode Invalidation keeps no values on the stripes, so it has no persistence and no overflow"),
+    validation = Rule::new("(self.persistence == 'None') == (oldSelf.persistence == 'None')")
+        .message("persistence cannot be turned on or off for a cache that exists; export it, and import it into a new one"),
+    validation = Rule::new("self.overflow == oldSelf.overflow || (self.overflow && self.persistence != 'None')")
+        .message("overflow cannot be turned off, and can be turned on only for a persistent cache")
 )]
 #[serde(rename_all = "camelCase")]
 pub struct Cache {
@@ -62,6 +72,16 @@ pub struct Cache {
     /// refuses the write. Omitted: it shares the memory with the other caches.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub quota: Option<Quota>,
+
+    /// What outlives the end of all members of a stripe. Periodic: all but the last second. Synced: every acknowledged
+    /// write. Needs storage, and cannot be changed from or to None.
+    #[serde(default)]
+    pub persistence: Persistence,
+
+    /// Lets values leave memory for the disk, so that the cache can hold more than fits the memory. Keys stay in
+    /// memory. Needs storage.
+    #[serde(default)]
+    pub overflow: bool,
 
     /// Unless None, every call on the entries needs a transaction. Local: begin, commit and rollback. Xa: a client
     /// also follows a transaction manager's outcome. XaStrict: the cache is also a full XA resource. Needs consistency
@@ -124,6 +144,14 @@ pub enum Eviction {
     Lfu,
     Fifo,
     None,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Persistence {
+    #[default]
+    None,
+    Periodic,
+    Synced,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -222,6 +250,11 @@ impl Cache {
             Eviction::Lfu => internal::Policy::Lfu,
             Eviction::Fifo => internal::Policy::Fifo,
         };
+        let persistence = match self.persistence {
+            Persistence::None => internal::Persistence::None,
+            Persistence::Periodic => internal::Persistence::Periodic,
+            Persistence::Synced => internal::Persistence::Synced,
+        };
         let quota = self.quota.clone().unwrap_or_default();
         Ok(CacheSettings {
             id: 0,
@@ -240,6 +273,8 @@ impl Cache {
             loader: self.loader.as_ref().map(Loader::settings),
             writer: self.writer.as_ref().map(Writer::settings).transpose()?,
             policy: policy.into(),
+            persistence: persistence.into(),
+            overflows: self.overflow,
             quota_bytes: quota.size.as_ref().map_or(Ok(0), Memory::bytes)?,
             quota_entries: quota.entries.unwrap_or(0).unsigned_abs().into(),
         })

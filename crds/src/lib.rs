@@ -8,6 +8,7 @@ mod reference;
 mod request;
 mod spec;
 mod status;
+mod storage;
 mod units;
 mod validate;
 
@@ -24,7 +25,8 @@ pub use reference::reference;
 pub use request::{REFUSED, Request};
 pub use spec::{CacheCluster, CacheClusterSpec, MOST_MIRRORS, MOST_STRIPES, Tls};
 pub use status::{CacheClusterStatus, PodStatus, ReshardingStatus, StripeStatus};
-pub use units::{BadUnit, Duration, Memory, container_memory};
+pub use storage::{Storage, WhenDeleted, disk_budget};
+pub use units::{BadUnit, Duration, Memory, STORAGE_MEMORY, container_memory};
 
 /// Leaves room for the suffixes of StatefulSets, pods and their revision labels within 63 characters.
 const LONGEST_NAME: usize = 40;

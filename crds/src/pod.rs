@@ -17,7 +17,7 @@ pub const OBJECT_NAME: &str = r"^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$";
 #[serde(rename_all = "camelCase")]
 pub struct PodSettings {
     /// The container's resources. By default it requests 50m of CPU, and its memory request and limit are 17/16 of
-    /// spec.memory plus 96Mi.
+    /// spec.memory plus 96Mi, or plus 256Mi with storage.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resources: Option<Resources>,
 

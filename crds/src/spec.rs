@@ -11,7 +11,8 @@ use terrace_proto::{
 };
 
 use crate::{
-    BadUnit, Cache, CacheClusterStatus, Duration, Memory, PodSettings, PullPolicy, PullSecret, pod::OBJECT_NAME, units,
+    BadUnit, Cache, CacheClusterStatus, Duration, Memory, PodSettings, PullPolicy, PullSecret, Storage,
+    pod::OBJECT_NAME, units,
 };
 
 pub const MOST_MIRRORS: i32 = 4;
@@ -46,9 +47,13 @@ pub const MOST_STRIPES: usize = 128;
         "!has(self.pod) || !has(self.pod.resources) || !has(self.pod.resources.limits) || \
          !('memory' in self.pod.resources.limits) || \
          quantity(string(self.pod.resources.limits['memory'])).asApproximateFloat() >= \
-         quantity(string(self.memory)).asApproximateFloat() * 1.0625 + 100663296.0"
+         quantity(string(self.memory)).asApproximateFloat() * 1.0625 + (has(self.storage) ? 268435456.0 : 100663296.0)"
     )
-    .message("pod.resources.limits.memory must be at least 17/16 of memory plus 96Mi; leave it out to have it derived")
+    .message("pod.resources.limits.memory must be at least 17/16 of memory plus 96Mi, or 256Mi with storage; leave it out to have it derived"),
+    validation = Rule::new("has(self.storage) == has(oldSelf.storage)")
+        .message("storage cannot be added to or taken from a cluster that exists; export the caches, and import them into a new one"),
+    validation = Rule::new("has(self.storage) || self.caches.all(cache, cache.persistence == 'None' && !cache.overflow)")
+        .message("a cache with persistence or overflow needs storage")
 )]
 #[serde(rename_all = "camelCase")]
 pub struct CacheClusterSpec {
@@ -73,6 +78,11 @@ pub struct CacheClusterSpec {
     /// change restarts the members one by one.
     #[serde(default = "default_memory")]
     pub memory: Memory,
+
+    /// Gives each member a volume, for caches with persistence or overflow. Omitted: memory only. Cannot be added or
+    /// removed later.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub storage: Option<Storage>,
 
     /// For how long a sidecar may answer from its near cache without hearing from a stripe, from 500ms to 1m. A
     /// sidecar that dies holds up Strong writes of the keys that it has read for this long.
@@ -182,6 +192,7 @@ impl Default for CacheClusterSpec {
             move_rate: default_move_rate(),
             mirrors: one(),
             memory: default_memory(),
+            storage: None,
             lease: default_lease(),
             lock_lease: default_lock_lease(),
             transaction_timeout: default_transaction_timeout(),
@@ -267,6 +278,7 @@ impl CacheCluster {
             allowed_namespaces: self.spec.allowed_namespaces.clone(),
             failed_writes: self.spec.failed_writes.unsigned_abs(),
             move_rate: self.spec.move_rate.bytes()?,
+            disk_budget: self.spec.storage.as_ref().map_or(Ok(0), Storage::budget)?,
         })
     }
 

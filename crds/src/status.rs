@@ -11,7 +11,8 @@ pub struct CacheClusterStatus {
     pub observed_generation: i64,
 
     /// Ready: the spec is in effect and every member is in sync. Available: every stripe has a running active.
-    /// DataLost: a stripe lost every copy and started empty within the last day.
+    /// DataLost: a stripe lost every copy and started empty within the last day. DisksHealthy, with storage: no
+    /// member reports a disk that is full, failing or damaged.
     #[serde(default)]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,

@@ -35,6 +35,9 @@ pub fn container_memory(data_bytes: u64) -> u64 {
     (data_bytes + data_bytes / 16 + (96 << 20)).next_multiple_of(1 << 20)
 }
 
+/// What a member with a volume needs beside that, for its engine and the rows on their way to and from it.
+pub const STORAGE_MEMORY: u64 = 160 << 20;
+
 fn parse_quantity(text: &str) -> Option<u64> {
     const SUFFIXES: [(&str, f64); 8] = [
         ("Ki", 1024.0),
@@ -76,6 +79,10 @@ pub fn quota(_: &mut SchemaGenerator) -> Schema {
 
 pub fn move_rate(_: &mut SchemaGenerator) -> Schema {
     size_schema("64Ki", "16Gi", "32Mi")
+}
+
+pub fn storage(_: &mut SchemaGenerator) -> Schema {
+    size_schema("512Mi", "64Ti", "10Gi")
 }
 
 fn size_schema(least: &str, most: &str, example: &str) -> Schema {

@@ -44,6 +44,23 @@ fn bad_specs_are_refused_by_field_and_good_ones_have_a_plan() {
 }
 
 #[test]
+fn storage_can_grow_and_what_would_lose_data_is_refused() {
+    let with = |storage, cache| format!("{SHOP}  storage: {storage}\n  caches: [{{name: a, {cache}}}]\n");
+    let old = read(with("{size: 1Gi}", "persistence: Periodic").as_bytes(), None).unwrap();
+    let change = |storage, cache| read(with(storage, cache).as_bytes(), Some(&old)).map_err(|error| error.to_string());
+    assert!(change("{size: 2Gi, whenDeleted: Delete}", "persistence: Synced, overflow: true").is_ok());
+    for (storage, cache, refusal) in [
+        ("{size: 900Mi}", "persistence: Periodic", "size cannot be lowered"),
+        ("{size: 1Gi, className: other}", "persistence: Periodic", "className cannot be changed"),
+        ("{size: 1Gi, engine: Sqlite}", "persistence: Periodic", "engine cannot be changed"),
+        ("null", "persistence: None", "storage cannot be added to or taken from"),
+        ("{size: 1Gi}", "persistence: None", "persistence cannot be turned on or off"),
+    ] {
+        assert!(change(storage, cache).unwrap_err().contains(refusal), "{storage} {cache}");
+    }
+}
+
+#[test]
 fn a_cache_can_change_its_mode_of_transactions_but_not_gain_or_lose_them() {
     let with = |name, mode| format!("{SHOP}  caches: [{{name: {name}, consistency: Strong, transactions: {mode}}}]\n");
     let change = |old: String, new: String| read(new.as_bytes(), Some(&read(old.as_bytes(), None).unwrap()));

@@ -16,6 +16,17 @@
 - spec: {caches: [{name: a, eviction: Lru, quota: {size: 1Mi}}, {name: b, eviction: Lfu, quota: {entries: 1}}, {name: c, eviction: Fifo}]}
 - {refused: "caches[0].quota.size", spec: {caches: [{name: a, quota: {size: 0}}]}}
 - {refused: "caches[0].quota.entries", spec: {caches: [{name: a, quota: {entries: 0}}]}}
+- spec: {moveRate: 1Mi, storage: {size: 512Mi, className: fast, engine: Sqlite, whenDeleted: Delete, adopt: true}}
+- spec: {storage: {size: 10Gi}, caches: [{name: a, persistence: Periodic, overflow: true}, {name: b, consistency: Strong, transactions: Xa, persistence: Synced}]}
+- {refused: moveRate, spec: {moveRate: 0}}
+- {refused: storage.size, spec: {storage: {size: 100Mi}}}
+- {refused: storage.size, spec: {storage: {}}}
+- {refused: needs storage, spec: {caches: [{name: a, persistence: Synced}]}}
+- {refused: needs storage, spec: {caches: [{name: a, overflow: true}]}}
+- {refused: "caches[0]", spec: {storage: {size: 1Gi}, caches: [{name: a, persistence: Synced, nonstop: {behavior: Noop}}]}}
+- {refused: "caches[0]", spec: {storage: {size: 1Gi}, caches: [{name: a, consistency: Strong, transactions: Local, persistence: Periodic}]}}
+- {refused: "caches[0]", spec: {storage: {size: 1Gi}, caches: [{name: a, mode: Invalidation, overflow: true}]}}
+- {refused: 256Mi with storage, spec: {storage: {size: 1Gi}, pod: {resources: {limits: {memory: 400Mi}}}}}
 - {refused: stripes, spec: {stripes: 0}}
 - {refused: stripes, spec: {stripes: 129}}
 - {refused: stripes, spec: {stripes: two}}

@@ -4,5 +4,5 @@ use terrace_e2e::{rounds, simulation};
 fn no_fault_breaks_a_guarantee() {
     let mut coverage = simulation::Coverage::new();
     (0..rounds(100, 2000)).for_each(|seed| simulation::run(seed, &mut coverage));
-    assert!(coverage.len() >= 37 && coverage.values().all(|&count| count > 0), "the runs are too tame: {coverage:#?}");
+    assert!(coverage.len() >= 42 && coverage.values().all(|&count| count > 0), "the runs are too tame: {coverage:#?}");
 }

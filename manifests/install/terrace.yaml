@@ -85,6 +85,8 @@ spec:
                   behavior: Exception
                   readTimeout: 5s
                   writeTimeout: 5s
+                overflow: false
+                persistence: None
                 transactions: None
               connectTimeout: 150s
               deadMachineGrace: 2m
@@ -93,6 +95,7 @@ spec:
               lockLease: 15s
               memory: 256Mi
               mirrors: 1
+              moveRate: 32Mi
               networkPolicy: false
               paused: false
               stripes: 1
@@ -122,6 +125,8 @@ spec:
                     behavior: Exception
                     readTimeout: 5s
                     writeTimeout: 5s
+                  overflow: false
+                  persistence: None
                   transactions: None
                 description: The caches, which share the memory. Removing one deletes
                   its entries.
@@ -256,6 +261,22 @@ spec:
                               && duration(self) >= duration('1ms') && duration(self)
                               <= duration('876000h')
                       type: object
+                    overflow:
+                      default: false
+                      description: |-
+                        Lets values leave memory for the disk, so that the cache can hold more than fits the memory. Keys stay in
+                        memory. Needs storage.
+                      type: boolean
+                    persistence:
+                      default: None
+                      description: |-
+                        What outlives the end of all members of a stripe. Periodic: all but the last second. Synced: every acknowledged
+                        write. Needs storage, and cannot be changed from or to None.
+                      enum:
+                      - None
+                      - Periodic
+                      - Synced
+                      type: string
                     quota:
                       description: |-
                         The most that the cache holds on each stripe. Past that it evicts its own entries, or with eviction None
@@ -433,6 +454,25 @@ spec:
                       pass the queue of writer.mode Behind
                     rule: '!has(self.writer) || self.writer.mode != ''Behind'' ||
                       !(self.nonstop.behavior in [''Noop'', ''LocalReads''])'
+                  - message: nonstop.behavior Noop and LocalReads drop writes, which
+                      persistence forbids
+                    rule: self.persistence == 'None' || !(self.nonstop.behavior in
+                      ['Noop', 'LocalReads'])
+                  - message: persistence Periodic could bring back half of a transaction;
+                      use Synced
+                    rule: self.persistence != 'Periodic' || self.transactions == 'None'
+                  - message: mode Invalidation keeps no values on the stripes, so
+                      it has no persistence and no overflow
+                    rule: self.mode != 'Invalidation' || (self.persistence == 'None'
+                      && !self.overflow)
+                  - message: persistence cannot be turned on or off for a cache that
+                      exists; export it, and import it into a new one
+                    rule: (self.persistence == 'None') == (oldSelf.persistence ==
+                      'None')
+                  - message: overflow cannot be turned off, and can be turned on only
+                      for a persistent cache
+                    rule: self.overflow == oldSelf.overflow || (self.overflow && self.persistence
+                      != 'None')
                 maxItems: 64
                 minItems: 1
                 type: array
@@ -544,6 +584,18 @@ spec:
                 maximum: 4
                 minimum: 0
                 type: integer
+              moveRate:
+                default: 32Mi
+                description: How much is copied in a second while the number of stripes
+                  changes, from 64Ki to 16Gi.
+                maxLength: 32
+                nullable: true
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be a size from 64Ki to 16Gi, such as 32Mi
+                  rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$')
+                    && quantity(string(self)).compareTo(quantity('64Ki')) >= 0 &&
+                    quantity(string(self)).compareTo(quantity('16Gi')) <= 0
               networkPolicy:
                 default: false
                 description: Adds a NetworkPolicy that lets only the members and the
@@ -1601,7 +1653,7 @@ spec:
                   resources:
                     description: |-
                       The container's resources. By default it requests 50m of CPU, and its memory request and limit are 17/16 of
-                      spec.memory plus 96Mi.
+                      spec.memory plus 96Mi, or plus 256Mi with storage.
                     nullable: true
                     properties:
                       limits:
@@ -1799,18 +1851,75 @@ spec:
                     nullable: true
                     type: array
                 type: object
+              storage:
+                description: |-
+                  Gives each member a volume, for caches with persistence or overflow. Omitted: memory only. Cannot be added or
+                  removed later.
+                nullable: true
+                properties:
+                  adopt:
+                    default: false
+                    description: |-
+                      Lets a new cluster start from the volumes that an earlier one of its name has left. Without it, such volumes
+                      keep the cluster from starting.
+                    type: boolean
+                  className:
+                    description: 'The name of a StorageClass. Omitted: the default
+                      one. Cannot be changed.'
+                    maxLength: 253
+                    nullable: true
+                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    type: string
+                  engine:
+                    default: Fjall
+                    description: What keeps the entries on the volume. Cannot be changed.
+                    enum:
+                    - Fjall
+                    - Sqlite
+                    type: string
+                  size:
+                    description: |-
+                      The size of each member's volume, from 512Mi. Entries may take half of it, less 128Mi. It can be raised if the
+                      class allows expansion.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: must be a size from 512Mi to 64Ti, such as 10Gi
+                      rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$')
+                        && quantity(string(self)).compareTo(quantity('512Mi')) >=
+                        0 && quantity(string(self)).compareTo(quantity('64Ti')) <=
+                        0
+                  whenDeleted:
+                    default: Retain
+                    description: What becomes of the volumes when the CacheCluster
+                      is deleted.
+                    enum:
+                    - Retain
+                    - Delete
+                    type: string
+                required:
+                - size
+                type: object
+                x-kubernetes-validations:
+                - message: 'size cannot be lowered: Kubernetes does not shrink volumes'
+                  rule: quantity(string(self.size)).compareTo(quantity(string(oldSelf.size)))
+                    >= 0
+                - message: className cannot be changed; export the caches, and import
+                    them into a new cluster
+                  rule: has(self.className) == has(oldSelf.className) && (!has(self.className)
+                    || self.className == oldSelf.className)
+                - message: engine cannot be changed; export the caches, and import
+                    them into a new cluster
+                  rule: self.engine == oldSelf.engine
               stripes:
                 default: 1
                 description: |-
                   How many parts the keys are divided into, from 1 to 128. Each stripe has one active member and its mirrors.
-                  Cannot be changed.
+                  A change moves keys between the stripes while they serve.
                 format: int32
                 maximum: 128
                 minimum: 1
                 type: integer
-                x-kubernetes-validations:
-                - message: cannot be changed once the cluster exists
-                  rule: self == oldSelf
               tls:
                 default:
                   certificateLifetime: 2160h
@@ -1850,10 +1959,17 @@ spec:
             type: object
             x-kubernetes-validations:
             - message: pod.resources.limits.memory must be at least 17/16 of memory
-                plus 96Mi; leave it out to have it derived
+                plus 96Mi, or 256Mi with storage; leave it out to have it derived
               rule: '!has(self.pod) || !has(self.pod.resources) || !has(self.pod.resources.limits)
                 || !(''memory'' in self.pod.resources.limits) || quantity(string(self.pod.resources.limits[''memory''])).asApproximateFloat()
-                >= quantity(string(self.memory)).asApproximateFloat() * 1.0625 + 100663296.0'
+                >= quantity(string(self.memory)).asApproximateFloat() * 1.0625 + (has(self.storage)
+                ? 268435456.0 : 100663296.0)'
+            - message: storage cannot be added to or taken from a cluster that exists;
+                export the caches, and import them into a new one
+              rule: has(self.storage) == has(oldSelf.storage)
+            - message: a cache with persistence or overflow needs storage
+              rule: has(self.storage) || self.caches.all(cache, cache.persistence
+                == 'None' && !cache.overflow)
           status:
             description: The state of the cluster, as the operator last saw it.
             nullable: true
@@ -1862,7 +1978,8 @@ spec:
                 default: []
                 description: |-
                   Ready: the spec is in effect and every member is in sync. Available: every stripe has a running active.
-                  DataLost: a stripe lost every copy and started empty within the last day.
+                  DataLost: a stripe lost every copy and started empty within the last day. DisksHealthy, with storage: no
+                  member reports a disk that is full, failing or damaged.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -1926,6 +2043,45 @@ spec:
                 description: The generation of the spec that this status describes.
                 format: int64
                 type: integer
+              resharding:
+                description: Set while the number of stripes is being changed.
+                nullable: true
+                properties:
+                  slotsLeft:
+                    description: The slots that have yet to move, out of 4096.
+                    format: int32
+                    maximum: 2147483647
+                    minimum: -2147483648
+                    type: integer
+                  slotsMoved:
+                    description: Since that number was last changed.
+                    format: int32
+                    maximum: 2147483647
+                    minimum: -2147483648
+                    type: integer
+                  stripes:
+                    description: How many stripes there are to be.
+                    format: int32
+                    maximum: 2147483647
+                    minimum: -2147483648
+                    type: integer
+                required:
+                - slotsLeft
+                - slotsMoved
+                - stripes
+                type: object
+              selector:
+                default: ""
+                description: Selects the members' pods, for an autoscaler.
+                type: string
+              stripeCount:
+                default: 0
+                description: How many stripes there are, those that are being filled
+                  or emptied included.
+                format: int32
+                maximum: 2147483647
+                minimum: -2147483648
+                type: integer
               stripes:
                 default: []
                 description: The stripes, in order.
@@ -1937,7 +2093,8 @@ spec:
                       nullable: true
                       type: string
                     epoch:
-                      description: Rises with every change of active.
+                      description: Rises with every change of active, and every move
+                        of slots.
                       format: int64
                       type: integer
                     generation:
@@ -1977,6 +2134,13 @@ spec:
                         - uid
                         type: object
                       type: array
+                    slots:
+                      default: 0
+                      description: How many of the 4096 slots it has.
+                      format: int32
+                      maximum: 2147483647
+                      minimum: -2147483648
+                      type: integer
                   required:
                   - epoch
                   - generation
@@ -1989,6 +2153,10 @@ spec:
     served: true
     storage: true
     subresources:
+      scale:
+        labelSelectorPath: .status.selector
+        specReplicasPath: .spec.stripes
+        statusReplicasPath: .status.stripeCount
       status: {}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -2008,6 +2176,10 @@ rules:
   - apiGroups: [""]
     resources: [services]
     verbs: [get, list, watch, create, patch]
+  # It expands the members' volumes, and deletes those of a stripe that it has emptied.
+  - apiGroups: [""]
+    resources: [persistentvolumeclaims]
+    verbs: [list, watch, patch, delete]
   # The topology records.
   - apiGroups: [""]
     resources: [configmaps]

@@ -25,6 +25,8 @@ pub const RECORD_KEY: &str = "topology.json";
 pub const KEYRING_KEY: &str = "keyring.json";
 pub const CERTIFICATES_VOLUME: &str = "terrace-certificates";
 pub const CERTIFICATES_DIR: &str = "/etc/terrace-certificates";
+pub const DATA_VOLUME: &str = "data";
+pub const DATA_DIR: &str = "/var/lib/terrace";
 
 pub const ADMIN_PORT: u16 = 7422;
 pub const NODE_PORT: u16 = 7430;

@@ -8,7 +8,7 @@ use std::sync::{
 use futures::{StreamExt, TryStreamExt, stream};
 use k8s_openapi::api::{
     apps::v1::StatefulSet,
-    core::v1::{ConfigMap, Pod, Secret, Service},
+    core::v1::{ConfigMap, PersistentVolumeClaim, Pod, Secret, Service},
     networking::v1::NetworkPolicy,
     policy::v1::PodDisruptionBudget,
 };
@@ -40,6 +40,7 @@ pub struct Operator {
     pub services: Store<Service>,
     pub stateful_sets: Store<StatefulSet>,
     pub secrets: Store<Secret>,
+    pub claims: Store<PersistentVolumeClaim>,
     pub budgets: Store<PodDisruptionBudget>,
     pub policies: Store<NetworkPolicy>,
     /// The members' pods.
@@ -83,6 +84,7 @@ impl Operator {
             services: parts!(),
             stateful_sets: parts!(),
             secrets: parts!(),
+            claims: parts!(),
             budgets: parts!(),
             policies: parts!(),
             pods: parts!(),
@@ -107,6 +109,7 @@ impl Operator {
         self.services.wait_until_ready().await?;
         self.stateful_sets.wait_until_ready().await?;
         self.secrets.wait_until_ready().await?;
+        self.claims.wait_until_ready().await?;
         self.budgets.wait_until_ready().await?;
         self.policies.wait_until_ready().await?;
         self.pods.wait_until_ready().await

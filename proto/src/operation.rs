@@ -8,8 +8,8 @@ use prost::Message;
 use crate::{
     Slot, SlotSet,
     internal::{
-        CacheSettings, Detail, Extra, Operation, Outcome, Placement, Removal, RemoveEntry, Target, TransactionId,
-        Verdict, operation::Kind, terms::Condition,
+        CacheSettings, Detail, Extra, Operation, Outcome, Persistence, Placement, Removal, RemoveEntry, Target,
+        TransactionId, Verdict, operation::Kind, terms::Condition,
     },
     key_hash,
 };
@@ -75,6 +75,24 @@ impl CacheSettings {
         self.placement() == Placement::Invalidation
     }
 
+    pub fn is_persistent(&self) -> bool {
+        self.persistence() != Persistence::None
+    }
+
+    pub fn is_synced(&self) -> bool {
+        self.persistence() == Persistence::Synced
+    }
+
+    pub fn is_on_disk(&self) -> bool {
+        self.overflows || self.is_persistent()
+    }
+
+    /// Whether these settings can take over the entries that were made under the old ones.
+    pub fn can_follow(&self, old: &Self) -> bool {
+        let nature = |it: &Self| (it.is_transactional(), it.holds_hashes(), it.is_persistent(), it.is_on_disk());
+        nature(self) == nature(old) && (self.overflows || !old.overflows)
+    }
+
     pub fn writes_through(&self) -> bool {
         self.writer.as_ref().is_some_and(|writer| !writer.behind)
     }
@@ -102,7 +120,7 @@ impl RemoveEntry {
 impl Verdict {
     /// Whether the operation was not carried out, and is to be sent again on a notice.
     pub fn turns_away(self) -> bool {
-        matches!(self, Self::Recalling | Self::Locked | Self::Pending | Self::Backlogged)
+        matches!(self, Self::Recalling | Self::Locked | Self::Pending | Self::Backlogged | Self::AwaitsDisk)
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::{
     SLOTS, SLOTS_PER_SHARD,
-    internal::{CacheSettings, Cause, ClusterId, Durations, Member, Stripe, Topology, Transition},
+    internal::{CacheSettings, Cause, ClusterId, Durations, Member, NamedDisk, Stripe, Topology, Transition},
 };
 
 pub const RECORD_FORMAT: u32 = 1;
@@ -21,6 +21,7 @@ pub struct Plan {
     pub allowed_namespaces: Vec<String>,
     pub failed_writes: u32,
     pub move_rate: u64,
+    pub disk_budget: u64,
 }
 
 impl Plan {
@@ -28,6 +29,12 @@ impl Plan {
         let mut plan = self.clone();
         plan.members.iter_mut().for_each(|members| members.retain(|name| keep(name)));
         plan
+    }
+
+    /// A persistent cache of the record whose entries this plan would not keep.
+    pub fn would_empty<'a>(&self, record: &'a Topology) -> Option<&'a str> {
+        let is_kept = |old: &CacheSettings| self.caches.iter().any(|new| new.name == old.name && new.can_follow(old));
+        record.caches.iter().find(|old| old.is_persistent() && !is_kept(old)).map(|cache| cache.name.as_str())
     }
 }
 
@@ -107,6 +114,11 @@ impl Stripe {
         self.generation > self.base_generation + 1
     }
 
+    /// The named disks that no member in sync writes to.
+    pub fn orphans(&self) -> impl Iterator<Item = &NamedDisk> {
+        self.disks.iter().filter(|disk| !self.in_sync().any(|member| member.copy == disk.copy))
+    }
+
     pub fn has_active(&self, member: &Member) -> bool {
         self.active.as_ref().is_some_and(|active| active.is(member))
     }
@@ -140,9 +152,10 @@ impl Member {
         self.incarnation == other.incarnation && self.name == other.name
     }
 
-    /// Whether the two are different runs in one pod, so that only one of them can be alive.
+    /// Whether the two are different runs in one pod, or on one volume, so that only one of them can be alive.
     pub fn shares_pod_with(&self, other: &Self) -> bool {
-        self.name == other.name && self.pod_uid == other.pod_uid && self.incarnation != other.incarnation
+        let shares_place = self.pod_uid == other.pod_uid || (self.volume != 0 && self.volume == other.volume);
+        self.name == other.name && shares_place && self.incarnation != other.incarnation
     }
 }
 
@@ -159,6 +172,9 @@ impl fmt::Display for Transition {
         match self.cause() {
             Cause::Created => write!(f, "started with {to} as its active"),
             Cause::NewGeneration => write!(f, "every copy was lost; generation {generation} started empty on {to}"),
+            Cause::Recovery => {
+                write!(f, "every member had stopped; the persistent caches are back from the disk of {to}")
+            }
             Cause::Handover => write!(f, "{from} handed over to {to}"),
             Cause::ActiveGone => write!(f, "promoted {to}, because {from} is gone"),
             Cause::ActiveUnreachable | Cause::Unspecified => write!(f, "promoted {to}, because {from} did not answer"),

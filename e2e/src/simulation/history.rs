@@ -107,6 +107,14 @@ pub struct Loss {
     /// The first after it.
     pub epoch: u64,
     pub slots: SlotSet,
+    /// The caches whose entries have come back.
+    pub kept: Vec<Cache>,
+}
+
+impl Loss {
+    fn reaches(&self, call: &Call) -> bool {
+        call.key.map_or(!(self.slots & call.slots).is_empty(), |key| self.slots.has_key(&key_bytes(key)))
+    }
 }
 
 #[derive(Default)]
@@ -128,13 +136,18 @@ impl History {
         (now, self.events)
     }
 
-    /// Whether the generation of a version or a token was given up before the call ended.
+    /// Whether the generation of a version was given up before the call ended.
     pub fn is_lost(&self, version: u64, call: &Call) -> bool {
         self.losses_for(call).any(|loss| loss.at <= call.ended.0 && version >> 40 < loss.epoch)
     }
 
+    /// No disk keeps a lock.
+    pub fn is_lock_lost(&self, token: u64, call: &Call) -> bool {
+        self.losses.iter().any(|loss| loss.reaches(call) && loss.at <= call.ended.0 && token >> 40 < loss.epoch)
+    }
+
     pub fn losses_for(&self, call: &Call) -> impl Iterator<Item = &Loss> {
-        self.losses.iter().filter(|loss| call.key.is_some_and(|key| loss.slots.has_key(&key_bytes(key))))
+        self.losses.iter().filter(|loss| loss.reaches(call) && !loss.kept.contains(&call.cache))
     }
 
     pub fn latest(&self, cache: Cache, key: u16) -> u64 {

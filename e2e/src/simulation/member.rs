@@ -8,6 +8,7 @@ use terrace_stripe::{Action, Config, Instant, LinkId, Node, Timing};
 
 use super::{
     arbiter::{Arbiter, cluster},
+    disk::Disk,
     network::{Clock, End, Host, MS, Message, Network, Time},
 };
 
@@ -29,6 +30,7 @@ struct Link {
 pub struct Member {
     pub node: Node,
     pub me: internal::Member,
+    pub disk: Disk,
     host: Host,
     links: BTreeMap<LinkId, Link>,
     clock: Clock,
@@ -42,7 +44,7 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn start(rng: &mut Rng, network: &mut Network, host: Host, stripe: u32) -> Self {
+    pub fn start(rng: &mut Rng, network: &mut Network, host: Host, stripe: u32, disk: Option<Disk>) -> Self {
         let (name, incarnation) = (format!("m{host}"), rng.u64(..));
         // A restarted container has its pod's address again.
         let address = if rng.bool() { name.clone() } else { format!("{name}-{incarnation}") };
@@ -54,17 +56,24 @@ impl Member {
             address,
             memory: 1 << 30,
             machine: String::new(),
+            volume: disk.as_ref().map_or(0, |_| host as u64 + 1),
+            copy: disk.as_ref().map_or(0, |_| incarnation),
         };
         let config = Config {
             cluster: cluster(),
             stripe,
             member: me.clone(),
             secret: rng.u64(..),
-            started_unix_ms: rng.u64(..1 << 40),
+            started_unix_ms: if disk.is_some() {
+                (1 << 40) + network.now / MS + rng.u64(..2000)
+            } else {
+                rng.u64(..1 << 40)
+            },
         };
         Self {
             node: Node::new(config),
             me,
+            disk: disk.unwrap_or_default(),
             host,
             links: BTreeMap::new(),
             clock: Clock::start(rng, network.now),
@@ -86,7 +95,7 @@ impl Member {
     }
 
     /// A dead process's streams are closed. Those of a dead machine just fall silent.
-    pub fn die(self, rng: &mut Rng, network: &mut Network, silently: bool) {
+    pub fn die(mut self, rng: &mut Rng, network: &mut Network, silently: bool) -> Option<Disk> {
         let backlog = network
             .listeners
             .remove(&self.me.address)
@@ -97,6 +106,8 @@ impl Member {
         for end in self.links.values().map(|link| link.end).chain(backlog).filter(|_| !silently) {
             network.close(rng, end);
         }
+        self.disk.crash(rng, network.now);
+        (self.me.volume != 0).then_some(self.disk)
     }
 
     pub fn step(&mut self, rng: &mut Rng, network: &mut Network, arbiter: &mut Arbiter) {
@@ -113,6 +124,9 @@ impl Member {
         if network.now >= self.next_tick {
             self.next_tick = network.now + Timing::TICK.as_micros() as Time;
             self.node.tick(now);
+        }
+        if let Some((_, job)) = self.disk.job.take_if(|(at, _)| *at <= network.now) {
+            self.node.on_disk(now, self.disk.run(rng, network.now, &job));
         }
         if network.now >= self.next_report {
             self.next_report = network.now + rng.u64(..1000 * MS);
@@ -187,6 +201,11 @@ impl Member {
                 }
                 Action::Probe(_) => {}
                 Action::Ask(request) => arbiter.send(rng, network.now, &request),
+                Action::Disk(job) => {
+                    let longest = if !network.calm && rng.u32(..100) == 0 { 600 * MS } else { 10 * MS };
+                    let time = rng.u64(..longest);
+                    assert!(self.disk.job.replace((network.now + time, job)).is_none(), "two jobs at once");
+                }
                 Action::Exit => self.exited = true,
             }
         }

@@ -7,6 +7,7 @@ mod arbiter;
 mod backed;
 mod bank;
 mod check;
+mod disk;
 mod history;
 mod link;
 mod member;

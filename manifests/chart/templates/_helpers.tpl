@@ -17,6 +17,10 @@
 - apiGroups: [""]
   resources: [services]
   verbs: [get, list, watch, create, patch]
+# It expands the members' volumes, and deletes those of a stripe that it has emptied.
+- apiGroups: [""]
+  resources: [persistentvolumeclaims]
+  verbs: [list, watch, patch, delete]
 # The topology records.
 - apiGroups: [""]
   resources: [configmaps]

@@ -3,19 +3,21 @@
 use std::{
     fs, io,
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process, thread,
+    time::Duration,
 };
 
 use anyhow::{Context, Result};
 use clap::Args;
+use terrace_disk::{EngineKind, Unusable, Volume};
 use terrace_proto::internal::{ClusterId, Member};
 use terrace_runtime::{logging::LogOptions, net::listen, random, stop_signal, unix_ms};
 use terrace_server::node;
 use terrace_sidecar::{Cluster, Discovery, front};
 use terrace_stripe::Config;
 use terrace_tls::Folder;
-use tokio::net::TcpListener;
+use tokio::{net::TcpListener, time::sleep};
 
 #[derive(Args)]
 struct Common {
@@ -97,21 +99,47 @@ pub struct NodeOptions {
     /// HOST:PORT, where the host resolves to every arbiter
     #[arg(long)]
     arbiters: String,
+    /// The folder for the member's disk [default: none]
+    #[arg(long, value_name = "DIR")]
+    volume: Option<PathBuf>,
+    /// What keeps the rows there
+    #[arg(long, default_value_t)]
+    engine: EngineKind,
+}
+
+/// A pod that was deleted by force may still be using it.
+async fn claim(folder: &Path, engine: EngineKind) -> Result<Volume> {
+    let mut has_waited = false;
+    loop {
+        match Volume::claim(folder, engine, random() | 1) {
+            Err(Unusable::InUse) if !std::mem::replace(&mut has_waited, true) => {
+                tracing::warn!("waiting for another process to let go of the volume")
+            }
+            Err(Unusable::InUse) => sleep(Duration::from_millis(100)).await,
+            claimed => return claimed.with_context(|| format!("cannot use the volume {}", folder.display())),
+        }
+    }
 }
 
 pub async fn node(options: NodeOptions) -> Result<()> {
-    let NodeOptions { common, cluster_uid, stripe, name, pod_uid, machine, memory, port, arbiters } = options;
-    let stop = stop_signal()?;
+    let NodeOptions { common, cluster_uid, stripe, name, pod_uid, machine, memory, port, arbiters, volume, engine } =
+        options;
     let admin = common.start().await?;
+    let volume = match volume {
+        Some(folder) => Some(claim(&folder, engine).await?),
+        None => None,
+    };
+    let (stop, incarnation) = (stop_signal()?, random());
     let listener = listen(SocketAddr::new(common.ip, port)).await?;
     let address = listener.local_addr()?.to_string();
-    let member = Member { name, incarnation: random(), address, pod_uid, machine, memory };
+    let (id, copy) = volume.as_ref().map_or((0, 0), |volume| (volume.id, incarnation));
+    let member = Member { name, incarnation, address, pod_uid, machine, memory, volume: id, copy };
     let cluster = ClusterId { namespace: common.namespace, name: common.cluster, uid: cluster_uid };
     tracing::info!(%cluster, stripe, member.name, member.address, "starting");
     let config = Config { cluster, stripe, member, secret: random(), started_unix_ms: unix_ms() };
     let tls = Folder::new(common.certificates);
     tls.current().context("the member has no certificate")?;
-    Ok(node::run(node::Options { config, arbiters, listener, admin, tls }, stop).await?)
+    Ok(node::run(node::Options { config, arbiters, listener, admin, tls, volume }, stop).await?)
 }
 
 #[derive(Args)]

@@ -5,6 +5,7 @@ pub mod logging;
 pub mod metrics;
 pub mod net;
 pub mod peers;
+pub mod pressure;
 pub mod wire;
 
 use std::{

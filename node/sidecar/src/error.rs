@@ -56,6 +56,15 @@ impl Error {
                 ErrorCode::CacheFull,
                 format!("the entry does not fit the cache's quota on stripe {stripe}; remove some, or raise the quota"),
             ),
+            Verdict::DiskFull => (
+                ErrorCode::CacheFull,
+                format!(
+                    "the disk of stripe {stripe} is full of entries that it may not evict; remove some, or raise storage.size"
+                ),
+            ),
+            Verdict::DiskFailed => {
+                (ErrorCode::Unavailable, format!("the only disk of stripe {stripe} takes no writes{UNCHANGED}"))
+            }
             Verdict::UnknownCache => {
                 (ErrorCode::UnknownCache, "the cache is being added to the cluster, or removed from it".into())
             }
@@ -72,9 +81,12 @@ impl Error {
                 ErrorCode::Overloaded,
                 format!("stripe {stripe} has as many locks, loads or transactions as it has room for"),
             ),
-            Verdict::Invalid | Verdict::Forgotten | Verdict::Recalling | Verdict::Locked | Verdict::Backlogged => {
-                (ErrorCode::InvalidRequest, format!("stripe {stripe} refused the request"))
-            }
+            Verdict::Invalid
+            | Verdict::Forgotten
+            | Verdict::Recalling
+            | Verdict::Locked
+            | Verdict::Backlogged
+            | Verdict::AwaitsDisk => (ErrorCode::InvalidRequest, format!("stripe {stripe} refused the request")),
         };
         Some(Self { code, message })
     }
@@ -93,6 +105,7 @@ impl Error {
             Failure::Backlogged => {
                 (ErrorCode::Overloaded, format!("the write-behind queue of stripe {stripe} stayed full"))
             }
+            Failure::AwaitsDisk => (ErrorCode::Overloaded, format!("the disks of stripe {stripe} did not keep up")),
             Failure::Recalling if trouble.is_none() => {
                 (ErrorCode::Unavailable, "another sidecar did not give up its near copy in time".into())
             }

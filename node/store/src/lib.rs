@@ -6,6 +6,7 @@
 
 mod arena;
 mod chunk;
+pub mod disk;
 mod entry;
 mod expiry;
 mod keyspace;

@@ -1,16 +1,18 @@
 //! What both roles of a node know and can do.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, sync::Arc};
 
 use terrace_proto::{
     PROTOCOLS, SlotSet,
     internal::{
-        Change, ClusterId, Durations, Member, Move, Protocols, Refusal, ReportRequest, Stripe, Topology, change::Kind,
+        Change, ClusterId, Durations, Member, Move, NamedDisk, Protocols, Refusal, ReportRequest, Stripe, Topology,
+        change::Kind,
     },
     limits::MIB,
 };
+use terrace_store::disk::Job;
 
-use crate::{Counters, Instant, Timing, stats::CallsByCache};
+use crate::{Counters, Instant, Timing, disk::Disk, stats::CallsByCache};
 
 /// One stream to a sidecar or another member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -37,6 +39,8 @@ pub enum Action {
     Probe(Member),
     /// Send this to every arbiter.
     Ask(Box<ReportRequest>),
+    /// Call [`crate::Node::on_disk`] when it is done.
+    Disk(Arc<Job>),
     Exit,
 }
 
@@ -58,6 +62,9 @@ pub struct Context {
     /// This node's stripe in `topology`.
     pub stripe: Stripe,
     pub slots: SlotSet,
+    pub disk: Disk,
+    /// What the container has room for, while that is less than the spec says.
+    pub pressure_budget: Option<usize>,
     pub arbiter_heard: Option<Instant>,
     /// When the process was told to stop.
     pub leaving: Option<Instant>,
@@ -72,6 +79,8 @@ pub struct Context {
 impl Context {
     pub fn new(config: Config) -> Self {
         Self {
+            disk: Disk::new(&config.member),
+            pressure_budget: None,
             config,
             now: Instant::default(),
             topology: None,
@@ -137,6 +146,18 @@ impl Context {
 
     pub fn change(&self, kind: Kind, subject: &Member) -> Change {
         Change { version: self.stripe.version, kind: kind.into(), subject: Some(subject.clone()), ..Change::default() }
+    }
+
+    pub fn forget_disk(&self, disk: &NamedDisk) -> Change {
+        self.change(Kind::ForgetDisk, &Member { name: disk.member.clone(), copy: disk.copy, ..Member::default() })
+    }
+
+    pub fn unix_ms(&self) -> u64 {
+        self.config.started_unix_ms + self.now.0 / 1000
+    }
+
+    pub fn budget(&self) -> usize {
+        budget(self.memory()).min(self.pressure_budget.unwrap_or(usize::MAX))
     }
 
     pub fn moving(&self) -> Option<Move> {

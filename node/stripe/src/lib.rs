@@ -7,6 +7,7 @@
 mod active;
 pub mod arbiter;
 mod context;
+mod disk;
 mod mirror;
 mod node;
 mod replica;

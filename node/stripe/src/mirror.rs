@@ -11,6 +11,7 @@ use terrace_proto::{
 use crate::{
     Action, Instant, LinkId, Timing,
     context::Context,
+    disk,
     replica::{BadBatch, Replica},
 };
 
@@ -44,6 +45,14 @@ struct Link {
     /// The `sent_us` of the latest whole message.
     sent_us: u64,
     ack_due: bool,
+}
+
+impl Link {
+    fn call_for_ack(&mut self, cx: &mut Context) {
+        if !std::mem::replace(&mut self.ack_due, true) {
+            cx.act(Action::Wake(self.id));
+        }
+    }
 }
 
 /// Lasts for one epoch.
@@ -98,7 +107,10 @@ impl Mirror {
         if self.link.as_ref().is_some_and(|link| cx.now - link.dialled.max(self.heard) >= Timing::SILENCE) {
             self.hang_up(cx);
         }
-        let belongs = cx.in_sync() || cx.stripe.wants(cx.me());
+        let belongs = cx.in_sync() || (cx.stripe.wants(cx.me()) && cx.may_start_over());
+        if !cx.in_sync() && cx.disk.trouble().is_some() {
+            self.hang_up(cx);
+        }
         if let Some(active) = cx.stripe.active.as_ref().filter(|active| !active.is(cx.me()))
             && belongs
             && self.link.is_none()
@@ -121,9 +133,15 @@ impl Mirror {
             if cx.in_sync() {
                 return Err(Breach::CopyOverData);
             }
+            if !cx.may_start_over() {
+                self.hang_up(cx);
+                return Ok(());
+            }
             tracing::info!(epoch = self.epoch, "copying the stripe from its active");
             cx.counters.copies += 1;
             *replica = Replica::new(cx.config.secret, begin.position.min(u64::MAX / 2));
+            replica.budget = cx.budget();
+            cx.disk.start_over(&cx.config.member, replica);
         } else if replica.whole.is_some() && (replica.applied..=replica.log.end()).contains(&begin.position) {
             replica.log.truncate(begin.position);
         } else {
@@ -164,9 +182,11 @@ impl Mirror {
     pub fn on_progress(&mut self, cx: &mut Context) {
         let Some(link) = self.link.as_mut().filter(|link| link.stage == Stage::Following) else { return };
         self.heard = cx.now;
-        if !std::mem::replace(&mut link.ack_due, true) {
-            cx.act(Action::Wake(link.id));
-        }
+        link.call_for_ack(cx);
+    }
+
+    pub fn on_disk_progress(&mut self, cx: &mut Context) {
+        self.link.iter_mut().filter(|link| link.stage == Stage::Following).for_each(|link| link.call_for_ack(cx));
     }
 
     pub fn poll(&mut self, cx: &Context, replica: &Replica) -> Option<FromMirror> {
@@ -182,15 +202,24 @@ impl Mirror {
                 last,
             })
         } else {
-            std::mem::take(&mut link.ack_due)
-                .then_some(from_mirror::Message::Ack(Ack { sent_us: link.sent_us, last }))?
+            std::mem::take(&mut link.ack_due).then_some(from_mirror::Message::Ack(Ack {
+                sent_us: link.sent_us,
+                last: last.filter(|_| cx.disk.has_whole_copy() || cx.in_sync()),
+                synced: cx.disk.synced(replica).min(replica.applied),
+                is_crowded: cx.disk.is_crowded(replica, cx.memory()),
+                budget: cx.pressure_budget.map(|budget| budget as u64),
+            }))?
         };
         Some(FromMirror { message: Some(message) })
     }
 
     pub fn wish(&self, cx: &Context, replica: &Replica) -> Option<Change> {
+        if let Some(change) = disk::wish(cx) {
+            return Some(change);
+        }
         let kind = if cx.stripe.active.is_none() {
-            (cx.stripe.wants(cx.me()) && cx.leaving.is_none()).then_some(Kind::Start)?
+            let may_start = cx.stripe.wants(cx.me()) && cx.stripe.disks.is_empty() && cx.may_start_over();
+            (may_start && cx.leaving.is_none()).then_some(Kind::Start)?
         } else if !cx.in_sync() {
             return None;
         } else if replica.whole != Some(cx.stripe.generation) {
@@ -199,7 +228,7 @@ impl Mirror {
             Kind::Promote
         } else {
             // A mirror that left while the active was already dead would take the last copy with it.
-            let leaving = cx.leaving?;
+            let leaving = cx.leaving.or(cx.disk.unfit_since())?;
             let following = self.link.as_ref().is_some_and(|link| link.stage == Stage::Following);
             (following && self.heard > leaving).then_some(Kind::Gone)?
         };

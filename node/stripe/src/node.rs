@@ -8,12 +8,16 @@ use terrace_proto::internal::{
     report_response::Standing, to_mirror,
 };
 use terrace_proto::{PROTOCOLS, v1::CacheUsage};
-use terrace_store::CacheId;
+use terrace_store::{
+    CacheId,
+    disk::{Done, Fault},
+};
 
 use crate::{
     Action, Config, Instant, LinkId, Stats, Timing,
     active::Active,
     context::{Context, budget, memory_for},
+    disk,
     mirror::{Breach, Mirror},
     replica::Replica,
     stats::{BranchStats, Calls, QueueStats},
@@ -86,17 +90,25 @@ impl Node {
 
     /// To be sent to each arbiter again as soon as it has answered.
     pub fn report(&self) -> ReportRequest {
+        let (on_disk, sealed) = (self.cx.disk.remembered.as_ref(), self.sealed && !self.cx.disk.is_opening());
+        let own_on_disk = on_disk.filter(|record| record.uid() == self.cx.config.cluster.uid);
         ReportRequest {
             protocols: Some(PROTOCOLS),
             cluster: Some(self.cx.config.cluster.clone()),
             stripe: self.cx.config.stripe,
             member: Some(self.cx.me().clone()),
-            revision: self.topology().map_or(0, |topology| topology.revision),
+            // One less than that on the disk gets the record sent, and shows up one from a backup.
+            revision: self
+                .topology()
+                .map(|it| it.revision)
+                .or(own_on_disk.map(|it| it.revision.saturating_sub(1)))
+                .unwrap_or(0),
             change: None,
-            sealed: self.sealed,
-            remembered: self.topology().filter(|_| self.sealed).cloned(),
+            sealed,
+            remembered: self.topology().or(on_disk).filter(|_| sealed).cloned(),
+            disk_trouble: self.cx.disk.trouble().map(ToString::to_string).unwrap_or_default(),
             memory_needed: memory_for(self.replica.pinned()) as u64,
-            pinned_share: self.replica.pinned_share(budget(self.cx.memory())),
+            pinned_share: self.replica.pinned_share(budget(self.cx.memory()), self.disk_budget()),
             move_trouble: match &self.role {
                 Role::Active(active) => active.moves.trouble(&self.cx),
                 Role::Mirror(_) => String::new(),
@@ -131,7 +143,11 @@ impl Node {
             locks_waiting: locks - locks_held,
             branches: BranchStats::of(&self.replica.branches, self.replica.time(self.cx.now)),
             used_bytes: self.replica.used(),
-            budget_bytes: budget(self.cx.memory()),
+            budget_bytes: self.cx.budget(),
+            disk_bytes: self.replica.disk_bytes(|_| true),
+            disk_budget_bytes: self.disk_budget() as usize,
+            disk_has_trouble: self.cx.disk.trouble().is_some(),
+            slots: self.cx.slots.len(),
             log_bytes: self.replica.log.bytes(),
             caches: self.replica.caches.iter().map(usage).collect(),
             queues: self.replica.caches.iter().filter(|cache| cache.writer.is_some()).map(queue).collect(),
@@ -140,10 +156,37 @@ impl Node {
         }
     }
 
+    fn disk_budget(&self) -> u64 {
+        self.topology().map_or(0, |topology| topology.disk_budget)
+    }
+
+    /// What entries and all that goes with them take.
+    pub fn used(&self) -> usize {
+        self.replica.used()
+    }
+
+    /// Lowers the budget for that, or with None lifts the limit.
+    pub fn limit_to(&mut self, budget: Option<usize>) {
+        self.cx.pressure_budget = budget;
+    }
+
+    pub fn on_disk(&mut self, now: Instant, result: Result<Done, Fault>) {
+        self.at(now, |Self { cx, replica, role, .. }| {
+            let unreadable = disk::on_done(cx, replica, result);
+            match role {
+                Role::Active(active) => {
+                    unreadable.into_iter().for_each(|(cache, key)| active.give_up_entry(cx, replica, cache, key))
+                }
+                Role::Mirror(mirror) => mirror.on_disk_progress(cx),
+            }
+        });
+    }
+
     pub fn tick(&mut self, now: Instant) {
         self.at(now, |this| {
             this.ticked = this.cx.now;
             this.replica.reclaim(RECLAIMS_PER_TICK);
+            this.replica.tend_overflow(now, this.cx.budget());
             if let Role::Active(active) = &mut this.role {
                 active.tick(&mut this.cx, &mut this.replica);
             }
@@ -266,7 +309,7 @@ impl Node {
 
     pub fn poll_to_sidecar(&mut self, now: Instant, link: LinkId) -> Option<ToSidecar> {
         self.at(now, |this| match &mut this.role {
-            Role::Active(active) => active.clients.poll(&this.cx, active.commit, link),
+            Role::Active(active) => active.clients.poll(&this.cx, active.progress(), link),
             Role::Mirror(_) => None,
         })
     }
@@ -307,6 +350,7 @@ impl Node {
             Role::Active(active) => active.advance(&mut self.cx, &mut self.replica),
             Role::Mirror(mirror) => mirror.advance(&mut self.cx),
         }
+        disk::advance(&mut self.cx, &mut self.replica);
         self.ask();
         self.exit_if_done();
         result
@@ -335,7 +379,8 @@ impl Node {
 
     fn exit_if_done(&mut self) {
         let Some(since) = self.cx.leaving.filter(|_| !self.exited) else { return };
-        if !self.cx.in_sync() || self.cluster_deleted || self.cx.now - since >= Timing::EXIT {
+        let is_done = (!self.cx.in_sync() || self.cluster_deleted) && self.cx.disk.is_at_rest(&self.replica);
+        if is_done || self.cx.now - since >= Timing::EXIT {
             self.exited = true;
             self.cx.act(Action::Exit);
         }
@@ -421,22 +466,27 @@ impl Node {
     fn take_over(&mut self) -> Option<Role> {
         let Self { cx, replica, .. } = self;
         let mut fenced_until = if cx.stripe.handed_over { cx.now } else { cx.promised_until };
+        let mut lost_epoch = None;
         if cx.stripe.epoch == cx.stripe.generation_epoch {
             *replica = Replica::new(cx.config.secret, 0);
             replica.set_time(Instant::default(), cx.config.started_unix_ms);
+            (replica.whole, replica.budget) = (Some(cx.stripe.generation), cx.budget());
+            cx.disk.start_over(&cx.config.member, replica);
+            lost_epoch = cx.stripe.has_lost_a_generation().then_some(cx.stripe.epoch);
+        } else if cx.stripe.epoch == cx.stripe.recovery_epoch {
+            let time = cx.disk.recover(cx.unix_ms(), replica)?;
+            replica.set_time(cx.now, time);
             replica.whole = Some(cx.stripe.generation);
-            if cx.stripe.has_lost_a_generation() {
-                // An active from before the last one may still hold a lease from a member that is now gone.
-                // Sidecars may then have leases from it, and apps locks.
-                let longest = cx.topology.as_ref()?.longest_durations(replica.time(cx.now));
-                fenced_until = cx.now + Timing::LEASE + Duration::from_millis(longest.lease_ms);
-                let locks_from = replica.time(cx.now + Timing::LEASE) + longest.lock_lease_ms;
-                replica.record_effect(Effect::SetFences(Fences {
-                    locks_from,
-                    lost_epoch: cx.stripe.epoch,
-                    ..Fences::default()
-                }));
-            }
+            let has_all = replica.caches.iter().all(|cache| cache.is_synced() || !cache.is_transactional());
+            lost_epoch = Some(if has_all { replica.fences.lost_epoch } else { cx.stripe.epoch });
+        }
+        if let Some(lost_epoch) = lost_epoch {
+            // An active from before the last one may still hold a lease from a member that is now gone.
+            // Sidecars may then have leases from it, and apps locks.
+            let longest = cx.topology.as_ref()?.longest_durations(replica.time(cx.now));
+            fenced_until = cx.now + Timing::LEASE + Duration::from_millis(longest.lease_ms);
+            let locks_from = replica.time(cx.now + Timing::LEASE) + longest.lock_lease_ms;
+            replica.record_effect(Effect::SetFences(Fences { locks_from, lost_epoch, ..Fences::default() }));
         }
         if let Err(error) = replica.apply_through(u64::MAX) {
             tracing::error!(%error, "cannot take over");

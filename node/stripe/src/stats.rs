@@ -23,6 +23,12 @@ pub struct Counters {
     pub waits_for_lock: u64,
     /// Writes turned away until their write-behind queue had room.
     pub waits_for_queue: u64,
+    /// Operations turned away until a value was read, or the disks had caught up.
+    pub waits_for_disk: u64,
+    /// Values that were brought back into memory.
+    pub disk_reads: u64,
+    /// Entries that were dropped because the only disk could not read them.
+    pub unreadable: u64,
     /// Times a caller was told to load a key.
     pub loads: u64,
     /// Loads and writes through that their sidecar did not end in time.
@@ -56,6 +62,10 @@ pub struct Stats {
     pub used_bytes: usize,
     pub budget_bytes: usize,
     pub log_bytes: usize,
+    pub disk_bytes: usize,
+    pub disk_budget_bytes: usize,
+    pub disk_has_trouble: bool,
+    pub slots: u32,
     /// The age of the oldest write that is not committed.
     pub replication_lag: Duration,
     pub caches: Vec<CacheUsage>,

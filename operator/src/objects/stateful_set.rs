@@ -1,23 +1,28 @@
 use k8s_openapi::{api::apps::v1::StatefulSet, apimachinery::pkg::api::resource::Quantity};
 use kube::ResourceExt;
 use serde_json::{Value, json};
-use terrace_crds::{CacheCluster, Memory, PodSettings, Resources, container_memory};
+use terrace_crds::{CacheCluster, Memory, PodSettings, Resources, STORAGE_MEMORY, Storage, container_memory};
 use terrace_proto::{internal::Stripe, key_hash};
 
 use super::{Image, container, labels, metadata, probe, stripe_selector, typed};
 use crate::{
     installation::Installation,
-    names::{self, ARBITER_PORT, ARBITER_SERVICE, CERTIFICATES_VOLUME, NODE_PORT, SETTINGS_ANNOTATION, STRIPE_LABEL},
+    names::{
+        self, ARBITER_PORT, ARBITER_SERVICE, CERTIFICATES_VOLUME, DATA_DIR, DATA_VOLUME, NODE_PORT,
+        SETTINGS_ANNOTATION, STRIPE_LABEL,
+    },
 };
 
 /// A little longer than a member takes to give up on a handover.
 pub const TERMINATION_GRACE_SECONDS: u64 = 30;
 
-/// How many pods a stripe is to have now. The pod of its active stays until that has handed over.
+/// How many pods a stripe is to have now. The pod of its active stays until that has handed over, and that of a named
+/// disk until the stripe is back.
 pub fn replicas(stripe: &Stripe) -> usize {
     let ordinal = |name: &str| name.rsplit_once('-')?.1.parse::<u8>().ok();
-    let active = stripe.active.as_ref().and_then(|active| ordinal(&active.name));
-    stripe.wanted.len().max(active.map_or(0, |ordinal| usize::from(ordinal) + 1))
+    let disks = || stripe.disks.iter().filter_map(|disk| ordinal(&disk.member)).max();
+    let needed = stripe.active.as_ref().map_or_else(disks, |active| ordinal(&active.name));
+    stripe.wanted.len().max(needed.map_or(0, |ordinal| usize::from(ordinal) + 1))
 }
 
 /// The `replicas` and `memory` that a StatefulSet was made with.
@@ -34,7 +39,8 @@ pub fn stateful_set(
     replicas: usize,
     memory: u64,
 ) -> StatefulSet {
-    let args = vec![
+    let storage = cluster.spec.storage.as_ref();
+    let mut args = vec![
         "node".into(),
         format!("--cluster={}", cluster.name_any()),
         format!("--namespace={}", cluster.namespace().unwrap_or_default()),
@@ -43,10 +49,15 @@ pub fn stateful_set(
         format!("--memory={memory}"),
         format!("--arbiters={ARBITER_SERVICE}.{}.svc:{ARBITER_PORT}", installation.namespace),
     ];
+    args.extend(storage.iter().flat_map(|it| [format!("--volume={DATA_DIR}"), format!("--engine={:?}", it.engine)]));
     let env = [("POD_NAME", "metadata.name"), ("POD_UID", "metadata.uid"), ("NODE_NAME", "spec.nodeName")];
     let (image, pod) = (Image::of_members(installation, cluster), cluster.spec.pod.clone().unwrap_or_default());
     let mut node = container(&image, "node", args, &env);
-    node["resources"] = json!(resources(pod.resources.clone().unwrap_or_default(), memory));
+    let needed = container_memory(memory) + storage.map_or(0, |_| STORAGE_MEMORY);
+    node["resources"] = json!(resources(pod.resources.clone().unwrap_or_default(), needed));
+    if let Some(mounts) = node["volumeMounts"].as_array_mut() {
+        mounts.extend(storage.map(|_| json!({"name": DATA_VOLUME, "mountPath": DATA_DIR})));
+    }
     // Ready means in sync, which is what a disruption budget counts.
     node["readinessProbe"] = probe("/readyz", 1, 1);
     if let Some(ports) = node["ports"].as_array_mut() {
@@ -70,12 +81,16 @@ pub fn stateful_set(
             // The operator picks the order, since any ordinal may be the active.
             "updateStrategy": {"type": "OnDelete"},
             "selector": selector,
+            "volumeClaimTemplates": storage.map(|storage| [claim(cluster, storage)]),
+            // The volume of a mirror that is no longer wanted is stale at once.
+            "persistentVolumeClaimRetentionPolicy": storage.map(|it| json!({"whenDeleted": it.when_deleted, "whenScaled": "Delete"})),
             "template": {
                 "metadata": {"labels": pod_labels, "annotations": annotations},
                 "spec": {
                     "containers": [node],
                     "volumes": [{"name": CERTIFICATES_VOLUME, "secret": {"secretName": names::member_secret(&cluster.name_any())}}],
                     "imagePullSecrets": (!pull_secrets.is_empty()).then_some(pull_secrets),
+                    "securityContext": storage.map(|_| json!({"fsGroup": 65532, "fsGroupChangePolicy": "OnRootMismatch"})),
                     "automountServiceAccountToken": false,
                     "enableServiceLinks": false,
                     "terminationGracePeriodSeconds": TERMINATION_GRACE_SECONDS,
@@ -90,6 +105,18 @@ pub fn stateful_set(
     }))
 }
 
+fn claim(cluster: &CacheCluster, storage: &Storage) -> Value {
+    let size = storage.size.bytes().unwrap_or(0).to_string();
+    json!({
+        "metadata": {"name": DATA_VOLUME, "labels": labels(cluster)},
+        "spec": {
+            "accessModes": ["ReadWriteOnce"],
+            "storageClassName": storage.class_name,
+            "resources": {"requests": {"storage": size}},
+        },
+    })
+}
+
 /// Members are restarted when this changes. It covers only what the user has asked for, so whatever else a newer
 /// operator puts into the template waits for a pod's next creation.
 fn settings_hash(cluster: &CacheCluster, image: &Image, pod: &PodSettings, memory: u64) -> String {
@@ -97,8 +124,7 @@ fn settings_hash(cluster: &CacheCluster, image: &Image, pod: &PodSettings, memor
     format!("{:016x}", key_hash(&serde_json::to_vec(&settings).expect("they have only strings and numbers")))
 }
 
-fn resources(Resources { mut requests, mut limits }: Resources, memory: u64) -> Resources {
-    let needed = container_memory(memory);
+fn resources(Resources { mut requests, mut limits }: Resources, needed: u64) -> Resources {
     let derived = Quantity(format!("{}Mi", needed >> 20));
     let bytes = |quantity: &Quantity| Memory::Quantity(quantity.0.clone()).bytes().unwrap_or(0);
     // A limit that suits a lower `memory` must wait until that is carried out.
@@ -159,7 +185,7 @@ mod tests {
 
     #[test]
     fn the_memory_limit_has_room_for_the_data_and_the_request() {
-        let with = |own: Value| json!(resources(serde_json::from_value(own).unwrap(), 256 << 20));
+        let with = |own: Value| json!(resources(serde_json::from_value(own).unwrap(), container_memory(256 << 20)));
         let both =
             |cpu, request, limit| json!({"requests": {"cpu": cpu, "memory": request}, "limits": {"memory": limit}});
         assert_eq!(with(json!({"requests": {"cpu": 2, "memory": "1Gi"}})), both("2", "1Gi", "1Gi"));

@@ -6,6 +6,7 @@ mod requests;
 mod rollout;
 mod status;
 mod stripe;
+mod volumes;
 
 use std::{
     sync::{Arc, atomic::Ordering},
@@ -25,6 +26,7 @@ use kube_runtime::{
 };
 use serde_json::json;
 use terrace_crds::CacheCluster;
+use terrace_proto::Plan;
 use terrace_server::arbiter::StoreError;
 use tokio::{
     sync::watch,
@@ -154,6 +156,7 @@ async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, Store
         pods: names.filter_map(member).collect(),
         topology,
         image: Image::of_members(&operator.installation, cluster).name,
+        disk_troubles: arbiter.disk_troubles(),
         move_trouble: arbiter.move_trouble(),
         now: Timestamp::now(),
     };
@@ -170,7 +173,8 @@ async fn pass(operator: &Operator, cluster: &CacheCluster) -> Result<bool, Store
             .await?;
     }
     answered?;
-    Ok(unproven || converged?.is_unsettled())
+    // Only the members' reports tell of a disk's trouble.
+    Ok(converged?.is_unsettled() || unproven || cluster.spec.storage.is_some())
 }
 
 /// The leader's work on one cluster.
@@ -186,12 +190,14 @@ struct Converged {
     /// Empty while the cluster is paused.
     stripes: Vec<Progress>,
     certificate_trouble: Option<String>,
+    storage_trouble: Option<String>,
 }
 
 impl Converged {
     fn is_unsettled(&self) -> bool {
         !matches!(&self.record, Record::Current { not_shrunk: None, topology } if !topology.is_resharding())
             || self.certificate_trouble.is_some()
+            || self.storage_trouble.is_some()
             || self.stripes.iter().any(|stripe| stripe.is_unsettled)
     }
 }
@@ -204,8 +210,10 @@ impl Pass<'_> {
         let known = before.as_ref().ok().and_then(Option::as_ref);
         // First: without them no member can report, and so no lost record be rebuilt.
         let certificate_trouble = certificates::ensure(operator, cluster, known).await?;
-        let plan = self.plan(before?.as_ref())?;
-        let record = record::ensure(operator, cluster, arbiter, &plan).await?;
+        let (plan, claims) = (self.plan(before?.as_ref())?, self.claims());
+        let (disk_budget, storage_trouble) = self.grow(&claims, plan.disk_budget).await?;
+        let plan = Plan { disk_budget, ..plan };
+        let record = record::ensure(operator, cluster, arbiter, &plan, self.inheritance(&claims, &plan)).await?;
         let mut stripes = Vec::new();
         if !cluster.spec.paused {
             share_pull_secrets(operator, cluster).await?;
@@ -214,6 +222,7 @@ impl Pass<'_> {
             apply_if(cluster.spec.network_policy, operator, cluster, &operator.policies, &policy).await?;
             let count = match &record {
                 Record::Current { topology, .. } => topology.stripes.len(),
+                Record::Withheld(_) => 0,
                 Record::Lost { .. } => plan.members.len().max(cluster.status.as_ref().map_or(0, |it| it.stripes.len())),
             };
             for index in 0..count {
@@ -223,7 +232,7 @@ impl Pass<'_> {
                 self.remove_stripes_from(count).await?;
             }
         }
-        Ok(Converged { record, stripes, certificate_trouble })
+        Ok(Converged { record, stripes, certificate_trouble, storage_trouble })
     }
 }
 

@@ -12,6 +12,7 @@ use terrace_runtime::unix_ms;
 use terrace_server::arbiter::{NotShrunk, StoreError};
 use terrace_stripe::arbiter::{Floor, create, rebuild};
 
+use super::volumes::Inheritance;
 use crate::{
     arbiters::ClusterArbiter,
     operator::Operator,
@@ -28,6 +29,8 @@ pub enum Record {
     Lost {
         silent: Vec<String>,
     },
+    /// There is none yet, because of what an earlier cluster has left.
+    Withheld(String),
 }
 
 pub async fn ensure(
@@ -35,10 +38,24 @@ pub async fn ensure(
     cluster: &CacheCluster,
     arbiter: &ClusterArbiter,
     plan: &Plan,
+    inheritance: Inheritance,
 ) -> Result<Record, StoreError> {
     if arbiter.record().await?.is_none() {
         let id = cluster.id();
-        let topology = if may_have_members(operator, cluster).await? {
+        let has_run = may_have_members(operator, cluster).await?;
+        if let (Inheritance::Refused(reason), false) = (&inheritance, has_run) {
+            return Ok(Record::Withheld(reason.clone()));
+        }
+        let topology = if has_run || matches!(inheritance, Inheritance::Adopted) {
+            let reports = arbiter.reports();
+            let remembered = reports.iter().filter_map(|report| report.remembered.as_ref());
+            let earlier = remembered.max_by_key(|record| record.revision).filter(|record| record.uid() != id.uid);
+            if let Some(cache) = earlier.and_then(|earlier| plan.would_empty(earlier)) {
+                let reason = format!(
+                    "The volumes have the persistent cache {cache}, which the spec lacks or has with other settings."
+                );
+                return Ok(Record::Withheld(reason));
+            }
             match try_rebuild(operator, cluster, arbiter, &id, plan).await? {
                 Ok(topology) => topology,
                 Err(silent) => return Ok(Record::Lost { silent }),
@@ -103,6 +120,7 @@ async fn try_rebuild(
         epoch: stripes().map(|stripe| stripe.epoch as u64).max().unwrap_or(0),
         generations: stripes().map(|stripe| stripe.generation as u64).collect(),
         pods: (0..stripes().count()).flat_map(|index| last_in_sync(cluster, index)).collect(),
+        adopts: cluster.spec.storage.as_ref().is_some_and(|storage| storage.adopt),
     };
     // StatefulSets are not scaled without a record, so a member that the spec has added since cannot report.
     let plan = &plan.with_members(|name| {

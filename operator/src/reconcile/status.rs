@@ -26,6 +26,7 @@ pub struct Observed<'a> {
     pub pods: Vec<Arc<Pod>>,
     /// What the members are to run.
     pub image: String,
+    pub disk_troubles: Vec<String>,
     pub move_trouble: Option<String>,
     pub now: Timestamp,
 }
@@ -67,6 +68,14 @@ impl Observed<'_> {
             condition("Available", unavailable.is_none(), or(unavailable, "Serving", "Every stripe has an active.")),
             condition("DataLost", loss.is_some(), or(loss, "Intact", "No stripe has started empty within a day.")),
         ]);
+        if cluster.spec.storage.is_some() {
+            let trouble = self.disk_trouble();
+            conditions.push(condition(
+                "DisksHealthy",
+                trouble.is_none(),
+                or(trouble, "Healthy", "No member reports trouble with its disk."),
+            ));
+        }
         let count = |of: fn(&Stripe) -> usize| topology.stripes.iter().map(of).sum::<usize>();
         let stripe_status = |(index, stripe): (usize, &Stripe)| StripeStatus {
             name: cluster.stripe_name(index),
@@ -107,6 +116,7 @@ impl Observed<'_> {
                 let message = format!("The topology record is lost. Rebuilding it waits for {}.", silent.join(", "));
                 return Some(("RebuildingRecord", message));
             }
+            Record::Withheld(reason) => return Some(("VolumesLeft", reason.clone())),
             Record::Current { not_shrunk: Some(refusal), .. } => {
                 let reason = match refusal {
                     NotShrunk::Memory { .. } => "MemoryTooSmall",
@@ -119,6 +129,9 @@ impl Observed<'_> {
         }
         if let Some(trouble) = &converged.certificate_trouble {
             return Some(("CertificatesFailed", trouble.clone()));
+        }
+        if let Some(trouble) = self.disk_trouble() {
+            return Some(trouble);
         }
         if cluster.spec.paused {
             return Some(("Paused", "The spec is not carried out while spec.paused is set.".into()));
@@ -146,7 +159,17 @@ impl Observed<'_> {
                 message.or(rolling.map(|set| format!("StatefulSet {} is being updated.", set.name_any())))?,
             ))
         };
-        self.why_not_available().or_else(stalled).or_else(behind).or_else(|| self.resharding()).or_else(updating)
+        let small = || Some(("StorageNotResized", converged.storage_trouble.clone()?));
+        self.why_not_available()
+            .or_else(stalled)
+            .or_else(behind)
+            .or_else(|| self.resharding())
+            .or_else(updating)
+            .or_else(small)
+    }
+
+    fn disk_trouble(&self) -> Option<Finding> {
+        (!self.disk_troubles.is_empty()).then(|| ("DiskTrouble", format!("{}.", self.disk_troubles.join("; "))))
     }
 
     fn resharding(&self) -> Option<Finding> {
@@ -169,7 +192,7 @@ impl Observed<'_> {
                 let Member { name, machine, .. } = active;
                 let message = format!(
                     "The pod of {name}, the active of stripe {index}, is gone. Unless a mirror takes over, the stripe \
-                     starts empty once the kubelet on {machine} has had time to stop it, or that Node is deleted or \
+                     starts over once the kubelet on {machine} has had time to stop it, or that Node is deleted or \
                      tainted out-of-service."
                 );
                 Some(("ActiveMissing", message))
@@ -177,6 +200,11 @@ impl Observed<'_> {
             Some(active) => {
                 let message = format!("{}, the active of stripe {index}, is not ready", active.name);
                 Some(("ActiveNotReady", message + &self.pod_trouble(&active.name)))
+            }
+            None if let Some(disk) = stripe.disks.first() => {
+                let names: Vec<_> = stripe.disks.iter().map(|disk| disk.member.as_str()).collect();
+                let message = format!("Stripe {index} is to come back from the disk of {}", names.join(" or "));
+                Some(("Recovering", message + &self.pod_trouble(&disk.member)))
             }
             None => {
                 let trouble = stripe.wanted.first().map_or(".".into(), |name| self.pod_trouble(name));
@@ -238,6 +266,7 @@ pub fn new_events(cluster: &CacheCluster, topology: Option<&Topology>) -> Vec<No
         let (warning, reason) = match change.cause() {
             _ if is_loss(change) => (true, "NewGeneration"),
             Cause::Created => (false, "Started"),
+            Cause::Recovery => (true, "Recovered"),
             cause => (cause != Cause::Handover, "Promoted"),
         };
         Notice {

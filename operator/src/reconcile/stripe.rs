@@ -58,8 +58,16 @@ impl Pass<'_> {
 
     pub async fn converge_stripe(&self, plan: &Plan, record: &Record, index: usize) -> Result<Progress, StoreError> {
         let Self { operator, cluster, .. } = *self;
-        let set = |replicas, memory| objects::stateful_set(&operator.installation, cluster, index, replicas, memory);
         let live = self.live_set(index);
+        let claims = live.as_ref().and_then(|live| live.spec.as_ref()?.volume_claim_templates.clone());
+        let set = |replicas, memory| {
+            let mut set = objects::stateful_set(&operator.installation, cluster, index, replicas, memory);
+            // Kubernetes lets nobody change them, so each claim is resized by itself.
+            if let Some((spec, claims)) = set.spec.as_mut().zip(claims.clone()) {
+                spec.volume_claim_templates = Some(claims);
+            }
+            set
+        };
         let pods_of = |names: &[String]| -> Vec<_> {
             names.iter().filter_map(|name| operator.pod(&self.namespace, name)).collect()
         };
@@ -101,6 +109,7 @@ impl Pass<'_> {
             if arbiter.read().await?.is_none_or(|stored| index < stored.topology.stripes.len()) {
                 continue;
             }
+            self.delete_claims_of(index).await?;
             apply_if(false, operator, cluster, &operator.budgets, &objects::budget(cluster, index)).await?;
             apply_if(false, operator, cluster, &operator.stateful_sets, &*set).await?;
         }

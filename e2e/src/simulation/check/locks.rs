@@ -21,7 +21,7 @@ pub fn check<'a>(history: &History, holds: &[&Hold], calls: impl Iterator<Item =
             |call: &&Call| matches!(call.verdict(), Some(Verdict::Done | Verdict::Miss | Verdict::ConditionFailed));
         for call in calls.clone().filter(|call| call.started > hold.from) {
             // A new generation knows nothing of the lock, and only refrains from granting it.
-            let is_within = call.ended < hold.until && !history.is_lost(hold.token, call);
+            let is_within = call.ended < hold.until && !history.is_lock_lost(hold.token, call);
             if call.token == hold.token && is_within && (hold.write || !call.kind.is_write()) {
                 assert!(call.verdict() != Some(Verdict::LockLost), "a holder was refused: {hold:?} {call:?}");
             }

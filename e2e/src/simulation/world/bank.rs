@@ -57,7 +57,7 @@ impl World<'_> {
             if self.finish(recovery) && self.has_no_branches() {
                 return;
             }
-            assert!(self.network.now < deadline, "a soft lock or a branch was left after healing");
+            assert!(self.network.now < deadline, "a soft lock or a branch was left after healing: {}", self.describe());
             self.run_for(SECOND / 4);
         }
     }

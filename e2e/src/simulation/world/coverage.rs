@@ -27,7 +27,7 @@ impl World<'_> {
             ("failed conditions", with(Verdict::ConditionFailed)),
             ("refused tokens", with(Verdict::LockLost)),
             ("locks acquired", history.holds.len()),
-            ("generations lost", history.losses.len()),
+            ("generations lost", history.losses.iter().filter(|loss| loss.kept.is_empty()).count()),
             ("bulk loads", history.load.iter().count()),
             ("promotions", self.arbiter.record().stripes[0].promotions as usize),
         ];
@@ -49,6 +49,8 @@ pub fn count_member(member: &Member, coverage: &mut Coverage) {
         ("waits for a lock", counters.waits_for_lock),
         ("locks expired", counters.locks_expired),
         ("waits for a full queue", counters.waits_for_queue),
+        ("waits for a disk", counters.waits_for_disk),
+        ("values read from disk", counters.disk_reads),
         ("turns expired", counters.turns_expired),
         ("failed batches", counters.batches_failed),
         ("commits", counters.commits),

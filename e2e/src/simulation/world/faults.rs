@@ -2,14 +2,13 @@ use fastrand::Rng;
 use terrace_stripe::arbiter::{replace_active, request_handover};
 
 use super::{
-    SECOND, SIDECARS, World,
+    Pod, SECOND, SIDECARS, World,
     coverage::{count_member, count_sidecar},
 };
 use crate::simulation::{
     Coverage,
     link::Link,
-    member::Member,
-    network::{MS, Network, Time},
+    network::{MS, Network},
     sidecar::Sidecar,
 };
 
@@ -37,7 +36,7 @@ impl World<'_> {
         let sidecar = &mut sidecars[place];
         // A rebuilt record cannot know what only a member that died meanwhile knew.
         let may_end = !arbiter.lost;
-        match rng.u32(..34) {
+        match rng.u32(..if member.me.volume == 0 { 34 } else { 42 }) {
             0..3 if may_end => {
                 let silently = rng.bool();
                 end(rng, network, &mut pods[host], silently, coverage);
@@ -77,10 +76,11 @@ impl World<'_> {
                 sidecar.hang_up(rng, network);
             }
             // A sidecar sleeps through the loss of every copy.
-            27 if may_end => {
+            27 | 34..39 if may_end => {
                 sidecar.paused_until = now + rng.u64(..5 * SECOND);
                 pods[own].iter_mut().for_each(|pod| end(rng, network, pod, false, coverage));
             }
+            39..42 => member.disk.failing_until = until,
             28..31 => {
                 let Some(mirror) = rng.choice(&stripe.mirrors) else { return };
                 arbiter.edit(|record| request_handover(record, index, stripe.epoch, &mirror.name).ok());
@@ -94,15 +94,11 @@ impl World<'_> {
     }
 }
 
-pub fn end(
-    rng: &mut Rng,
-    network: &mut Network,
-    pod: &mut Result<Member, Time>,
-    silently: bool,
-    coverage: &mut Coverage,
-) {
-    if let Ok(member) = std::mem::replace(pod, Err(network.now + rng.u64(..2 * SECOND))) {
+pub fn end(rng: &mut Rng, network: &mut Network, pod: &mut Pod, silently: bool, coverage: &mut Coverage) {
+    if pod.is_ok()
+        && let Ok(member) = std::mem::replace(pod, Err((0, None)))
+    {
         count_member(&member, coverage);
-        member.die(rng, network, silently);
+        *pod = Err((network.now + rng.u64(..2 * SECOND), member.die(rng, network, silently)));
     }
 }

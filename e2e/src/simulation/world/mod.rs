@@ -10,7 +10,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fastrand::Rng;
 use terrace_proto::{
     Plan,
-    internal::{Behavior, CacheSettings, Durations, Placement, Stripe, Topology, Transactions, operation::Kind},
+    internal::{
+        Behavior, CacheSettings, Durations, Persistence, Placement, Stripe, Topology, Transactions, operation::Kind,
+    },
 };
 
 use self::faults::end;
@@ -21,6 +23,7 @@ use super::{
     backed::{self as rows, Ledger},
     bank::{self as accounts, Books},
     check::check,
+    disk::Disk,
     history::{Cache, History, Loss},
     member::Member,
     network::{MS, Network, Time},
@@ -30,6 +33,9 @@ use super::{
 const SECOND: Time = 1000 * MS;
 const SIDECARS: usize = 3;
 const CACHES: [Cache; 4] = [Cache::Strong, Cache::Eventual, Cache::Volatile, Cache::Loose];
+
+/// Its process, or when the next one starts and its volume.
+type Pod = Result<Member, (Time, Option<Disk>)>;
 
 pub struct World<'a> {
     rng: Rng,
@@ -45,8 +51,7 @@ pub struct World<'a> {
     members: Vec<Vec<String>>,
     /// The stripe of each pod.
     stripes: Vec<u32>,
-    /// A pod's process, or when the next one starts.
-    pods: Vec<Result<Member, Time>>,
+    pods: Vec<Pod>,
     sidecars: Vec<Sidecar>,
 }
 
@@ -112,11 +117,20 @@ impl<'a> World<'a> {
             ..caches[0].clone()
         }));
         caches.extend(rows::CACHES.map(|cache| cache.settings(&mut rng, &caches[0])));
+        let has_disks = rng.bool();
+        for (place, cache) in caches.iter_mut().enumerate().filter(|(_, cache)| has_disks && !cache.holds_hashes()) {
+            // What Periodic may lose has no bound in a world whose disks stall.
+            let is_synced =
+                !matches!(cache.behavior(), Behavior::Noop | Behavior::LocalReads) && (place > 3 || rng.u32(..4) > 0);
+            cache.set_persistence(if is_synced { Persistence::Synced } else { Persistence::None });
+            cache.overflows = rng.bool();
+        }
         let hosts: Vec<_> = (0..count).collect();
         let members = hosts.chunk_by(|&one, &other| stripes[one] == stripes[other]);
         let members: Vec<Vec<_>> = members.map(|hosts| hosts.iter().map(|host| format!("m{host}")).collect()).collect();
         let plan = Plan {
             members: members[..rng.usize(1..=3)].to_vec(),
+            disk_budget: rng.u64(200..4000) << 10,
             move_rate: rng.u64(16..1024) << 10,
             caches,
             // Small, so that entries are evicted, and the log and the table of holders fill up.
@@ -131,7 +145,7 @@ impl<'a> World<'a> {
         let arbiter = Arbiter::new(plan);
         let (layout, ledger) = (Arc::new(arbiter.record().clone()), Arc::<Mutex<Ledger>>::default());
         Self {
-            pods: (0..count).map(|_| Err(rng.u64(..SECOND))).collect(),
+            pods: (0..count).map(|_| Err((rng.u64(..SECOND), has_disks.then(Disk::default)))).collect(),
             sidecars: (count..count + SIDECARS)
                 .map(|host| Sidecar::start(&mut rng, 0, host, &layout, ledger.clone()))
                 .collect(),
@@ -180,13 +194,16 @@ impl<'a> World<'a> {
                 let mut in_sync = pods.iter().flatten().filter(|it| before.has_in_sync(&it.me) && it.node.in_sync());
                 let survivor = in_sync.find(|member| !member.leaving);
                 assert!(survivor.is_none(), "the stripe was given up while a member in sync ran: {before:?}");
-                history.losses.push(Loss {
-                    at: network.now,
-                    epoch: after.last_epoch + 1,
-                    slots: record.slots_of(index),
-                });
-                books.lock().expect("a panic ends the run").note_loss();
-                ledger.lock().expect("a panic ends the run").has_lost = true;
+                let has_disks = !after.stripes[index as usize].disks.is_empty();
+                let is_kept = |&cache: &Cache| has_disks && record.caches[cache as usize].is_synced();
+                let (slots, kept) = (record.slots_of(index), CACHES.into_iter().filter(is_kept).collect());
+                history.losses.push(Loss { at: network.now, epoch: after.last_epoch + 1, slots, kept });
+                if has_disks {
+                    *coverage.entry("restarts from disk").or_default() += 1;
+                } else {
+                    books.lock().expect("a panic ends the run").note_loss();
+                    ledger.lock().expect("a panic ends the run").has_lost = true;
+                }
             }
         });
 
@@ -200,7 +217,9 @@ impl<'a> World<'a> {
                 }
                 Ok(member) if member.exited => end(rng, network, pod, false, coverage),
                 Ok(member) => member.step(rng, network, arbiter),
-                Err(at) if *at <= network.now => *pod = Ok(Member::start(rng, network, host, stripes[host])),
+                Err((at, disk)) if *at <= network.now => {
+                    *pod = Ok(Member::start(rng, network, host, stripes[host], disk.take()))
+                }
                 Err(_) => {}
             }
         }
@@ -214,16 +233,22 @@ impl<'a> World<'a> {
         }
     }
 
+    fn describe(&self) -> String {
+        let member = |it: &Member| {
+            let (stats, report) = (it.node.stats(), it.node.report());
+            let entries: Vec<_> = stats.caches.iter().map(|cache| cache.entries).collect();
+            let (name, troubles) = (&it.me.name, [report.move_trouble, report.disk_trouble]);
+            format!("\n{name}: epoch {}, {entries:?}, {:?}, {troubles:?}", stats.epoch, stats.branches)
+        };
+        let (Topology { stripes, moving, .. }, members) =
+            (self.arbiter.record(), self.pods.iter().flatten().map(member));
+        format!("{stripes:?}\n{moving:?}{}", members.collect::<String>())
+    }
+
     fn run_until(&mut self, what: &str, done: impl Fn(&Self) -> bool) {
         let deadline = self.network.now + 60 * SECOND;
         while !done(self) {
-            assert!(
-                self.network.now < deadline,
-                "after healing, it never happened that {what}: {:#?} {:?} {:?}",
-                self.arbiter.record().stripes,
-                self.arbiter.record().moving,
-                self.pods.iter().flatten().map(|member| member.node.report().move_trouble).collect::<Vec<_>>()
-            );
+            assert!(self.network.now < deadline, "after healing, it never happened that {what}: {}", self.describe());
             self.step();
             (0..SIDECARS).for_each(|sidecar| self.with_app(sidecar, App::release_held));
         }
@@ -276,7 +301,7 @@ impl<'a> World<'a> {
         }
         if self.arbiter.record().is_resharding() {
             // A prepared branch holds a move up, and so does a stripe that is full.
-            self.arbiter.plan.memory = 2 << 20;
+            (self.arbiter.plan.memory, self.arbiter.plan.disk_budget) = (2 << 20, 8 << 20);
             self.heal_bank();
         }
         self.run_until("all members were in sync and alike", Self::is_settled);

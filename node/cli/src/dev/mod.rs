@@ -14,23 +14,27 @@ use std::{
     time::Instant,
 };
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::Args;
-use terrace_proto::internal::{ClusterId, Topology};
+use terrace_proto::{
+    Plan,
+    internal::{ClusterId, Topology},
+};
 use terrace_runtime::{net::listen, random, stop_signal, unix_ms};
 use terrace_server::arbiter::{self, Arbiter};
-use terrace_stripe::arbiter::create;
+use terrace_stripe::arbiter::{apply_plan, create};
 use terrace_tls::Folder;
 use tokio::time::sleep;
 
 use self::{
     record::{OneCluster, RecordFile},
     spec::Spec,
-    supervisor::{ROUND, Supervisor},
+    supervisor::{ROUND, Supervisor, without},
 };
 use crate::{client::Sidecar, view::ask_sidecar};
 
 const RECORD: &str = "topology.json";
+const DISKS: &str = "disks";
 
 #[derive(Args)]
 pub struct Options {
@@ -44,7 +48,7 @@ pub struct Options {
     /// Sidecar i has gRPC on P+2i and HTTP on P+2i+1
     #[arg(long, value_name = "P", default_value_t = 7420, value_parser = clap::value_parser!(u16).range(1..))]
     port: u16,
-    /// The folder for the topology record, certificates, pid files, logs and sockets
+    /// The folder for the topology record, disks, certificates, pid files, logs and sockets
     #[arg(long, default_value = ".terrace")]
     dir: PathBuf,
 }
@@ -55,7 +59,7 @@ pub async fn run(options: Options) -> Result<()> {
     let _lock = lock(&options.dir)?;
     let ports = free_ports(options.port, options.sidecars).await?;
     let file = RecordFile(options.dir.join(RECORD));
-    let record = first_record(&file, &spec)?;
+    let record = first_record(&file, &spec, &options.dir.join(DISKS))?;
 
     let listener = listen((Ipv4Addr::LOCALHOST, 0).into()).await?;
     let id = record.cluster.clone().unwrap_or_default();
@@ -127,13 +131,41 @@ async fn free_ports(first: u16, sidecars: u16) -> Result<Vec<u16>> {
     Ok(ports.into_iter().step_by(2).collect())
 }
 
-/// A new cluster, whose epochs go on from an earlier run's, so that versions and fencing tokens keep rising.
-fn first_record(file: &RecordFile, spec: &Spec) -> Result<Topology> {
+/// The earlier run's cluster if that has left persistent caches. Otherwise a new one, whose epochs go on from the
+/// earlier run's, so that versions and fencing tokens keep rising.
+fn first_record(file: &RecordFile, spec: &Spec, disks: &Path) -> Result<Topology> {
     let earlier = file.load().map_err(|error| anyhow!("cannot read {}: {error}; delete it", file.0.display()))?;
-    let last_epoch = earlier.map_or(0, |stored| stored.topology.last_epoch);
-    let id =
-        ClusterId { namespace: spec.namespace().into(), name: spec.name().into(), uid: format!("{:016x}", random()) };
-    let record = Topology { last_epoch, ..create(id, &spec.plan, unix_ms()) };
+    let (earlier, way_out) =
+        (earlier.map(|stored| stored.topology), format!("to start empty, delete {}", disks.display()));
+    let is_persistent = |record: &&Topology| record.caches.iter().any(|cache| cache.is_persistent());
+    let record = match earlier.as_ref().filter(is_persistent).filter(|_| disks.exists()) {
+        Some(earlier) => {
+            let name = earlier.cluster.as_ref().map_or("", |id| &id.name);
+            ensure!(name == spec.name(), "the disks are those of the cluster {name}; {way_out}");
+            if let Some(cache) = spec.plan.would_empty(earlier) {
+                bail!(
+                    "the disks have the persistent cache {cache}, which this spec lacks or has with other settings; {way_out}"
+                );
+            }
+            let record = without(earlier, |_| true).unwrap_or_else(|| earlier.clone());
+            // Its size stays for now, until the members have said what they need.
+            let members =
+                record.stripes.iter().take(record.wanted_stripes as usize).map(|it| it.wanted.clone()).collect();
+            apply_plan(&record, &Plan { members, memory: record.memory, ..spec.plan.clone() }, unix_ms())
+                .unwrap_or(record)
+        }
+        None => {
+            ensure!(
+                earlier.is_some() || !disks.exists(),
+                "{} is missing, and the disks need it; {way_out}",
+                file.0.display()
+            );
+            let _ = fs::remove_dir_all(disks);
+            let (namespace, name, uid) = (spec.namespace().into(), spec.name().into(), format!("{:016x}", random()));
+            let last_epoch = earlier.map_or(0, |earlier| earlier.last_epoch);
+            Topology { last_epoch, ..create(ClusterId { namespace, name, uid }, &spec.plan, unix_ms()) }
+        }
+    };
     file.save(&record).with_context(|| format!("cannot write {}", file.0.display()))?;
     Ok(record)
 }

@@ -1,8 +1,9 @@
 //! The topology record as a file, and the arbiter around it.
 
 use std::{
-    fs, io,
-    path::PathBuf,
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
@@ -29,7 +30,12 @@ impl RecordFile {
     pub fn save(&self, topology: &Topology) -> io::Result<()> {
         let next = self.0.with_extension("json.next");
         fs::write(&next, topology.to_json())?;
-        fs::rename(next, &self.0)
+        // It says which disks are current, so it must be as durable as they are.
+        let is_durable = topology.caches.iter().any(|cache| cache.is_persistent());
+        let sync = |path: &Path| if is_durable { File::open(path)?.sync_all() } else { Ok(()) };
+        sync(&next)?;
+        fs::rename(next, &self.0)?;
+        self.0.parent().map_or(Ok(()), sync)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use terrace_crds::{CacheCluster, CacheClusterSpec};
+use terrace_crds::{CacheCluster, CacheClusterSpec, Storage};
 use terrace_proto::Plan;
 
 pub struct Spec {
@@ -35,6 +35,10 @@ impl Spec {
 
     pub fn namespace(&self) -> &str {
         self.cluster.metadata.namespace.as_deref().unwrap_or("default")
+    }
+
+    pub fn storage(&self) -> Option<&Storage> {
+        self.cluster.spec.storage.as_ref()
     }
 
     pub fn certificate_lifetime(&self) -> Result<i64> {

@@ -10,13 +10,13 @@ use std::{
 };
 
 use anyhow::{Result, anyhow, bail};
-use terrace_proto::internal::Topology;
+use terrace_proto::internal::{Cause, Topology, Transition};
 use terrace_runtime::unix_ms;
 use terrace_server::arbiter::NotShrunk;
 use terrace_stripe::arbiter::{self as rules, Floor};
 use tokio::time::sleep;
 
-use super::{RECORD, certificates, pod::Pod, record::OneCluster, say, spec::Spec};
+use super::{DISKS, RECORD, certificates, pod::Pod, record::OneCluster, say, spec::Spec};
 
 pub const ROUND: Duration = Duration::from_millis(50);
 const CERTIFICATES_ROUND: Duration = Duration::from_secs(1);
@@ -58,7 +58,15 @@ impl Supervisor {
             format!("--arbiters={}", self.arbiter_address),
             "--port=0".into(),
         ];
-        self.members.push(Pod::new(name.into(), &self.dir, self.arguments("node", "member", own)));
+        let mut arguments = self.arguments("node", "member", own);
+        if let Some(storage) = self.spec.storage() {
+            arguments.extend([
+                format!("--engine={:?}", storage.engine).into(),
+                "--volume".into(),
+                self.dir.join(DISKS).join(name).into(),
+            ]);
+        }
+        self.members.push(Pod::new(name.into(), &self.dir, arguments));
     }
 
     fn arguments(&self, command: &str, role: &str, own: impl IntoIterator<Item = String>) -> Vec<OsString> {
@@ -100,7 +108,7 @@ impl Supervisor {
         let _ = arbiter.read().await;
         let Some((record, kept)) = arbiter.follow_plan(&self.spec.plan).await.map_err(|error| anyhow!(error))? else {
             let generations = self.record.stripes.iter().map(|stripe| stripe.generation).collect();
-            let floor = Floor { epoch: self.record.last_epoch, generations, pods: Vec::new() };
+            let floor = Floor { epoch: self.record.last_epoch, generations, ..Floor::default() };
             // A member that is yet to be started cannot report.
             let plan = self.spec.plan.with_members(|name| self.members.iter().any(|pod| pod.name == name));
             let rebuilt = rules::rebuild(&self.cluster.id, &plan, &arbiter.reports(), |_| false, &floor, unix_ms());
@@ -112,7 +120,10 @@ impl Supervisor {
         };
         let refusal =
             kept.filter(|kept| !matches!(kept, NotShrunk::Unknown { .. })).map(|kept| format!("error: {kept}"));
-        let trouble = refusal.or_else(|| Some(format!("the move of slots is held up by {}", arbiter.move_trouble()?)));
+        let disks = || arbiter.disk_troubles().into_iter().next().map(|trouble| format!("error: {trouble}"));
+        let trouble = refusal
+            .or_else(disks)
+            .or_else(|| Some(format!("the move of slots is held up by {}", arbiter.move_trouble()?)));
         if let Some(trouble) = trouble.as_ref().filter(|&it| self.trouble.as_ref() != Some(it)) {
             eprintln!("{trouble}");
         }
@@ -123,7 +134,8 @@ impl Supervisor {
             say(format!("resharded: the number of stripes is {}", record.stripes.len()));
         }
 
-        for change in record.history.iter().filter(|change| self.ready && change.epoch > self.record.last_epoch) {
+        let is_news = |change: &Transition| self.ready || change.cause() == Cause::Recovery;
+        for change in record.history.iter().filter(|change| is_news(change) && change.epoch > self.record.last_epoch) {
             say(change.to_string());
         }
         self.record = record;
@@ -132,7 +144,11 @@ impl Supervisor {
 
     async fn scale(&mut self) -> Result<()> {
         for (index, stripe) in self.record.stripes.clone().iter().enumerate() {
-            for name in &stripe.wanted {
+            for name in stripe
+                .wanted
+                .iter()
+                .chain(stripe.disks.iter().map(|disk| &disk.member).filter(|_| stripe.active.is_none()))
+            {
                 if !self.members.iter().any(|pod| pod.name == *name) {
                     self.add_member(index, name);
                 }
@@ -142,6 +158,7 @@ impl Supervisor {
         for pod in self.members.iter_mut().filter(|pod| !pod.is_stopping()) {
             let is_needed = stripes.iter().any(|stripe| {
                 stripe.wanted.contains(&pod.name)
+                    || (stripe.active.is_none() && stripe.disks.iter().any(|disk| disk.member == pod.name))
                     || (!stripe.may_shrink() && stripe.in_sync().any(|it| it.name == pod.name))
             });
             if !is_needed {
@@ -150,7 +167,16 @@ impl Supervisor {
         }
         for pod in self.members.extract_if(.., |pod| pod.is_finished()) {
             let gone = self.cluster.arbiter.update(|record| without(record, |name| name == pod.name));
-            gone.await.map_err(|error| anyhow!(error))?;
+            let record = gone.await.map_err(|error| anyhow!(error))?;
+            let is_named = |record: &Topology| {
+                record
+                    .stripes
+                    .iter()
+                    .any(|it| it.active.is_none() && it.disks.iter().any(|disk| disk.member == pod.name))
+            };
+            if record.is_some_and(|record| !is_named(&record)) {
+                let _ = fs::remove_dir_all(self.dir.join(DISKS).join(&pod.name));
+            }
         }
         Ok(())
     }
@@ -168,7 +194,7 @@ impl Supervisor {
 }
 
 /// The record without the members whose processes have ended, or None if it has none of them.
-fn without(record: &Topology, has_ended: impl Fn(&str) -> bool) -> Option<Topology> {
+pub fn without(record: &Topology, has_ended: impl Fn(&str) -> bool) -> Option<Topology> {
     let mut next = None;
     for (index, stripe) in (0..).zip(&record.stripes) {
         for member in stripe.mirrors.iter().chain(&stripe.active).filter(|member| has_ended(&member.name)) {

@@ -178,6 +178,15 @@ impl<S: RecordStore> Arbiter<S> {
         troubled.min_by_key(|report| report.stripe).map(|it| format!("stripe {}: {}", it.stripe, it.move_trouble))
     }
 
+    /// A sentence for each member that has trouble with its disk.
+    pub fn disk_troubles(&self) -> Vec<String> {
+        let troubled = self.reports().into_iter().filter(|report| !report.disk_trouble.is_empty());
+        let mut all: Vec<_> =
+            troubled.filter_map(|it| Some(format!("{}: {}", it.member?.name, it.disk_trouble))).collect();
+        all.sort();
+        all
+    }
+
     pub fn hears(&self, member: &Member) -> bool {
         self.reports().iter().filter_map(|report| report.member.as_ref()).any(|it| it.is(member))
     }

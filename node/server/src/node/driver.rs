@@ -22,6 +22,8 @@ use terrace_tls::{Credentials, Folder, Identity, Role};
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 
+use super::disk::Jobs;
+
 /// Who is at the other end of a link.
 #[derive(Clone, Copy)]
 pub enum Peer {
@@ -58,6 +60,7 @@ struct State {
 pub struct Driver {
     state: Mutex<State>,
     started: std::time::Instant,
+    disk: Jobs,
     /// The latest request for a change.
     pub asks: watch::Sender<ReportRequest>,
     pub exit: CancellationToken,
@@ -66,8 +69,9 @@ pub struct Driver {
 }
 
 impl Driver {
-    pub fn new(node: Node, tls: Folder) -> Self {
+    pub fn new(node: Node, tls: Folder, disk: Jobs) -> Self {
         Self {
+            disk,
             tls,
             refusals: Refusals::default(),
             state: Mutex::new(State { node, links: HashMap::new(), probing: Vec::new() }),
@@ -113,6 +117,7 @@ impl Driver {
             }
             Action::Probe(_) => {}
             Action::Ask(request) => _ = self.asks.send_replace(*request),
+            Action::Disk(job) => _ = self.disk.try_send(job),
             Action::Exit => self.exit.cancel(),
         }
     }

@@ -48,6 +48,18 @@ impl Observable for Driver {
         gauge("terrace_node_used_bytes", "Memory of entries and all that goes with them.", stats.used_bytes);
         gauge("terrace_node_budget_bytes", "The most that terrace_node_used_bytes may be.", stats.budget_bytes);
         gauge("terrace_node_log_bytes", "Log that some member has yet to receive or apply.", stats.log_bytes);
+        gauge(
+            "terrace_node_disk_bytes",
+            "What the entries take on disk, before the engine's overhead.",
+            stats.disk_bytes,
+        );
+        gauge(
+            "terrace_node_disk_budget_bytes",
+            "The most that terrace_node_disk_bytes may be.",
+            stats.disk_budget_bytes,
+        );
+        gauge("terrace_node_disk_trouble", "1 if the disk has failed or is damaged.", stats.disk_has_trouble.into());
+        gauge("terrace_node_slots", "The slots of this member's stripe, out of 4096.", stats.slots as usize);
         sheet.gauge("terrace_node_epoch", "The stripe's epoch.", stats.epoch);
 
         let caches = || stats.caches.iter();
@@ -77,6 +89,7 @@ impl Observable for Driver {
             (["recall"], counters.waits_for_recall),
             (["lock"], counters.waits_for_lock),
             (["queue"], counters.waits_for_queue),
+            (["disk"], counters.waits_for_disk),
         ];
         sheet.counters("terrace_node_waits_total", "Times a call had to wait.", ["cause"], waits);
         sheet.counter("terrace_node_locks_granted_total", "Locks granted.", counters.locks_granted);
@@ -92,6 +105,9 @@ impl Observable for Driver {
         sheet.counter("terrace_node_heuristic_outcomes_total", help, counters.heuristic_outcomes);
         sheet.counter("terrace_node_evictions_total", "Entries evicted to make room.", counters.evictions);
         sheet.counter("terrace_node_expirations_total", "Entries removed as expired.", counters.expirations);
+        sheet.counter("terrace_node_disk_reads_total", "Values brought back into memory.", counters.disk_reads);
+        let help = "Entries dropped because the only disk could not read them.";
+        sheet.counter("terrace_node_unreadable_entries_total", help, counters.unreadable);
         sheet.counter("terrace_node_copies_total", "Times this member began to copy its stripe.", counters.copies);
         sheet
     }

@@ -4,12 +4,16 @@ mod backing;
 mod bulk;
 mod connection;
 mod discovery;
+mod pressure;
 mod sessions;
 mod status;
 mod transactions;
 
 use std::{
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
     time::{Duration, Instant},
 };
 
@@ -100,7 +104,8 @@ pub(crate) struct Shared {
     backends: Arc<Backends>,
     backlog: Arc<Backlog>,
     watches: Arc<Semaphore>,
-    near_limit: u64,
+    /// The most that all near caches may take now.
+    near_limit: AtomicU64,
     metrics: Arc<Metrics>,
     started: Instant,
     stop: CancellationToken,
@@ -125,12 +130,13 @@ impl Cluster {
             // From the time, so that the ids of a restarted sidecar are new.
             backlog: Arc::new(Backlog::new(terrace_runtime::unix_ms() * 1000)),
             watches: Arc::new(Semaphore::new(backing::MOST_WATCHES)),
-            near_limit,
+            near_limit: near_limit.into(),
             metrics: Arc::default(),
             started: Instant::now(),
             stop: CancellationToken::new(),
         });
         tokio::spawn(shared.stop.clone().run_until_cancelled_owned(discovery::run(shared.clone())));
+        tokio::spawn(shared.stop.clone().run_until_cancelled_owned(pressure::watch(shared.clone(), near_limit)));
         Self { _running: Arc::new(shared.stop.clone().drop_guard()), shared }
     }
 
@@ -325,7 +331,7 @@ impl Shared {
             let as_before = view.as_deref().filter(|old| serving(&old.topology) == serving(&topology));
             let served_since = as_before.map_or_else(Instant::now, |old| old.served_since);
             view.insert(Arc::new(View { topology, sessions, transactions, backing, served_since }))
-                .configure(self.near_limit);
+                .configure(self.near_limit.load(Relaxed));
             true
         });
     }

@@ -17,6 +17,8 @@ pub enum Failure {
     Locked,
     /// The same, because the write-behind queue is full.
     Backlogged,
+    /// The same, because the stripe's disks are too slow.
+    AwaitsDisk,
     OutcomeUnknown,
 }
 
@@ -125,6 +127,7 @@ impl<T> Call<T> {
         self.failure = match verdict {
             Verdict::Locked => Failure::Locked,
             Verdict::Backlogged => Failure::Backlogged,
+            Verdict::AwaitsDisk => Failure::AwaitsDisk,
             _ => Failure::Recalling,
         };
     }

@@ -61,9 +61,10 @@ impl<T> Session<T> {
                 for operation in std::iter::from_fn(|| self.dropped.next_clean_up()).take(self.queue.window()) {
                     self.queue.push_next(Call::new(self.awake_at, operation, Caller::Errand));
                 }
-                let (floor, operations) = (self.queue.floor(), self.queue.next_batch());
+                let (floor, heard_below, operations) =
+                    (self.queue.floor(), self.queue.heard_below(), self.queue.next_batch());
                 (std::mem::take(report_due) || !operations.is_empty()).then_some(from_sidecar::Message::Operations(
-                    Operations { floor, operations, recalled: *recalled },
+                    Operations { floor, heard_below, operations, recalled: *recalled },
                 ))?
             }
         };
@@ -115,7 +116,10 @@ impl<T> Session<T> {
             if call.leads() && outcome.verdict().turns_away() && !matches!(call.caller, Caller::Pulled) {
                 turned_away.insert(call.target, outcome.verdict());
             }
-            self.on_outcome(now, call, outcome);
+            match outcome.held_until {
+                1.. if call.is_live() => self.queue.hold(call, outcome),
+                _ => self.on_outcome(now, call, outcome),
+            }
             Ok(())
         });
         // The stripe turns away every call on those keys that was sent before now. Taking them back at once keeps
@@ -140,6 +144,12 @@ impl<T> Session<T> {
                 News::Retry(target) => self.resume(now, target),
                 News::Granted(id) => self.on_granted(now, id),
                 News::Chore(branch) => self.chores.push(*branch),
+                News::Synced(position) => {
+                    self.queue
+                        .release(position)
+                        .into_iter()
+                        .for_each(|(call, outcome)| self.on_outcome(now, call, outcome));
+                }
             }
         }
         self.pass_clears(now);

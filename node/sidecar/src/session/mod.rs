@@ -379,7 +379,8 @@ impl<T> Session<T> {
         }
         let since = self.silent_since();
         let is_due = |call: &Call<T>| call.is_live() && call.due(since) <= now;
-        let mut due = self.queue.extract(|call| is_due(call).then_some(Caller::Nobody));
+        let mut due = self.queue.extract_held(is_due);
+        due.extend(self.queue.extract(|call| is_due(call).then_some(Caller::Nobody)));
         due.extend(self.waiting.extract(is_due));
         due.into_iter().for_each(|call| self.fail(now, call));
         self.pass_clears(now);

@@ -80,7 +80,7 @@ impl<T> Session<T> {
 
     /// Only plain calls: a condition, a counter, a token or a transaction's own write is never pretended to hold.
     fn degrade(&mut self, now: Duration, call: &Call<T>) -> Option<Outcome> {
-        let is_answered = matches!(call.failure, Failure::Locked | Failure::Backlogged);
+        let is_answered = matches!(call.failure, Failure::Locked | Failure::Backlogged | Failure::AwaitsDisk);
         let is_plain = call.operation.terms.is_none() && call.operation.step.is_none() && !is_answered;
         let behavior = self.cache(call.target.cache).filter(|_| is_plain)?.behavior();
         let miss = Outcome::new(Verdict::Miss, 0);

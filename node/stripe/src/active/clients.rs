@@ -24,6 +24,23 @@ pub enum Greeting {
     Sent,
 }
 
+/// The positions up to which the log has to be committed, and synced. Also those up to which it is.
+#[derive(Clone, Copy, Default)]
+pub struct Barrier {
+    pub commit: u64,
+    pub synced: u64,
+}
+
+impl Barrier {
+    pub fn of(commit: u64) -> Self {
+        Self { commit, synced: 0 }
+    }
+
+    fn is_within(self, progress: Self) -> bool {
+        self.commit <= progress.commit && self.synced <= progress.synced
+    }
+}
+
 pub enum Item {
     Outcome(Outcome),
     Notice(News),
@@ -49,9 +66,11 @@ pub struct Client {
     pub is_known: bool,
     pub greeting: Greeting,
     pub inbox: VecDeque<Operation>,
-    /// Each item waits until the log is committed up to its position. Outcomes and notices share the queue, so a
+    /// Each item waits for its barrier. Outcomes and notices share the queue, so a
     /// recall never overtakes the read that it belongs to.
-    outbox: VecDeque<(u64, Item)>,
+    outbox: VecDeque<(Barrier, Item)>,
+    /// The positions that its held outcomes wait for, without repeats.
+    held: BTreeSet<u64>,
     /// The outbox, and the last message polled until the link asks for the next.
     unsent_bytes: usize,
     polled_bytes: usize,
@@ -68,7 +87,10 @@ impl Client {
         self.unsent_outcome_bytes < MESSAGE_TARGET
     }
 
-    pub fn send(&mut self, barrier: u64, item: Item) -> usize {
+    pub fn send(&mut self, barrier: Barrier, item: Item) -> usize {
+        if let Item::Outcome(Outcome { held_until: position @ 1.., .. }) = item {
+            self.held.insert(position);
+        }
         let weight = item.weight();
         self.unsent_bytes += weight;
         self.unsent_outcome_bytes += if matches!(item, Item::Outcome(_)) { weight } else { 0 };
@@ -76,12 +98,12 @@ impl Client {
         weight
     }
 
-    /// The position that the next message waits for, if there is one.
-    fn barrier(&self) -> Option<u64> {
+    /// What the next message waits for, if there is one.
+    fn barrier(&self) -> Option<Barrier> {
         match self.greeting {
             Greeting::Due => None,
-            Greeting::Held { barrier, .. } => Some(barrier),
-            Greeting::Sent if self.topology_due => Some(0),
+            Greeting::Held { barrier, .. } => Some(Barrier::of(barrier)),
+            Greeting::Sent if self.topology_due => Some(Barrier::default()),
             Greeting::Sent => self.outbox.front().map(|&(barrier, _)| barrier),
         }
     }
@@ -126,6 +148,7 @@ impl Clients {
             greeting: Greeting::Due,
             inbox: VecDeque::new(),
             outbox: VecDeque::new(),
+            held: BTreeSet::new(),
             unsent_bytes: 0,
             polled_bytes: 0,
             unsent_outcome_bytes: 0,
@@ -142,7 +165,7 @@ impl Clients {
     pub fn on_operations(&mut self, cx: &mut Context, link: LinkId, batch: Operations) -> Option<u64> {
         match self.by_link.get_mut(&link) {
             Some(client) if client.greeting == Greeting::Sent && client.inbox.is_empty() => {
-                client.sender.set_floor(batch.floor);
+                client.sender.set_floor(batch.floor, batch.heard_below);
                 client.inbox = batch.operations.into();
                 self.runnable.push_back(link);
                 Some(client.sender.session)
@@ -154,14 +177,14 @@ impl Clients {
         }
     }
 
-    /// A sidecar that is not attached needs no notice: it starts afresh when it is. `head` is that of the log.
-    pub fn notify(&mut self, session: u64, news: News, head: u64) {
+    /// A sidecar that is not attached needs no notice: it starts afresh when it is. `head` is the end of the log.
+    pub fn notify(&mut self, session: u64, news: News, head: Barrier) {
         // What lets a replica show something must be committed first.
         let shows = matches!(&news, News::Recall(it) if !matches!(it.purpose(), Purpose::Drop | Purpose::Bar));
         if let Some(link) = self.by_session.get(&session)
             && let Some(client) = self.by_link.get_mut(link).filter(|client| client.greeting == Greeting::Sent)
         {
-            self.unsent_bytes += client.send(if shows { head } else { 0 }, Item::Notice(news));
+            self.unsent_bytes += client.send(if shows { head } else { Barrier::default() }, Item::Notice(news));
             self.holding.insert(*link);
         }
     }
@@ -173,7 +196,9 @@ impl Clients {
             .checked_rem(self.by_session.len() as u64)
             .filter(|_| !chores.is_empty());
         if let Some(&session) = turn.and_then(|turn| self.by_session.keys().nth(turn as usize)) {
-            chores.into_iter().for_each(|branch| self.notify(session, News::Chore(Box::new(branch)), 0));
+            chores
+                .into_iter()
+                .for_each(|branch| self.notify(session, News::Chore(Box::new(branch)), Barrier::default()));
         }
     }
 
@@ -228,16 +253,25 @@ impl Clients {
         self.detached.get(&session).is_some_and(|&since| is_old(since))
     }
 
+    pub fn announce_synced(&mut self, position: u64) {
+        for (&link, client) in &mut self.by_link {
+            if client.held.extract_if(..=position, |_| true).count() > 0 {
+                self.unsent_bytes += client.send(Barrier::default(), Item::Notice(News::Synced(position)));
+                self.holding.insert(link);
+            }
+        }
+    }
+
     pub fn announce_topology(&mut self) {
         self.by_link.values_mut().for_each(|client| client.topology_due = true);
         self.holding.extend(self.by_link.keys());
     }
 
-    pub fn wake(&mut self, cx: &mut Context, commit: u64) {
+    pub fn wake(&mut self, cx: &mut Context, progress: Barrier) {
         self.holding.retain(|link| {
             let Some(client) = self.by_link.get_mut(link) else { return false };
             match client.barrier() {
-                Some(barrier) if barrier > commit => return true,
+                Some(barrier) if !barrier.is_within(progress) => return true,
                 Some(_) if client.awake.is_none() => {
                     client.awake = Some(cx.now);
                     cx.act(Action::Wake(*link));
@@ -248,13 +282,13 @@ impl Clients {
         });
     }
 
-    pub fn poll(&mut self, cx: &Context, commit: u64, link: LinkId) -> Option<ToSidecar> {
+    pub fn poll(&mut self, cx: &Context, progress: Barrier, link: LinkId) -> Option<ToSidecar> {
         let client = self.by_link.get_mut(&link)?;
         client.unsent_bytes -= client.polled_bytes;
         client.unsent_outcome_bytes -= std::mem::take(&mut client.polled_outcome_bytes);
         self.unsent_bytes -= std::mem::take(&mut client.polled_bytes);
         client.awake = None;
-        if client.barrier()? > commit {
+        if !client.barrier()?.is_within(progress) {
             self.holding.insert(link);
             return None;
         }
@@ -268,10 +302,10 @@ impl Clients {
             to_sidecar::Message::Topology(cx.topology.clone()?)
         } else {
             let mut bytes = 0;
-            let fits = |&&(barrier, ref item): &&(u64, Item)| {
+            let fits = |&&(barrier, ref item): &&(Barrier, Item)| {
                 let has_room = bytes < MESSAGE_TARGET;
                 bytes += item.weight();
-                has_room && barrier <= commit
+                has_room && barrier.is_within(progress)
             };
             let ready = client.outbox.iter().take_while(fits).count();
             let mut batch = Outcomes { outcomes: Vec::with_capacity(ready), notices: Vec::new() };

@@ -8,6 +8,7 @@ use terrace_proto::{
     limits::MESSAGE_TARGET,
 };
 
+use super::clients::Barrier;
 use crate::{
     Action, Instant, LinkId, Timing,
     context::Context,
@@ -46,6 +47,9 @@ struct Link {
     begin: Option<Begin>,
     copying: Option<Copying>,
     sent: u64,
+    told_commit: u64,
+    /// Its disk is behind.
+    is_crowded: bool,
     heartbeat_at: Instant,
     awake: bool,
 }
@@ -54,7 +58,11 @@ struct Follower {
     member: Member,
     standing: Standing,
     link: Option<Link>,
+    /// Past this, its log may hold batches of an earlier active that this one never got.
+    agreed: u64,
     acked: u64,
+    synced: u64,
+    budget: Option<u64>,
     lease_until: Instant,
     heard: Instant,
     refused: bool,
@@ -64,7 +72,19 @@ struct Follower {
 impl Follower {
     fn new(member: Member, standing: Standing, now: Instant) -> Self {
         let lease_until = Instant::default();
-        Self { member, standing, link: None, acked: 0, lease_until, heard: now, refused: false, probe_at: now }
+        Self {
+            member,
+            standing,
+            link: None,
+            agreed: u64::MAX,
+            acked: 0,
+            synced: 0,
+            budget: None,
+            lease_until,
+            heard: now,
+            refused: false,
+            probe_at: now,
+        }
     }
 
     fn may_be_recorded(&self) -> bool {
@@ -85,8 +105,9 @@ impl Follower {
 pub struct Followers(Vec<Follower>);
 
 impl Followers {
-    pub fn new(cx: &Context) -> Self {
-        Self(cx.stripe.mirrors.iter().map(|mirror| Follower::new(mirror.clone(), Standing::InSync, cx.now)).collect())
+    pub fn new(cx: &Context, log: &Log) -> Self {
+        let follower = |mirror: &Member| Follower::new(mirror.clone(), Standing::InSync, cx.now);
+        Self(cx.stripe.mirrors.iter().map(|mirror| Follower { agreed: log.end(), ..follower(mirror) }).collect())
     }
 
     pub fn none_required(&self) -> bool {
@@ -113,6 +134,18 @@ impl Followers {
     /// How much of the log everyone who counts holds.
     pub fn held(&self, log: &Log) -> u64 {
         self.required().map(|follower| follower.acked).min().unwrap_or(log.end())
+    }
+
+    pub fn synced(&self) -> u64 {
+        self.required().map(|follower| follower.synced).min().unwrap_or(u64::MAX)
+    }
+
+    pub fn are_crowded(&self) -> bool {
+        self.0.iter().filter_map(|follower| follower.link.as_ref()).any(|link| link.is_crowded)
+    }
+
+    pub fn least_budget(&self) -> usize {
+        self.0.iter().filter_map(|follower| follower.budget).min().map_or(usize::MAX, |budget| budget as usize)
     }
 
     pub fn least_sent(&self) -> u64 {
@@ -162,6 +195,8 @@ impl Followers {
             begin: Some(Begin { copy: copying.is_some(), position, topology: None, protocol }),
             copying,
             sent: position,
+            told_commit: 0,
+            is_crowded: false,
             heartbeat_at: cx.now,
             awake: false,
         };
@@ -171,7 +206,7 @@ impl Followers {
                 return cx.refuse(id, "the log no longer reaches back that far");
             };
             follower.hang_up(cx, "replaced by a newer connection");
-            follower.link = Some(link(None, last.min(replica.log.end()), cx));
+            follower.link = Some(link(None, last.min(replica.log.end()).min(follower.agreed), cx));
             return;
         }
         if let Some(known) = known {
@@ -189,14 +224,14 @@ impl Followers {
 
     pub fn on_ack(&mut self, now: Instant, link: LinkId, ack: Ack) {
         let Some(follower) = self.on_link(link) else { return };
-        let Some(link) = follower.link.as_ref().filter(|link| link.begin.is_none()) else { return };
-        (follower.heard, follower.refused) = (now, false);
+        let Some(link) = follower.link.as_mut().filter(|link| link.begin.is_none()) else { return };
+        (follower.heard, follower.refused, follower.budget, link.is_crowded) = (now, false, ack.budget, ack.is_crowded);
         // Before its first whole message a mirror has promised nothing.
         if ack.sent_us > 0 {
             follower.lease_until = Instant(ack.sent_us).min(now) + Timing::LEASE_HELD;
         }
         if let Some(last) = ack.last.filter(|&last| last <= link.sent && link.copying.is_none()) {
-            follower.acked = last;
+            (follower.acked, follower.synced, follower.agreed) = (last, ack.synced.min(last), u64::MAX);
             if follower.standing == Standing::Joining {
                 follower.standing = Standing::Candidate { copied: last };
             }
@@ -237,9 +272,9 @@ impl Followers {
         });
     }
 
-    pub fn wake(&mut self, cx: &mut Context, log: &Log) {
+    pub fn wake(&mut self, cx: &mut Context, replica: &Replica, commit: u64) {
         for link in self.0.iter_mut().filter_map(|follower| follower.link.as_mut()) {
-            if !link.awake && link.is_due(cx.now, log) {
+            if !link.awake && link.is_due(cx.now, replica, commit) {
                 link.awake = true;
                 cx.act(Action::Wake(link.id));
             }
@@ -248,7 +283,7 @@ impl Followers {
 
     pub fn poll(&mut self, cx: &Context, replica: &mut Replica, commit: u64, link: LinkId) -> Option<ToMirror> {
         let link = self.on_link(link)?.link.as_mut()?;
-        link.awake = link.is_due(cx.now, &replica.log);
+        link.awake = link.is_due(cx.now, replica, commit);
         let message = match link.begin.take() {
             Some(begin) => to_mirror::Message::Begin(Begin { topology: cx.topology.clone(), ..begin }),
             None if link.awake => to_mirror::Message::Append(link.append(cx.now, replica, commit)),
@@ -263,10 +298,12 @@ impl Followers {
     }
 
     /// A candidate may be promoted as soon as it is recorded. So it must hold all that is committed, and its copy
-    /// must hold nothing that is not.
-    pub fn wish_to_add(&mut self, cx: &Context, commit: u64) -> Option<Change> {
+    /// must hold nothing that is not. Its disk must have all that was synced.
+    pub fn wish_to_add(&mut self, cx: &Context, Barrier { commit, synced }: Barrier) -> Option<Change> {
         let ready = self.0.iter_mut().find(|follower| match follower.standing {
-            Standing::Candidate { copied } => follower.link.is_some() && (copied..=follower.acked).contains(&commit),
+            Standing::Candidate { copied } => {
+                follower.link.is_some() && (copied..=follower.acked).contains(&commit) && follower.synced >= synced
+            }
             Standing::Proposed { .. } => true,
             Standing::Joining | Standing::InSync => false,
         })?;
@@ -276,7 +313,7 @@ impl Followers {
 
     /// The live mirror in sync to hand over to, if the active is asked to, is no longer called for, or is leaving.
     pub fn successor(&self, cx: &Context) -> Option<&Member> {
-        let is_leaving = cx.leaving.is_some();
+        let is_leaving = cx.leaving.is_some() || cx.disk.unfit_since().is_some();
         let must_go = is_leaving || !cx.stripe.wants(cx.me());
         if !must_go && cx.stripe.successor.is_empty() {
             return None;
@@ -292,15 +329,23 @@ impl Followers {
 }
 
 impl Link {
-    fn is_due(&self, now: Instant, log: &Log) -> bool {
-        self.begin.is_some() || self.copying.is_some() || self.sent < log.head() || now >= self.heartbeat_at
+    fn is_due(&self, now: Instant, replica: &Replica, commit: u64) -> bool {
+        let has_piece = |it: &Copying| it.piece.is_some() || !(self.is_crowded || it.copier.awaits_disk(replica));
+        self.begin.is_some()
+            || self.copying.as_ref().is_some_and(has_piece)
+            || self.sent < replica.log.head()
+            // A mirror writes to its disk only what it knows to be committed.
+            || self.told_commit < commit.min(replica.rows.sync_until)
+            || now >= self.heartbeat_at
     }
 
     fn append(&mut self, now: Instant, replica: &mut Replica, commit: u64) -> Append {
         replica.log.seal();
         let mut until = replica.log.end();
         if let Some(Copying { copier, piece }) = &mut self.copying {
-            until = piece.get_or_insert_with(|| (until, copier.piece(replica))).0;
+            until = piece
+                .get_or_insert_with(|| (until, if self.is_crowded { Bytes::new() } else { copier.piece(replica) }))
+                .0;
         }
         let mut append = Append {
             sent_us: now.0,
@@ -322,7 +367,7 @@ impl Link {
             append.copy_done = copying.copier.is_done();
             self.copying.take_if(|_| append.copy_done);
         }
-        self.heartbeat_at = now + Timing::HEARTBEAT;
+        (self.told_commit, self.heartbeat_at) = (commit, now + Timing::HEARTBEAT);
         append
     }
 }

@@ -8,13 +8,14 @@ mod moves;
 
 use std::{collections::VecDeque, time::Duration};
 
+use bytes::Bytes;
 use terrace_proto::internal::{
     Attach, Attachment, Change, OpenSession, Operations, Receipt, Record, change::Kind, operation, record::Effect,
 };
 
 use self::{
-    clients::{Client, Clients, Greeting, Item},
-    execute::Executor,
+    clients::{Barrier, Client, Clients, Greeting, Item},
+    execute::{Disks, Executor},
     followers::Followers,
     guards::Guards,
     moves::{Moves, Seal},
@@ -52,6 +53,11 @@ pub struct Active {
     pub moves: Moves,
     /// Every member in sync holds the log up to here.
     pub commit: u64,
+    /// Their disks have what they must up to here.
+    synced: u64,
+    /// Up to here they may lack writes of an earlier active.
+    inherited: u64,
+    fetch_round: u64,
     /// Until then the previous active may hold a lease.
     fenced_until: Instant,
     phase: Phase,
@@ -71,15 +77,23 @@ struct Mark {
 
 impl Active {
     /// The replica must have applied its whole log.
-    pub fn new(cx: &Context, replica: &Replica, fenced_until: Instant) -> Self {
+    pub fn new(cx: &Context, replica: &mut Replica, fenced_until: Instant) -> Self {
+        let followers = Followers::new(cx, &replica.log);
+        replica.rows.track_unsynced(true);
+        if replica.caches.iter().any(|cache| cache.is_synced()) {
+            replica.record_effect(Effect::Sync(true));
+        }
         let versions = Versions::new(Epoch(cx.stripe.epoch));
         Self {
             epoch: cx.stripe.epoch,
-            followers: Followers::new(cx),
+            followers,
             clients: Clients::new(replica.sessions.ids(), cx.now),
             guards: Guards::inherit(replica, fenced_until.max(cx.now), versions.last()),
             moves: Moves::default(),
             commit: replica.log.start(),
+            synced: 0,
+            inherited: replica.rows.sync_until,
+            fetch_round: 0,
             fenced_until,
             phase: Phase::Serving,
             committed_version: 0,
@@ -102,13 +116,54 @@ impl Active {
 
     pub fn step_down(&mut self, cx: &mut Context, replica: &mut Replica) {
         self.end_move(cx, replica);
+        replica.rows.track_unsynced(false);
         self.followers.hang_up(cx, "no longer the active");
         self.clients.cut_off_all(cx, "no longer the active");
     }
 
     /// Whether the active may read and change its state now.
     fn may_serve(&self, cx: &Context) -> bool {
-        self.phase == Phase::Serving && cx.now >= self.fenced_until && self.followers.all_gave_leases(cx.now)
+        self.phase == Phase::Serving
+            && cx.now >= self.fenced_until
+            && self.followers.all_gave_leases(cx.now)
+            && cx.stripe.orphans().next().is_none()
+    }
+
+    pub fn progress(&self) -> Barrier {
+        Barrier { commit: self.commit, synced: self.synced }
+    }
+
+    fn disks_are_crowded(&self, cx: &Context, replica: &Replica) -> bool {
+        cx.disk.is_crowded(replica, cx.memory()) || self.followers.are_crowded()
+    }
+
+    fn update_synced(&mut self, cx: &Context, replica: &mut Replica) {
+        let synced = self.commit.min(cx.disk.synced(replica)).min(self.followers.synced());
+        if synced > self.synced && cx.stripe.orphans().next().is_none() {
+            if self.synced < replica.rows.sync_until {
+                replica.rows.on_synced(synced);
+                self.clients.announce_synced(synced);
+            }
+            self.synced = synced;
+        }
+        if std::mem::replace(&mut self.fetch_round, replica.fetch_round) != replica.fetch_round {
+            self.guards.call_those_awaiting_disk();
+        }
+    }
+
+    /// What a push has to wait for.
+    fn head(replica: &Replica) -> Barrier {
+        let is_pushed = replica.caches.iter().any(|cache| cache.is_synced() && cache.is_replicated());
+        Barrier { commit: replica.log.head(), synced: if is_pushed { replica.rows.sync_until } else { 0 } }
+    }
+
+    /// The disk has lost the value, and no other member has it.
+    pub fn give_up_entry(&mut self, cx: &mut Context, replica: &mut Replica, cache: u64, key: Bytes) {
+        if self.may_serve(cx) && cx.stripe.mirrors.is_empty() {
+            tracing::error!("dropped an entry that the only disk cannot read");
+            cx.counters.unreadable += 1;
+            self.executor(cx, replica).0.spoil(cache, key, 0);
+        }
     }
 
     pub fn tick(&mut self, cx: &mut Context, replica: &mut Replica) {
@@ -153,6 +208,7 @@ impl Active {
         self.followers.prune(cx);
         loop {
             self.update_commit(cx.now, replica);
+            self.update_synced(cx, replica);
             let head = replica.log.head();
             self.watch_move(cx, replica);
             if self.may_serve(cx) {
@@ -165,9 +221,9 @@ impl Active {
                 break;
             }
         }
-        self.followers.wake(cx, &replica.log);
+        self.followers.wake(cx, replica, self.commit);
         self.wake_move(cx, replica);
-        self.clients.wake(cx, self.commit);
+        self.clients.wake(cx, self.progress());
     }
 
     pub fn lag(&self, now: Instant) -> Duration {
@@ -220,7 +276,7 @@ impl Active {
     }
 
     fn send_notices(&mut self, replica: &Replica) {
-        self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news, replica.log.head()));
+        self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news, Self::head(replica)));
     }
 
     fn greet(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, session: u64) {
@@ -272,7 +328,7 @@ impl Active {
                 break;
             }
             // Before the next outcome, which may show what a recall is about.
-            let head = executor.replica.log.head();
+            let head = Self::head(executor.replica);
             executor.guards.leases.take_notices().for_each(|(session, news)| clients.notify(session, news, head));
             if let Some(((barrier, outcome), client)) = overtaken.zip(clients.by_link.get_mut(&link)) {
                 clients.unsent_bytes += client.send(barrier, Item::Outcome(outcome));
@@ -291,7 +347,16 @@ impl Active {
     }
 
     fn executor<'a>(&'a mut self, cx: &'a mut Context, replica: &'a mut Replica) -> (Executor<'a>, &'a mut Clients) {
+        let disks = Disks {
+            budget: cx.topology.as_ref().map_or(0, |topology| topology.disk_budget as usize),
+            are_crowded: self.disks_are_crowded(cx, replica),
+            have_failed: cx.disk.takes_no_writes() && cx.stripe.mirrors.is_empty(),
+            synced: self.synced,
+            inherited: self.inherited,
+        };
         let executor = Executor {
+            disks,
+            budget: cx.budget().min(self.followers.least_budget()),
             now: cx.now,
             time: replica.time(cx.now),
             memory: cx.memory(),
@@ -313,9 +378,13 @@ impl Active {
         if let Some(drop) = self.followers.wish_to_drop(cx).filter(|_| self.phase != Phase::Finished) {
             return Some(drop);
         }
+        if let Some(orphan) = cx.stripe.orphans().next().filter(|_| self.phase != Phase::Finished) {
+            return Some(cx.forget_disk(orphan));
+        }
+        let is_safe = self.commit >= replica.log.head() && self.synced >= replica.rows.sync_until;
         match &mut self.phase {
             Phase::Yielded(change) => return Some(change.clone()),
-            Phase::Sealed(seal) => return seal.wish(cx, self.commit >= replica.log.head()),
+            Phase::Sealed(seal) => return seal.wish(cx, is_safe),
             Phase::Finished => return Some(cx.change(Kind::Gone, cx.me())),
             Phase::Serving | Phase::Draining => self.phase = Phase::Serving,
         }
@@ -334,7 +403,7 @@ impl Active {
         let successor = self.followers.successor(cx).or(self.versions.run_low().then_some(cx.me()));
         // Without an arbiter, yielding would only stop the stripe sooner.
         let Some(successor) = successor.filter(|_| cx.arbiter_is_near()) else {
-            return self.followers.wish_to_add(cx, self.commit).or_else(|| self.wish_to_give(cx));
+            return self.followers.wish_to_add(cx, self.progress()).or_else(|| self.wish_to_give(cx));
         };
         if self.commit < replica.log.head() {
             self.phase = Phase::Draining;

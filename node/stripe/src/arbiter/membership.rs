@@ -1,6 +1,6 @@
 //! Who is in sync, and who is the active.
 
-use terrace_proto::internal::{Cause, Change, Member, Stripe, Topology, Transition, change::Kind};
+use terrace_proto::internal::{Cause, Change, Member, NamedDisk, Stripe, Topology, Transition, change::Kind};
 
 use super::moves::take_slots;
 use crate::Epoch;
@@ -36,11 +36,25 @@ pub fn decide(
     let stripe = edit.stripe();
     let (from_active, about_itself) = (stripe.has_active(sender), subject.is(sender));
     match change.kind() {
-        Kind::Start if about_itself && stripe.active.is_none() => edit.install(sender, Cause::NewGeneration)?,
+        Kind::Start if about_itself && stripe.active.is_none() && stripe.disks.is_empty() => {
+            edit.install(sender, Cause::NewGeneration)?
+        }
+        Kind::Recover if about_itself && stripe.active.is_none() && is_orphan(stripe, subject) => {
+            edit.install(subject, Cause::Recovery)?
+        }
+        Kind::ForgetDisk if (from_active || subject.name == sender.name) && is_orphan(stripe, subject) => {
+            forget_disk(stripe, subject)
+        }
         Kind::Promote if about_itself && stripe.has_mirror(sender) => edit.install(sender, Cause::ActiveUnreachable)?,
         Kind::HandOver if from_active && stripe.has_in_sync(subject) => edit.install(subject, Cause::Handover)?,
-        Kind::Add if from_active && !stripe.has_in_sync(subject) => stripe.mirrors.push(subject.clone()),
-        Kind::Drop if from_active => edit.drop_mirror(subject),
+        Kind::Add if from_active && !stripe.has_in_sync(subject) => {
+            stripe.mirrors.push(subject.clone());
+            stripe.disks.extend(disk_of(subject));
+        }
+        Kind::Drop if from_active => {
+            forget_disk(stripe, subject);
+            edit.drop_mirror(subject);
+        }
         Kind::Gone if about_itself || subject.shares_pod_with(sender) => edit.remove(subject)?,
         Kind::Renew if from_active => {}
         Kind::TakeSlots => take_slots(&mut edit.record, index, sender, change, unix_ms)?,
@@ -49,7 +63,20 @@ pub fn decide(
     Ok(edit.record)
 }
 
-/// Removes a member that is proven never to run again. If it was the last in sync, the stripe's data is given up.
+fn disk_of(member: &Member) -> Option<NamedDisk> {
+    (member.volume != 0).then(|| NamedDisk { member: member.name.clone(), copy: member.copy })
+}
+
+fn is_orphan(stripe: &Stripe, member: &Member) -> bool {
+    stripe.orphans().any(|disk| disk.member == member.name && disk.copy == member.copy)
+}
+
+fn forget_disk(stripe: &mut Stripe, member: &Member) {
+    stripe.disks.retain(|disk| disk.member != member.name);
+}
+
+/// Removes a member that is proven never to run again. If it was the last in sync, the stripe's data is given up,
+/// unless it is on a disk.
 pub fn declare_gone(record: &Topology, index: u32, member: &Member, unix_ms: u64) -> Result<Topology, Refused> {
     let mut edit = Edit::begin(record, index, unix_ms)?;
     if !edit.stripe().has_in_sync(member) {
@@ -124,6 +151,9 @@ impl Edit {
                 None => stripe.active = None,
             }
         }
+        if !self.record.caches.iter().any(|cache| cache.is_persistent()) {
+            forget_disk(self.stripe(), member);
+        }
         Ok(())
     }
 
@@ -134,15 +164,25 @@ impl Edit {
         self.record.last_epoch += 1;
         let (index, epoch, unix_ms) = (self.index, self.record.last_epoch, self.unix_ms);
         let stripe = self.stripe();
+        // As recorded, because one that has recovered goes on writing an earlier process's copy.
+        let active = &stripe.in_sync().find(|member| member.is(active)).unwrap_or(active).clone();
         let previous = stripe.active.replace(active.clone());
         let from = previous.as_ref().map(|previous| previous.name.clone()).unwrap_or_default();
         (stripe.epoch, stripe.handed_over) = (epoch, cause == Cause::Handover);
         stripe.successor.clear();
+        match (cause, &previous) {
+            (Cause::NewGeneration | Cause::Recovery, _) => stripe.disks = disk_of(active).into_iter().collect(),
+            // Only here is the successor known to be alive, and about to go on without that disk.
+            (Cause::ActiveUnreachable, Some(previous)) => forget_disk(stripe, previous),
+            _ => {}
+        }
         // An active that hands over has nothing in flight, so it is as good as any mirror.
         stripe.mirrors.extend(previous.filter(|_| cause == Cause::Handover));
         stripe.mirrors.retain(|mirror| !mirror.is(active));
         if cause == Cause::NewGeneration {
             (stripe.generation, stripe.generation_epoch) = (stripe.generation + 1, epoch);
+        } else if cause == Cause::Recovery {
+            stripe.recovery_epoch = epoch;
         } else {
             stripe.promotions += 1;
         }

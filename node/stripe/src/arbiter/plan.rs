@@ -32,7 +32,7 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
     let mut next =
         Topology { memory: plan.memory, durations: Some(plan.durations), caches: Vec::new(), ..record.clone() };
     next.allowed_namespaces.clone_from(&plan.allowed_namespaces);
-    next.failed_writes = plan.failed_writes;
+    (next.failed_writes, next.disk_budget) = (plan.failed_writes, plan.disk_budget);
     let (old, new) = (record.durations(), plan.durations);
     if new.lease_ms < old.lease_ms || new.lock_lease_ms < old.lock_lease_ms {
         let former = record.longest_durations(unix_ms);
@@ -40,9 +40,8 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
         next.former_until_unix_ms = unix_ms + former.lease_ms.max(former.lock_lease_ms) + SPREADING_MS;
     }
     for cache in &plan.caches {
-        // One that has changed in these ways was removed and added again, while nobody looked.
-        let nature = |cache: &CacheSettings| (cache.is_transactional(), cache.holds_hashes());
-        let known = record.cache(&cache.name).filter(|known| nature(known) == nature(cache));
+        // One that cannot follow was removed and added again, while nobody looked.
+        let known = record.cache(&cache.name).filter(|known| cache.can_follow(known));
         // Revisions are never used twice, so they serve as ids.
         let id = known.map(|known| known.id).unwrap_or_else(|| {
             next.revision += 1;

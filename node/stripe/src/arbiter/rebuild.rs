@@ -19,6 +19,8 @@ pub struct Floor {
     pub generations: Vec<u64>,
     /// The pods that were in sync. One that was deleted by force may still serve, though no reporter remembers it.
     pub pods: Vec<Member>,
+    /// The members' disks may be from an earlier cluster of this name, whose record then counts.
+    pub adopts: bool,
 }
 
 /// The members that have neither reported nor are proven gone.
@@ -41,7 +43,7 @@ pub fn rebuild(
     let sealed = || reports.iter().filter(|report| report.sealed);
     let reporters = || sealed().filter_map(|report| report.member.as_ref());
     let remembered = sealed().filter_map(|report| report.remembered.as_ref());
-    let usable = remembered.filter(|record| record.uid() == cluster.uid && record.check().is_ok());
+    let usable = remembered.filter(|record| (floor.adopts || record.uid() == cluster.uid) && record.check().is_ok());
     let newest = usable.max_by_key(|record| record.revision).cloned();
     let mut record = newest.unwrap_or_else(|| create(cluster.clone(), plan, unix_ms));
 
@@ -76,6 +78,9 @@ pub fn rebuild(
 
     record.revision = unix_ms.max(record.revision + REVISION_MARGIN);
     record.last_epoch = record.last_epoch.max(floor.epoch) + EPOCH_MARGIN;
+    if record.uid() != cluster.uid {
+        (record.cluster, record.created_unix_ms, record.history) = (Some(cluster.clone()), unix_ms, Vec::new());
+    }
     // Its actives may have stopped for it. The next one has another id.
     record.moving = None;
     for (index, stripe) in record.stripes.iter_mut().enumerate() {

@@ -138,7 +138,7 @@ fn a_replacement_does_not_report_for_a_pod_that_may_still_run() {
 #[test]
 fn epochs_keep_rising_when_no_member_remembers_anything() {
     let reports = [sealed(&member("a", 2), None), sealed(&member("b", 2), None)];
-    let floor = Floor { epoch: 9000, generations: vec![4], pods: vec![member("a", 0)] };
+    let floor = Floor { epoch: 9000, generations: vec![4], pods: vec![member("a", 0)], adopts: false };
     let rebuilt = rebuild(&cluster(), &plan(&["x"]), &reports, |_| false, &floor, 0).unwrap();
     assert!(rebuilt.last_epoch > 9000);
     assert_eq!(rebuilt.stripes[0].generation, 4);

@@ -41,6 +41,8 @@ pub struct Copier {
     next: Next,
     /// The caches still to copy, the current one last. One that is added later comes whole through the log.
     caches: Vec<CacheId>,
+    /// The fetch round in which it last met a value on disk.
+    awaits: u64,
 }
 
 impl Copier {
@@ -50,11 +52,15 @@ impl Copier {
         add(&mut piece, Effect::SetCaches(SetCaches { caches: replica.caches.clone() }));
         add(&mut piece, Effect::SetFences(replica.fences));
         add(&mut piece, Effect::ForgetThrough(replica.branches.forgotten));
-        (Self { next: Next::Sessions(Bound::Unbounded), caches: Vec::new() }, piece.into())
+        (Self { next: Next::Sessions(Bound::Unbounded), caches: Vec::new(), awaits: 0 }, piece.into())
     }
 
     pub fn is_done(&self) -> bool {
         matches!(self.next, Next::Done)
+    }
+
+    pub fn awaits_disk(&self, replica: &Replica) -> bool {
+        self.awaits == replica.fetch_round
     }
 
     pub fn piece(&mut self, replica: &Replica) -> Bytes {
@@ -121,10 +127,13 @@ impl Copier {
                 }
                 (Next::Entries(cursor), Some(&cache)) => {
                     let rest = replica.pack_entries(cache, cursor, SHARDS, &mut piece);
-                    if rest.is_none() {
-                        self.caches.pop();
+                    if let Some(rest) = rest {
+                        self.awaits = if piece.len() < MESSAGE_TARGET { replica.fetch_round } else { 0 };
+                        self.next = Next::Entries(rest);
+                        break;
                     }
-                    Next::Entries(rest.unwrap_or_default())
+                    self.caches.pop();
+                    Next::Entries(Cursor::default())
                 }
                 (Next::Done, _) => break,
                 (next, _) => copy_backing(next, replica, &mut piece),
@@ -135,15 +144,17 @@ impl Copier {
 }
 
 impl Replica {
-    /// Fills a piece with the entries after `from`, up to the shard `end`. Returns where to go on.
+    /// Fills a piece with the entries after `from`, up to the shard `end`. Returns where to go on. A piece that is then
+    /// not full has met a value on disk.
     pub fn pack_entries(&self, cache: CacheId, from: &Cursor, end: usize, piece: &mut Vec<u8>) -> Option<Cursor> {
-        self.store.scan_until(cache, from, end, |entry| {
-            let has_room = piece.len() < MESSAGE_TARGET;
-            if has_room {
-                add(piece, Effect::Put(self.describe(cache, entry)));
-            }
-            has_room
-        })
+        let rest = self.store.scan_until(cache, from, end, |entry| {
+            let put = (piece.len() < MESSAGE_TARGET).then(|| self.describe(cache, entry)).flatten();
+            put.map(|put| add(piece, Effect::Put(put))).is_some()
+        })?;
+        if piece.len() < MESSAGE_TARGET {
+            self.read_ahead(cache, &rest, end);
+        }
+        Some(rest)
     }
 }
 

@@ -10,7 +10,7 @@ use terrace_proto::{
 };
 use terrace_store::{CacheId, Entry, Eviction, Rules};
 
-use super::{Replica, expiry_of, put_entry, value_of};
+use super::{Replica, expiry_of, put_entry};
 
 /// What the active has to pass on, after it has applied records.
 #[derive(Default)]
@@ -28,14 +28,15 @@ fn rules_of(cache: &CacheSettings) -> Rules {
         Policy::Lfu => Eviction::Lfu,
         Policy::Fifo => Eviction::Fifo,
     };
-    Rules { evictable: cache.evictable, overflows: false, eviction }
+    Rules { evictable: cache.evictable, overflows: cache.overflows, eviction }
 }
 
 impl Replica {
-    /// The put that makes an equal entry.
-    pub fn describe(&self, cache: CacheId, entry: Entry) -> PutEntry {
+    /// The put that makes an equal entry. None while its value is being fetched.
+    pub fn describe(&self, cache: CacheId, entry: Entry) -> Option<PutEntry> {
+        let value = self.value(cache, entry)?;
         let (key, groups) = (Bytes::copy_from_slice(entry.key()), self.groups.of(cache.0, entry.key()));
-        PutEntry { groups, ..put_entry(cache, key, value_of(entry), entry.version(), entry.expiry()) }
+        Some(PutEntry { groups, ..put_entry(cache, key, value, entry.version(), entry.expiry()) })
     }
 
     pub(super) fn put(&mut self, put: &PutEntry) {
@@ -43,6 +44,8 @@ impl Replica {
         if self.cache(put.cache).is_none() {
             return;
         }
+        let used_before = self.caches.iter().any(|cache| cache.overflows).then(|| self.used());
+        self.keep_entry(put.cache, &put.key, Some(put));
         if self.journals.follow(put.cache) && !put.moved {
             let old = self.store.peek(cache, &put.key);
             // An equal put in an Invalidation cache keeps the version, and is no news.
@@ -58,7 +61,9 @@ impl Replica {
         self.groups.set(put.cache, &put.key, &put.groups);
         if put.behind {
             self.queues.add(put.cache, &put.key, Some(&put.value), put.version);
+            self.keep_queued(put.cache, &put.key);
         }
+        used_before.into_iter().for_each(|before| self.relieve(before));
         self.overtake(put.cache, &put.key);
         if !put.moved {
             self.note_change(put.cache, &put.key, true);
@@ -80,6 +85,7 @@ impl Replica {
             self.journals.add(*cache, kind, key, Some(old), None);
             self.aftermath.stirred.push(Target::journal(*cache));
         }
+        self.keep_entry(*cache, key, None);
         if self.store.remove(CacheId(*cache), key) {
             self.groups.set(*cache, key, &[]);
             if is_news {
@@ -88,6 +94,7 @@ impl Replica {
         }
         if *behind != 0 && self.cache(*cache).is_some() {
             self.queues.add(*cache, key, None, *behind);
+            self.keep_queued(*cache, key);
         }
         if remove.cause() == Removal::Asked {
             self.overtake(*cache, key);
@@ -96,12 +103,14 @@ impl Replica {
 
     pub(super) fn touch(&mut self, touch: &TouchEntry) {
         self.store.set_expires_at(CacheId(touch.cache), &touch.key, touch.expires_at);
+        self.keep_touch(touch);
         self.note_change(touch.cache, &touch.key, false);
     }
 
     /// Its replicas have been recalled.
     pub(super) fn clear(&mut self, cache: u64) {
         self.store.clear(CacheId(cache));
+        self.keep_clear(cache);
         self.tracker.iter_mut().for_each(|tracker| tracker.is_void = true);
         self.groups.discard(|other| other == cache);
         if self.journals.follow(cache) {
@@ -136,11 +145,15 @@ impl Replica {
         self.groups.discard(is_gone);
         self.queues.discard(is_gone);
         self.caches = caches;
+        self.keep_caches();
     }
 
     pub(super) fn drop_turn(&mut self, key: Target) {
-        if self.turns.remove(key) {
+        if let Some(turn) = self.turns.remove(key) {
             self.aftermath.stirred.push(key);
+            if turn.writes {
+                self.keep_turn(turn.cache, &turn.key);
+            }
         }
     }
 

@@ -94,7 +94,7 @@ impl Journals {
                 version: new.map_or(0, |put| put.version),
                 value: new.filter(|put| fits(put.value.len())).map(|put| Bytes::copy_from_slice(&put.value)),
                 old_version: old.map_or(0, |entry| entry.version()),
-                old_value: old.filter(|entry| fits(entry.value_len())).map(value_of),
+                old_value: old.filter(|entry| !entry.is_stub() && fits(entry.value_len())).map(value_of),
             };
             events.journal.serial += 1;
             events.bytes += event_bytes(&event);

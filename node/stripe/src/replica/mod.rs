@@ -7,15 +7,21 @@ mod entries;
 mod groups;
 mod journals;
 mod log;
+mod overflow;
 mod queues;
+mod rows;
 mod sessions;
 mod tracker;
 mod turns;
 
+use std::{cell::RefCell, ops::Bound};
+
 use bytes::{Buf, Bytes, BytesMut};
 use prost::Message;
 use terrace_proto::{
-    internal::{CacheSettings, Fences, Intent, PutEntry, Record, TransactionId, intent::Change, record::Effect},
+    internal::{
+        CacheSettings, Fences, Intent, PutEntry, Record, Target, TransactionId, intent::Change, record::Effect,
+    },
     limits::KEY_BYTES,
 };
 use terrace_store::{CacheId, Entry, Expiry, Store};
@@ -28,7 +34,9 @@ pub use self::{
     groups::{Groups, group_bytes},
     journals::{Journals, event_bytes},
     log::Log,
+    overflow::Fetches,
     queues::{QUEUED_BYTES, Queue, Queues, queued_bytes},
+    rows::{ROW_BYTES, Rows, kind, row_key},
     sessions::{Sessions, value_bytes},
     tracker::Tracker,
     turns::{TURN_BYTES, Turns},
@@ -55,6 +63,13 @@ pub struct Replica {
     pub aftermath: Aftermath,
     /// Only on an active, while it gives or takes slots.
     pub tracker: Option<Tracker>,
+    pub rows: Rows,
+    /// A cell, because those who walk the store ask for values on the way.
+    pub fetches: RefCell<Fetches>,
+    /// Rises whenever it is worth asking again for a value that was on disk.
+    pub fetch_round: u64,
+    /// Past this, values leave memory.
+    pub budget: usize,
     pub fences: Fences,
     pub caches: Vec<CacheSettings>,
     pub log: Log,
@@ -81,6 +96,10 @@ impl Replica {
             journals: Journals::default(),
             aftermath: Aftermath::default(),
             tracker: None,
+            rows: Rows::default(),
+            fetches: RefCell::default(),
+            fetch_round: 1,
+            budget: usize::MAX,
             fences: Fences::default(),
             caches: Vec::new(),
             log: Log::after(position),
@@ -115,13 +134,15 @@ impl Replica {
     }
 
     /// How much of its tightest limit is taken by what cannot be evicted.
-    pub fn pinned_share(&self, budget: usize) -> f64 {
+    pub fn pinned_share(&self, budget: usize, disk_budget: u64) -> f64 {
         let share = |used: usize, limit: u64| if limit == 0 { 0.0 } else { used as f64 / limit as f64 };
         let quotas = self.caches.iter().filter(|cache| !cache.evictable).flat_map(|cache| {
             let usage = self.store.usage(CacheId(cache.id));
             [share(usage.payload, cache.quota_bytes), share(usage.entries, cache.quota_entries)]
         });
-        quotas.fold(share(self.pinned(), budget as u64), f64::max)
+        quotas
+            .chain([share(self.disk_bytes(|evictable| !evictable), disk_budget)])
+            .fold(share(self.pinned(), budget as u64), f64::max)
     }
 
     /// Frees some of what cleared caches have left. False if there was nothing to free.
@@ -141,6 +162,7 @@ impl Replica {
     /// Logs and applies a change that the active has decided on.
     pub fn record(&mut self, record: Record) {
         self.log.push(&record);
+        self.rows.position = self.log.head();
         self.apply(record);
     }
 
@@ -152,6 +174,7 @@ impl Replica {
     pub fn apply_through(&mut self, position: u64) -> Result<(), BadBatch> {
         while self.applied < position.min(self.log.end()) {
             self.applied += 1;
+            self.rows.position = self.applied;
             self.apply_batch(self.log.batch(self.applied).clone())?;
         }
         Ok(())
@@ -168,7 +191,7 @@ impl Replica {
 
     /// Every effect is harmless to a copy that is still under way: one that finds nothing to change is
     /// included in a later piece.
-    fn apply(&mut self, record: Record) {
+    pub fn apply(&mut self, record: Record) {
         match record.effect {
             Some(Effect::Put(put)) => self.put(&put),
             Some(Effect::Remove(remove)) => self.remove(&remove),
@@ -182,37 +205,76 @@ impl Replica {
             Some(Effect::KeepValue(value)) => self.sessions.keep_value(value),
             Some(Effect::SetClaim(claim)) => self.claims.set(claim),
             Some(Effect::DropClaim(id)) => self.claims.remove(id),
-            Some(Effect::SetFences(fences)) => self.fences = fences,
+            Some(Effect::SetFences(fences)) => {
+                self.fences = fences;
+                self.keep_fences();
+            }
             Some(Effect::SetBranch(branch)) => {
+                self.keep_branch(branch.id(), Some(&branch), false);
                 if branch.stage().is_outcome() {
                     self.end_intents(branch.id(), branch.stage().is_commit());
                 }
                 self.branches.set(*branch);
             }
-            Some(Effect::Intend(intent)) => self.branches.intend(*intent),
+            Some(Effect::Intend(intent)) => {
+                self.keep_intent(&intent);
+                self.branches.intend(*intent);
+            }
             Some(Effect::DropBranch(drop)) => {
+                self.keep_branch(drop.id.unwrap_or_default(), None, drop.remember);
                 self.end_intents(drop.id.unwrap_or_default(), drop.commit);
                 self.branches.remove(drop.id.unwrap_or_default(), drop.remember);
             }
-            Some(Effect::ForgetThrough(id)) => self.branches.forget_through(id),
+            Some(Effect::ForgetThrough(id)) => {
+                self.keep_forgotten(id);
+                self.branches.forget_through(id);
+            }
             Some(Effect::SetTurn(turn)) => {
-                let is_over = turn.id == 0;
-                let key = self.turns.set(turn);
-                self.aftermath.stirred.extend(is_over.then_some(key));
+                let (is_over, key) = (turn.id == 0, turn.key.clone());
+                let is_kept = turn.writes || self.turns.is_writing(Target::key(turn.cache, &key));
+                let target = self.turns.set(turn);
+                self.aftermath.stirred.extend(is_over.then_some(target));
+                if is_kept {
+                    self.keep_turn(target.cache, &key);
+                }
             }
             Some(Effect::DropTurn(key)) => self.drop_turn(key),
-            Some(Effect::SetQueued(queued)) => self.queues.set(queued),
-            Some(Effect::Dequeue(done)) => self.queues.dequeue(&done),
+            Some(Effect::SetQueued(queued)) => {
+                self.queues.set(queued.clone());
+                self.keep_queued(queued.cache, &queued.key);
+            }
+            Some(Effect::Dequeue(done)) => {
+                self.queues.dequeue(&done);
+                self.keep_queued(done.cache, &done.key);
+            }
             Some(Effect::SetDelivery(delivery)) => self.queues.set_delivery(delivery),
-            Some(Effect::GiveUp(write)) => self.queues.give_up(write),
-            Some(Effect::ForgetGivenUp(serial)) => self.queues.forget_given_up(serial),
+            Some(Effect::GiveUp(write)) => {
+                let serial = write.serial;
+                self.queues.give_up(write);
+                self.keep_given_up(serial);
+            }
+            Some(Effect::ForgetGivenUp(serial)) => {
+                self.queues.forget_given_up(serial);
+                self.keep_given_up(serial);
+            }
             Some(Effect::SetJournal(journal)) => self.journals.set(journal),
-            Some(Effect::RestartBacking(_)) => (self.turns, self.queues) = Default::default(),
+            Some(Effect::RestartBacking(_)) => self.restart_backing(),
+            Some(Effect::Sync(_)) => self.rows.need_sync(),
             None => {}
         }
         if let Some(receipt) = record.receipt {
             self.sessions.remember(&receipt);
         }
+    }
+
+    fn restart_backing(&mut self) {
+        let (turns, queues) = (std::mem::take(&mut self.turns), std::mem::take(&mut self.queues));
+        turns.within(Target::ALL).for_each(|(_, turn)| self.keep_turn(turn.cache, &turn.key));
+        queues
+            .after(Bound::Unbounded)
+            .flat_map(|(_, queue)| queue.iter())
+            .for_each(|it| self.keep_queued(it.cache, &it.key));
+        queues.given_up().keys().for_each(|&serial| self.keep_given_up(serial));
     }
 
     fn end_intents(&mut self, id: TransactionId, commit: bool) {

@@ -49,7 +49,7 @@ impl Turns {
         key
     }
 
-    pub fn remove(&mut self, key: Target) -> bool {
-        self.turns.remove(&key).inspect(|turn| self.bytes -= TURN_BYTES + turn.key.len()).is_some()
+    pub fn remove(&mut self, key: Target) -> Option<Turn> {
+        self.turns.remove(&key).inspect(|turn| self.bytes -= TURN_BYTES + turn.key.len())
     }
 }

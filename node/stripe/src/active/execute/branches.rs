@@ -97,6 +97,12 @@ impl Executor<'_> {
             0 if id <= branches.forgotten => Stage::Forgotten,
             0 => Stage::RolledBack,
             generation if generation < self.stripe.generation => Stage::Lost,
+            // A recovery that did not bring every branch back.
+            _ if id.epoch < self.stripe.recovery_epoch
+                && self.stripe.recovery_epoch == self.replica.fences.lost_epoch =>
+            {
+                Stage::Lost
+            }
             // A crowded stripe drops even outcomes that were not heard, and this may be the retry of that commit.
             _ if kind == Kind::Commit && !step.second_phase && id <= branches.forgotten => Stage::Forgotten,
             _ => Stage::RolledBack,

@@ -7,7 +7,7 @@ use terrace_proto::{
 };
 
 use super::{Executor, Request};
-use crate::{context::budget, replica::event_bytes};
+use crate::replica::event_bytes;
 
 /// A journal that nobody has asked about for between half of this and all of it is dropped.
 const KEPT_MS: u64 = 120_000;
@@ -55,7 +55,7 @@ impl Executor<'_> {
         }
         let (capacity, reserved) = ((self.memory / 16).min(64 * MIB), self.replica.journals.bytes());
         // Entries make way tick by tick.
-        let has_room = capacity <= reserved || self.replica.pinned() + capacity - reserved <= budget(self.memory);
+        let has_room = capacity <= reserved || self.replica.pinned() + capacity - reserved <= self.budget;
         if !has_room && reserved == 0 {
             return Err(Verdict::Full);
         }

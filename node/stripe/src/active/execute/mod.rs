@@ -6,6 +6,7 @@
 mod behind;
 mod branches;
 mod copies;
+mod disk;
 mod groups;
 mod intents;
 mod journals;
@@ -29,8 +30,11 @@ use terrace_proto::{
 };
 use terrace_store::CacheId;
 
-pub use self::slots::{Misfit, reaches};
-use super::guards::Guards;
+pub use self::{
+    disk::Disks,
+    slots::{Misfit, reaches},
+};
+use super::{clients::Barrier, guards::Guards};
 use crate::{Counters, Instant, context::log_reserve, replica::Replica, stats::CallsByCache, version::Versions};
 
 pub struct Executor<'a> {
@@ -43,6 +47,9 @@ pub struct Executor<'a> {
     /// Stripe time.
     pub time: u64,
     pub memory: usize,
+    /// What entries and all that goes with them may take of it.
+    pub budget: usize,
+    pub disks: Disks,
     pub durations: Durations,
     /// How many given-up writes to list.
     pub failed_writes: usize,
@@ -71,9 +78,9 @@ impl Sender {
         self.floor
     }
 
-    pub fn set_floor(&mut self, floor: u64) {
+    pub fn set_floor(&mut self, floor: u64, heard_below: u64) {
         self.floor = floor;
-        self.turned_away.retain(|_, &mut (sequence, _)| sequence >= floor);
+        self.turned_away.retain(|_, &mut (sequence, _)| sequence >= heard_below);
     }
 }
 
@@ -84,6 +91,7 @@ struct Request {
     target: Target,
     /// None if the cache does not exist.
     strong: Option<bool>,
+    overflows: bool,
     operation: Operation,
 }
 
@@ -117,19 +125,21 @@ impl Executor<'_> {
                 && own().or_else(|| Some(entry()?.value_len())).or_else(queued).is_some_and(|len| len > 16 * KIB))
     }
 
-    /// Also returns the position up to which the log must be committed before the outcome is sent.
-    pub fn execute(&mut self, sender: &mut Sender, operation: Operation) -> (u64, Outcome) {
+    /// Also returns what the outcome has to wait for before it is sent.
+    pub fn execute(&mut self, sender: &mut Sender, operation: Operation) -> (Barrier, Outcome) {
         let (session, kind, target) = (sender.session, operation.kind(), operation.target());
         let (sequence, resumed, is_plain) = (operation.sequence, operation.resumed, operation.step.is_none());
         let keeps_order = operation.keeps_order();
         let behind = sender.turned_away.get(&target).filter(|_| keeps_order).map(|&(_, verdict)| verdict);
-        let strong = self.replica.cache(operation.cache).map(|settings| settings.strong);
-        let request = Request { session, kind, target, strong, operation };
+        let settings = self.replica.cache(operation.cache);
+        let (strong, overflows) = (settings.map(|it| it.strong), settings.is_some_and(|it| it.overflows));
+        let (request, used) =
+            (Request { session, kind, target, strong, overflows, operation }, overflows.then(|| self.replica.used()));
         let behind = behind.or_else(|| self.has_moved(&request).then_some(Verdict::Moved));
 
         let replayed = kind.is_write().then(|| self.replica.sessions.replay(session, sequence)).flatten();
         let (is_replay, mut barrier) = (replayed.is_some(), None);
-        let outcome = match (replayed, behind) {
+        let mut outcome = match (replayed, behind) {
             (Some(outcome), _) => outcome,
             (None, _) if kind.is_write() => self.write(request, sender.floor, behind),
             (None, Some(verdict)) => Outcome::new(verdict, 0),
@@ -144,6 +154,9 @@ impl Executor<'_> {
             }
             if is_replay {
                 self.guards.waits.notices.push((session, News::Retry(target)));
+            } else if outcome.verdict() == Verdict::AwaitsDisk {
+                self.guards.await_disk(target, session);
+                self.counters.waits_for_disk += 1;
             } else if (kind, outcome.verdict(), is_plain) != (Kind::Clear, Verdict::Locked, true) {
                 self.guards.waits.add(self.now, target, session);
                 self.counters.waits_for_recall += u64::from(outcome.verdict() == Verdict::Recalling);
@@ -158,7 +171,14 @@ impl Executor<'_> {
         if target.hash.is_some() {
             self.lift_bars(target);
         }
-        (if turned_away { 0 } else { barrier.unwrap_or(self.replica.log.head()) }, outcome)
+        used.into_iter().for_each(|before| self.replica.relieve(before));
+        let commit = if turned_away { 0 } else { barrier.unwrap_or(self.replica.log.head()) };
+        let unsynced = self.unsynced_for(kind, target, &outcome);
+        // A replica's page has its place among the pushes.
+        if unsynced > 0 && kind != Kind::Fill {
+            (outcome.held_until, outcome.keep_ms) = (unsynced, 0);
+        }
+        (Barrier { commit, synced: unsynced - outcome.held_until }, outcome)
     }
 
     /// Sets `barrier` if the outcome need not wait for the whole log.

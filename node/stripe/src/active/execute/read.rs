@@ -15,6 +15,7 @@ impl Executor<'_> {
             let Some(entry) = own else { return Ok(Outcome { is_final: true, ..Outcome::new(Verdict::Miss, 0) }) };
             return Ok(Outcome { value: entry.value(), ..Outcome::new(Verdict::Done, entry.version()) });
         }
+        self.need_value(request)?;
         let store = &mut self.replica.store;
         let entry = if operation.quiet { store.peek(cache, &operation.key) } else { store.get(cache, &operation.key) };
         let Some(entry) = entry.filter(|entry| !entry.expiry().is_over(self.time)) else {

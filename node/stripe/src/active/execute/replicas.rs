@@ -23,7 +23,7 @@ impl Executor<'_> {
         if operation.after() == 0 {
             let usage = self.replica.store.usage(request.cache());
             let room = operation.extra.as_ref().map_or(0, |extra| extra.room);
-            if (usage.bytes + usage.entries * REPLICA_OVERHEAD) as u64 > room {
+            if (usage.bytes.max(usage.payload) + usage.entries * REPLICA_OVERHEAD) as u64 > room {
                 self.guards.leases.unsubscribe(request.session, cache.cache);
                 return Err(Verdict::Full);
             }
@@ -91,7 +91,7 @@ impl Executor<'_> {
             let mut entry = ScannedEntry { key: Bytes::copy_from_slice(&key), ..ScannedEntry::default() };
             if let Some(stored) = self.replica.store.peek(CacheId(cache), &key) {
                 ((entry.until, entry.touch_ms), entry.version) = (self.terms_of_copy(cache, stored), stored.version());
-                match room.checked_sub(stored.value_len()).filter(|_| of_value) {
+                match room.checked_sub(stored.value_len()).filter(|_| of_value && !stored.is_stub()) {
                     Some(left) => (entry.value, room) = (value_of(stored), left),
                     None => purpose = Purpose::Amend,
                 }

@@ -5,7 +5,6 @@ use terrace_proto::internal::{Removal, Target, Verdict, operation::Kind, record:
 use terrace_store::{CacheId, Store};
 
 use super::{Executor, Request};
-use crate::context::budget;
 
 /// The pages that one call searches for expired entries, at most.
 const SWEEP_PAGES: usize = 32;
@@ -56,7 +55,7 @@ impl Executor<'_> {
 
     /// Frees some memory. False if there is none to free.
     fn evict(&mut self) -> bool {
-        if self.replica.reclaim(16) {
+        if self.replica.reclaim(16) || (self.replica.store.prefers_spilling() && self.replica.spill()) {
             return true;
         }
         let Some((cache, victim)) = self.replica.store.victim() else { return false };
@@ -101,11 +100,11 @@ impl Executor<'_> {
     }
 
     pub(super) fn has_room(&self, bytes: usize) -> bool {
-        self.replica.used() + bytes <= budget(self.memory)
+        self.replica.used() + bytes <= self.budget
     }
 
     pub(super) fn make_room(&mut self, cost: impl Fn(&Store) -> usize) -> Result<(), Verdict> {
-        let budget = budget(self.memory);
+        let budget = self.budget;
         // After `memory` is lowered, the excess goes tick by tick. A put only has to make room for itself.
         let limit = budget.max(self.replica.used());
         let cost = |this: &Self| cost(&this.replica.store);

@@ -1,7 +1,7 @@
 use bytes::Bytes;
 use terrace_proto::{
     SHARDS,
-    internal::{Outcome, ScanPage, Scanned, ScannedEntry, Verdict, intent::Change},
+    internal::{Outcome, ScanPage, Scanned, ScannedEntry, Verdict, intent::Change, operation::Kind},
     limits::{BATCH_CALLS, MESSAGE_TARGET},
 };
 use terrace_store::Cursor;
@@ -29,8 +29,8 @@ impl Page {
         self.entries.len() >= self.limit || self.bytes >= MESSAGE_TARGET
     }
 
-    fn entry(&self, key: Bytes, found: Found) -> ScannedEntry {
-        let value = if self.keys_only { Bytes::new() } else { found.value() };
+    fn entry(&self, key: Bytes, value: Bytes, found: Found) -> ScannedEntry {
+        let value = if self.keys_only { Bytes::new() } else { value };
         ScannedEntry { key, value, version: found.version(), ..ScannedEntry::default() }
     }
 
@@ -65,10 +65,19 @@ impl Executor<'_> {
                 } else if own.is_some_and(|held| own_write(held, cache.0, &key).is_some()) {
                     page.pass(&key);
                 } else {
-                    page.push(page.entry(key, Found::Stored(entry)));
+                    let value = if page.keys_only { Some(Bytes::new()) } else { self.replica.value(cache, entry) };
+                    let Some(value) = value else { return false };
+                    page.push(page.entry(key, value, Found::Stored(entry)));
                 }
                 true
             });
+        }
+        if let Some(on_disk) = next.as_ref().filter(|_| !page.is_full()) {
+            self.replica.read_ahead(cache, on_disk, run.end as usize);
+            // A replica asks again by itself.
+            if page.bytes == 0 && request.kind == Kind::Scan {
+                return Err(Verdict::AwaitsDisk);
+            }
         }
         next = next.or((run.end < SHARDS).then_some(Cursor { shard: run.end, after: None }));
         if let Some(held) = own {
@@ -95,7 +104,7 @@ impl Executor<'_> {
             Change::Put(put) if !expiry_of(put).is_over(self.time) => {
                 let place = Cursor::after(&put.key);
                 let is_within = *from < place && to.as_ref().is_none_or(|to| place <= *to);
-                is_within.then(|| page.entry(put.key.clone(), Found::Intended(put)))
+                is_within.then(|| page.entry(put.key.clone(), put.value.clone(), Found::Intended(put)))
             }
             _ => None,
         }));

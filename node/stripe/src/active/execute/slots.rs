@@ -10,7 +10,7 @@ use terrace_proto::{
         record::Effect,
     },
 };
-use terrace_store::{CacheId, NEVER};
+use terrace_store::{CacheId, NEVER, Store};
 
 use super::{Executor, Request, write::Decision};
 use crate::replica::{decode, expiry_of, group_bytes, id_of, queued_bytes};
@@ -132,8 +132,8 @@ impl Executor<'_> {
                     (put.expires_at, put.idle_until, put.moved) =
                         (shifted(put.expires_at), shifted(put.idle_until), true);
                     let (cache, groups) = (CacheId(put.cache), group_bytes(&put.key, &put.groups));
-                    match self.make_room(|store| store.net_cost(cache, &put.key, &put.value, expiry_of(&put)) + groups)
-                    {
+                    let cost = |store: &Store| store.net_cost(cache, &put.key, &put.value, expiry_of(&put)) + groups;
+                    match self.fit_disk(cache, &put.key, put.value.len()).and_then(|()| self.make_room(cost)) {
                         Ok(()) => Effect::Put(put),
                         Err(_) if self.replica.cache(cache.0).is_some_and(|it| it.evictable) => {
                             self.removal(cache, put.key, Removal::Moved)

@@ -17,6 +17,7 @@ impl Executor<'_> {
         let Request { operation, target, .. } = request;
         let (lacks, swaps) = operation.extra.as_ref().map_or((0, false), |it| (it.lacks, it.swaps));
         self.check_locks(request)?;
+        self.need_value(request)?;
         if let Some(entry) = self.find(request)?.filter(|entry| entry.version() != lacks) {
             return Ok(Outcome { value: entry.value(), ..Outcome::new(Verdict::Done, entry.version()) });
         }
@@ -104,7 +105,7 @@ impl Executor<'_> {
         match (turn.is_some_and(|turn| !turn.is_spoiled) && writing == Writing::Through, request.kind) {
             (true, Kind::Remove) => return self.remove(request, None),
             (true, _) => match self.put(request, None) {
-                Err(Verdict::Full | Verdict::OverQuota) => {}
+                Err(Verdict::Full | Verdict::OverQuota | Verdict::DiskFull) => {}
                 decided => return decided,
             },
             (false, _) => self.clear_the_way(&request)?,
@@ -114,7 +115,7 @@ impl Executor<'_> {
     }
 
     /// Nobody knows what the system of record has for this key. So its entry goes, and so does the turn `own`.
-    pub(super) fn spoil(&mut self, cache: u64, key: Bytes, own: u64) {
+    pub fn spoil(&mut self, cache: u64, key: Bytes, own: u64) {
         let target = Target::key(cache, &key);
         self.recall_evicted(target);
         self.replica.record_effect(Effect::Remove(RemoveEntry::new(cache, key, Removal::Evicted)));

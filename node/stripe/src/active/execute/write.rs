@@ -65,6 +65,7 @@ impl Executor<'_> {
             let effect = Some(self.open_branch(&request)?);
             return Ok(Decision { version: self.stripe.generation, effect, ..Decision::default() });
         }
+        self.check_disks(&request)?;
         match operation.transaction() {
             Some(id) => {
                 self.check_unqueuing(&request)?;
@@ -116,6 +117,9 @@ impl Executor<'_> {
             Some(Condition::Group(_)) => self.groups_of(request)?,
             _ => Vec::new(),
         };
+        if operation.returns_previous() || matches!(operation.condition(), Some(Condition::Value(_))) {
+            self.need_value(request)?;
+        }
         let turn = self.replica.turns.get(request.target).map(|turn| turn.id);
         let entry = self.find(request)?;
         let holds = operation.condition().is_none_or(|condition| match condition {
@@ -177,8 +181,9 @@ impl Executor<'_> {
             kept_groups = Some(self.groups_of(&request)?);
         }
         let old = holds_hashes.then(|| self.replica.store.peek(cache, &operation.key)).flatten();
-        let equal =
-            old.filter(|&old| Found::Stored(old).has_value(&operation.value)).map(|it| (it.version(), it.expiry()));
+        let equal = old
+            .filter(|&old| !old.is_stub() && Found::Stored(old).has_value(&operation.value))
+            .map(|it| (it.version(), it.expiry()));
         let growth = self.admit_to_queue(&request)?;
         // Copies of an equal hash stay, unless they would outlive the entry.
         if equal.is_none_or(|(_, old)| expiry.at < old.at) {
@@ -189,6 +194,7 @@ impl Executor<'_> {
         let (behind, operation) = (request.operation.writing() == Writing::Behind, request.operation);
         let (key, value) = (operation.key, operation.value);
         self.fit_quota(cache, &key, value.len())?;
+        self.fit_disk(cache, &key, value.len())?;
         let extra = room_for(&result) + growth + group_bytes(&key, &groups);
         if operation.step.is_some() {
             // The queued write that it would replace may be gone by the commit.

@@ -17,6 +17,8 @@ use terrace_proto::{
 use self::{contention::Contention, leases::Leases, lock_timers::LockTimers, waits::Waits};
 use crate::{Instant, replica::Replica};
 
+const MOST_AWAITING_DISK: usize = 16_384;
+
 /// Each for one session, and yet to be queued on its link.
 pub type Notices = Vec<(u64, News)>;
 
@@ -35,6 +37,8 @@ pub struct Guards {
     /// The caches whose write-behind queue has turned writes away.
     pub backlogged: BTreeSet<u64>,
     pub parting: Option<Parting>,
+    /// By target and session. These are no waits, which would keep copies from being lent.
+    awaiting_disk: BTreeSet<(Target, u64)>,
 }
 
 impl Guards {
@@ -45,6 +49,7 @@ impl Guards {
             waits: Waits::default(),
             backlogged: BTreeSet::new(),
             parting: None,
+            awaiting_disk: BTreeSet::new(),
             contention: Contention::default(),
             locks: LockTimers::inherit(&replica.claims, fenced_until),
         }
@@ -54,6 +59,16 @@ impl Guards {
         if self.parting.take().is_some_and(|parting| parting.holds_back) {
             self.waits.call(now, Target::ALL, |_| true);
         }
+    }
+
+    pub fn await_disk(&mut self, target: Target, session: u64) {
+        let has_room = self.awaiting_disk.len() < MOST_AWAITING_DISK;
+        self.awaiting_disk.insert((if has_room { target } else { Target::ALL }, session));
+    }
+
+    pub fn call_those_awaiting_disk(&mut self) {
+        let awaiting = std::mem::take(&mut self.awaiting_disk).into_iter();
+        self.waits.notices.extend(awaiting.map(|(target, session)| (session, News::Retry(target))));
     }
 
     pub fn has_notices(&self) -> bool {

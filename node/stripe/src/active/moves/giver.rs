@@ -63,6 +63,8 @@ pub struct Giver {
     heartbeat_at: Instant,
     /// The throttle lets the copy go on from then.
     copy_at: Instant,
+    /// The fetch round in which it last met a value on disk.
+    awaits: u64,
     awake: bool,
 }
 
@@ -84,6 +86,7 @@ impl Giver {
             heard,
             heartbeat_at,
             copy_at,
+            awaits: 0,
             awake: false,
         }
     }
@@ -185,7 +188,8 @@ impl Giver {
             _ => false,
         };
         let has_changes = replica.tracker.as_ref().is_some_and(|tracker| tracker.backlog() > 0);
-        self.sent - self.taken < WINDOW && (has_more || has_changes || now >= self.heartbeat_at)
+        self.sent - self.taken < WINDOW
+            && (((has_more || has_changes) && self.awaits != replica.fetch_round) || now >= self.heartbeat_at)
     }
 
     pub fn wake(&mut self, cx: &mut Context, replica: &Replica, is_committed: bool) {
@@ -203,12 +207,12 @@ impl Giver {
         let caches = replica.caches.iter().map(|cache| cache.id).collect();
         let mut parcel = Parcel { stripe_time_ms: replica.time(cx.now), caches, ..Parcel::default() };
         let mut records = Vec::new();
-        pack_changes(replica, &mut records);
+        let mut awaits_disk = pack_changes(replica, &mut records);
         let has_changes = !records.is_empty() || replica.tracker.as_ref().is_some_and(|tracker| tracker.backlog() > 0);
         match &mut self.stage {
             Stage::Copying(packer) if cx.now >= self.copy_at => {
                 let (before, rate) = (records.len(), cx.topology.as_ref().map_or(0, |topology| topology.move_rate));
-                packer.pack(replica, &mut records);
+                awaits_disk |= packer.pack(replica, &mut records);
                 let cost =
                     Duration::from_micros(((records.len() - before) as u64 * 1_000_000).checked_div(rate).unwrap_or(0));
                 // It is looked at once a tick, so it may catch up by that much.
@@ -222,6 +226,7 @@ impl Giver {
             }
             _ => {}
         }
+        self.awaits = if awaits_disk { replica.fetch_round } else { 0 };
         (self.sent, self.heartbeat_at) = (self.sent + 1, cx.now + PARCEL_INTERVAL);
         Some(Parcel { records: records.into(), ..parcel })
     }

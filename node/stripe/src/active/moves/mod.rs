@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use terrace_proto::{
     SlotSet,
-    internal::{Change, Move, Parcel, change::Kind, from_mirror},
+    internal::{Change, Move, Parcel, change::Kind, from_mirror, record::Effect},
 };
 
 use self::{giver::Giver, taker::Taker};
@@ -156,6 +156,7 @@ impl Active {
         }
         while (self.may_serve(cx) || matches!(self.phase, Phase::Sealed(Seal { take: None, .. })))
             && replica.log.bytes() < log_reserve(cx.memory())
+            && !self.disks_are_crowded(cx, replica)
             && let Some(mut taker) = self.moves.taker.take_if(|taker| taker.next_is_sealed().is_some())
         {
             if self.phase == Phase::Serving && taker.next_is_sealed() == Some(true) {
@@ -164,7 +165,11 @@ impl Active {
             let (id, result) = (taker.moving.id, taker.unpack(&mut self.executor(cx, replica).0));
             self.moves.taker = Some(taker);
             match (result, &mut self.phase) {
-                (Ok(Some(giver_version)), Phase::Sealed(seal)) => seal.take = Some((id, giver_version)),
+                (Ok(Some(giver_version)), Phase::Sealed(seal)) => {
+                    seal.take = Some((id, giver_version));
+                    // The giver is about to delete its rows.
+                    replica.record_effect(Effect::Sync(true));
+                }
                 (Ok(_), _) => {}
                 (Err(Misfit::Busy), _) => self.end_move(cx, replica),
                 (Err(misfit), _) => {

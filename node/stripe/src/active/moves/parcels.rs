@@ -35,33 +35,42 @@ impl Packer {
         self.caches.is_empty()
     }
 
-    pub fn pack(&mut self, replica: &mut Replica, parcel: &mut Vec<u8>) {
+    /// Returns whether it has met a value on disk.
+    pub fn pack(&mut self, replica: &Replica, parcel: &mut Vec<u8>) -> bool {
         while parcel.len() < MESSAGE_TARGET
             && let Some(&cache) = self.caches.last()
         {
             match replica.pack_entries(cache, &self.cursor, self.end as usize, parcel) {
-                Some(rest) => return self.cursor = rest,
+                Some(rest) => {
+                    self.cursor = rest;
+                    return parcel.len() < MESSAGE_TARGET;
+                }
                 None => {
                     self.caches.pop();
                     self.cursor = Cursor { shard: self.start, after: None };
                 }
             }
         }
+        false
     }
 }
 
-/// Entries that have changed since the move began, as they are now. It leaves half of the parcel to the rest.
-pub fn pack_changes(replica: &mut Replica, parcel: &mut Vec<u8>) {
+/// Entries that have changed since the move began, as they are now. It leaves half of the parcel to the rest. Returns
+/// whether it has met a value on disk.
+pub fn pack_changes(replica: &mut Replica, parcel: &mut Vec<u8>) -> bool {
     while parcel.len() < MESSAGE_TARGET / 2
         && let Some((cache, key)) = replica.tracker.as_ref().and_then(|tracker| tracker.first())
     {
-        let effect = match replica.store.peek(CacheId(cache), &key) {
-            Some(entry) => Effect::Put(replica.describe(CacheId(cache), entry)),
+        let effect = match replica.store.peek(CacheId(cache), &key).map(|entry| replica.describe(CacheId(cache), entry))
+        {
+            Some(Some(put)) => Effect::Put(put),
+            Some(None) => return true,
             None => Effect::Remove(RemoveEntry::new(cache, key, Removal::Moved)),
         };
         add(parcel, effect);
         replica.tracker.iter_mut().for_each(|tracker| tracker.pop_first());
     }
+    false
 }
 
 /// All but the entries. With a stripe's last slots go the outcomes of its transactions. There is at least one piece.

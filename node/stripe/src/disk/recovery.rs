@@ -1,0 +1,162 @@
+//! When a disk may be read back, and when it may be wiped. The record decides both.
+
+use bytes::{Buf, Bytes};
+use prost::Message;
+use terrace_proto::{
+    internal::{Change, DiskLabel, Member, NamedDisk, Record, Topology, change::Kind, record::Effect},
+    limits::KEY_BYTES,
+};
+use terrace_store::disk::Fault;
+
+use super::{Disk, REST, Stage};
+use crate::{
+    context::Context,
+    replica::{Replica, kind, row_key},
+};
+
+/// The disk of this member's name that the record names, unless a member in sync still writes it.
+fn named(cx: &Context) -> Option<&NamedDisk> {
+    cx.stripe.orphans().find(|disk| disk.member == cx.me().name)
+}
+
+fn is_named(cx: &Context, label: &DiskLabel) -> bool {
+    named(cx).is_some_and(|disk| disk.copy == label.copy && label.generation == cx.stripe.generation)
+}
+
+fn is_unnamed(cx: &Context) -> bool {
+    cx.topology.is_some() && cx.stripe.disks.iter().all(|disk| disk.member != cx.me().name)
+}
+
+pub fn may_wipe(cx: &Context) -> bool {
+    is_unnamed(cx) && !cx.disk.is_opening()
+}
+
+impl Context {
+    /// Whether this member may take a copy of the stripe, or start it.
+    pub fn may_start_over(&self) -> bool {
+        matches!(self.disk.stage, Stage::Absent) || (may_wipe(self) && self.disk.fault.is_none())
+    }
+}
+
+/// Follows the record.
+pub fn steer(cx: &mut Context, replica: &mut Replica) {
+    let is_called_for = |label| cx.stripe.active.is_none() && is_named(cx, label) && cx.leaving.is_none();
+    let next = match &cx.disk.stage {
+        Stage::Idle(Some(label)) if is_called_for(label) => {
+            tracing::info!("reading the stripe from this member's disk");
+            Stage::Loading { label: label.clone(), from: row_key(kind::CACHES, &[], &[]) }
+        }
+        Stage::Loading { label, .. } | Stage::Loaded(label) if !is_called_for(label) => {
+            Stage::Idle(Some(label.clone()))
+        }
+        // It was a member in sync, and its disk is all that is left of that.
+        &Stage::Writing { copy }
+            if !cx.in_sync()
+                && named(cx).is_some_and(|it| it.copy == copy)
+                && cx.stripe.active.is_none()
+                && cx.leaving.is_none()
+                && cx.disk.is_at_rest(replica) =>
+        {
+            Stage::Opening
+        }
+        Stage::Writing { .. } if !cx.in_sync() && cx.disk.fault.is_some() && cx.leaving.is_none() => {
+            cx.disk.retry_at = cx.now + REST;
+            if named(cx).is_some() { Stage::Opening } else { Stage::Idle(None) }
+        }
+        _ => return,
+    };
+    cx.disk.turn_to(next);
+    *replica = Replica::new(cx.config.secret, 0);
+    replica.budget = cx.budget();
+}
+
+/// What a member that is not in sync asks for its disk.
+pub fn wish(cx: &Context) -> Option<Change> {
+    let named = named(cx)?;
+    match &cx.disk.stage {
+        Stage::Loaded(label) => Some(cx.change(Kind::Recover, &Member { copy: label.copy, ..cx.me().clone() })),
+        Stage::Idle(Some(label)) if is_named(cx, label) => None,
+        Stage::Idle(_) if cx.disk.fault.is_none() => Some(cx.forget_disk(named)),
+        // The last disk is given up only by whoever deletes it.
+        Stage::Idle(_) | Stage::Opening if cx.disk.fault.is_some() && cx.stripe.disks.len() > 1 => {
+            Some(cx.forget_disk(named))
+        }
+        _ => None,
+    }
+}
+
+pub fn on_unreadable(cx: &mut Context) {
+    // A failure may pass, and until then the disk is neither of use nor known to be useless.
+    let may_pass = matches!(cx.disk.trouble(), Some(Fault::Failing(_))) && !is_unnamed(cx);
+    cx.disk.turn_to(if may_pass { Stage::Opening } else { Stage::Idle(None) });
+}
+
+pub fn on_rows(cx: &mut Context, replica: &mut Replica, rows: Vec<(Bytes, Bytes)>) {
+    let result = match &mut cx.disk.stage {
+        Stage::Opening => open(&mut cx.disk, rows),
+        Stage::Loading { label, .. } if rows.is_empty() => {
+            cx.disk.stage = Stage::Loaded(label.clone());
+            Ok(())
+        }
+        Stage::Loading { label, from } => {
+            *from = rows.last().map(|(key, _)| [&key[..], &[0]].concat()).unwrap_or_default().into();
+            rows.into_iter().try_for_each(|(key, value)| load(replica, label, key, value))
+        }
+        _ => Ok(()),
+    };
+    if let Err(what) = result {
+        cx.disk.note(cx.now, Fault::Damaged(what.into()));
+        on_unreadable(cx);
+    }
+}
+
+fn open(disk: &mut Disk, rows: Vec<(Bytes, Bytes)>) -> Result<(), &'static str> {
+    let row = |kind| rows.iter().find(|(key, _)| *key == row_key(kind, &[], &[])).map(|(_, value)| value.clone());
+    let label = row(kind::LABEL).map(DiskLabel::decode).transpose().map_err(|_| "its label is malformed")?;
+    let record = row(kind::TOPOLOGY).map(Topology::decode).transpose().map_err(|_| "its record is malformed")?;
+    (disk.stage, disk.remembered) = (Stage::Idle(label), record.filter(|record| record.check().is_ok()));
+    Ok(())
+}
+
+fn load(replica: &mut Replica, label: &DiskLabel, mut key: Bytes, value: Bytes) -> Result<(), &'static str> {
+    const MALFORMED: &str = "a row is malformed";
+    let mut record = Record::decode(value).map_err(|_| MALFORMED)?;
+    let kind = key.try_get_u8().map_err(|_| MALFORMED)?;
+    let cache = match record.effect.as_mut().ok_or(MALFORMED)? {
+        Effect::Put(put) => {
+            put.key = Some(key.slice(key.len().min(8)..)).filter(|key| key.len() <= KEY_BYTES).ok_or(MALFORMED)?;
+            Some(put.cache)
+        }
+        Effect::Touch(touch) => Some(touch.cache),
+        Effect::SetQueued(queued) => Some(queued.cache),
+        Effect::SetTurn(turn) => Some(turn.cache),
+        _ => None,
+    };
+    let mut is_current = cache.is_none_or(|cache| replica.cache(cache).is_some_and(|it| it.is_persistent()));
+    if let (kind::ENTRY | kind::TOUCH, Some(cache)) = (kind, cache) {
+        let space = key.try_get_u64().map_err(|_| MALFORMED)?;
+        is_current &= label.spaces.get(&cache) == Some(&space);
+        if !is_current && !replica.rows.discards.contains(&row_key(kind, &[space], &[])) {
+            replica.rows.discard(space);
+        }
+    }
+    if is_current {
+        replica.apply(record);
+        replica.aftermath = Default::default();
+    }
+    Ok(())
+}
+
+impl Disk {
+    /// The record has made this member the active, with what it has read. Returns the stripe time.
+    pub fn recover(&mut self, unix_ms: u64, replica: &mut Replica) -> Option<u64> {
+        let Stage::Loaded(label) = &self.stage else { return None };
+        let (copy, time) = (label.copy, label.stripe_time_ms + unix_ms.saturating_sub(label.unix_ms));
+        let is_persistent = |cache: u64| replica.cache(cache).is_some_and(|it| it.is_persistent());
+        replica.rows.spaces = label.spaces.clone().into_iter().filter(|&(cache, _)| is_persistent(cache)).collect();
+        (replica.rows.last_space, replica.rows.is_on) = (label.last_space, true);
+        replica.keep_caches();
+        self.turn_to(Stage::Writing { copy });
+        Some(time)
+    }
+}
