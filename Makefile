@@ -21,8 +21,9 @@ RELEASE := $(BUILD)/$(TARGET)/release
 STATIC_BUILD := RUSTFLAGS='-C target-feature=+crt-static' cargo build --locked --release --workspace --exclude terrace-orders --target $(TARGET)
 PLATFORM := linux/$(subst x86_64,amd64,$(subst aarch64,arm64,$(ARCH)))
 SIM_ARGS = --first $(FIRST) --seeds $(SEEDS) $(if $(FOR_SECONDS),--seconds $(FOR_SECONDS))
-ISOLATE := unshare --user --map-root-user --net
+ISOLATE := unshare --user --map-root-user --net --mount
 PARTITIONS := cargo test --locked --workspace --test usage --test partitions
+FULL_DISK := cargo test --locked --workspace --test usage --test full_disk
 KIND_TESTS := cargo test --locked --workspace --test usage --test kind
 ORDERS := cargo test --locked --workspace --test usage --test postgres
 KUBECTL ?= kubectl
@@ -55,12 +56,13 @@ else
 	cargo run --locked --release --bin terrace-sim -- $(SIM_ARGS)
 endif
 
-# In namespaces of its own, so it needs no root and cannot touch the machine's network.
+# In namespaces of its own, so it needs no root and cannot touch the machine's network or mounts.
 partitions:
-	$(call need,unshare nsenter ip)
+	$(call need,unshare nsenter ip mount)
 	@$(ISOLATE) true || { echo "make $@ needs Linux with user namespaces allowed" >&2; exit 1; }
-	$(PARTITIONS) --no-run
+	$(PARTITIONS) --test full_disk --no-run
 	$(ISOLATE) $(PARTITIONS) --offline $(ARGS)
+	$(ISOLATE) $(FULL_DISK) --offline $(ARGS)
 
 # Built as `make test` builds it, so that nothing is compiled twice.
 java:

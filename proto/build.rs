@@ -2,9 +2,10 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const PUBLIC: [&str; 5] = [
+const PUBLIC: [&str; 6] = [
     "terrace/v1/cache.proto",
     "terrace/v1/cluster.proto",
+    "terrace/v1/export.proto",
     "terrace/v1/transactions.proto",
     "terrace/v1/backing.proto",
     "terrace/v1/watch.proto",
@@ -58,6 +59,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .boxed(".terrace.internal.v1.Outcome.ledger")
         .boxed(".terrace.internal.v1.Outcome.detail")
         .boxed(".terrace.internal.v1.Recall.entry")
+        .boxed(".terrace.internal.v1.ScannedEntry.details")
         .btree_map(".")
         .boxed(".terrace.internal.v1.Notice.news.chore")
         .boxed(".terrace.internal.v1.Record.effect.set_branch")

@@ -1,4 +1,4 @@
-use std::time::Duration;
+use std::{collections::BTreeMap, time::Duration};
 
 use bytes::Bytes;
 use terrace_proto::{
@@ -101,6 +101,20 @@ impl Client {
     pub async fn clear(&self) -> Result<(), Status> {
         let Self { cache, transaction, .. } = self.clone();
         self.grpc().clear(v1::ClearRequest { cache, transaction }).await.map(drop)
+    }
+
+    /// Every entry with its details, by key.
+    pub async fn contents(&self) -> Result<BTreeMap<Bytes, (Bytes, v1::EntryDetails)>, Status> {
+        let (Self { cache, transaction, .. }, mut all) = (self.clone(), BTreeMap::new());
+        let mut request = v1::ScanRequest { cache, transaction, with_details: true, ..Default::default() };
+        loop {
+            let page = self.grpc().scan(request.clone()).await?.into_inner();
+            all.extend(page.entries.into_iter().zip(page.details).map(|(it, details)| (it.key, (it.value, details))));
+            request.page_token = page.next_page_token;
+            if request.page_token.is_empty() {
+                return Ok(all);
+            }
+        }
     }
 
     pub async fn size(&self) -> Result<u64, Status> {

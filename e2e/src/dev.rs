@@ -16,7 +16,7 @@ use terrace_tls::Folder;
 
 use crate::{
     Client, eventually, http, metric,
-    process::{Signal, signal},
+    process::{Signal, is_running, signal},
 };
 
 /// The `terrace` binary of this build.
@@ -55,7 +55,10 @@ impl Dev {
     }
 
     pub async fn start_logging(spec: &str, sidecars: u16, log_level: &'static str) -> Self {
-        let dir = TempDir::with_prefix("terrace").expect("a temporary folder");
+        Self::start_in(TempDir::with_prefix("terrace").expect("a temporary folder"), spec, sidecars, log_level).await
+    }
+
+    pub async fn start_in(dir: TempDir, spec: &str, sidecars: u16, log_level: &'static str) -> Self {
         write_spec(&dir, spec);
         let port = free_ports(2 * sidecars);
         let mut dev = Self { process: launch(&dir, port, sidecars, log_level), dir, port, sidecars, log_level };
@@ -167,6 +170,26 @@ impl Dev {
     /// Signals every member of the first stripe.
     pub fn signal_members(&self, with: Signal) {
         self.record().stripes[0].wanted.iter().for_each(|member| self.signal(member, with));
+    }
+
+    /// Kills every member, and calls `meanwhile` before any is restarted.
+    pub async fn kill_members<T>(&self, meanwhile: impl FnOnce() -> T) -> T {
+        self.signal_dev(Signal::SIGSTOP);
+        let names = self.record().stripes.into_iter().flat_map(|stripe| stripe.wanted);
+        let pids: Vec<_> = names.filter_map(|name| self.try_pid(&name)).filter(|&pid| is_running(pid)).collect();
+        pids.iter().for_each(|&pid| signal(pid, Signal::SIGKILL));
+        eventually("they have ended", async || (!pids.iter().any(|&pid| is_running(pid))).then_some(())).await;
+        let result = meanwhile();
+        self.signal_dev(Signal::SIGCONT);
+        result
+    }
+
+    /// Waits until this many stripes have all the slots, and there are no others.
+    pub async fn resharded(&self, stripes: usize) -> Topology {
+        let is_done = |record: &Topology| {
+            record.stripes.len() == stripes && !record.is_resharding() && record.stripes.iter().all(Stripe::is_whole)
+        };
+        eventually(&format!("there are {stripes} stripes"), async || Some(self.record()).filter(is_done)).await
     }
 
     /// Kills the first stripe's active, and returns the name of its successor once the stripe is whole again.

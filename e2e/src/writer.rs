@@ -15,12 +15,14 @@ use crate::{Client, eventually};
 
 const LANES: usize = 4;
 const KEYS_PER_LANE: usize = 250;
+const PROBLEMS_PER_LANE: usize = 5;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Report {
     pub acknowledged: u64,
     /// Failed calls and wrong reads, up to a few of each lane.
     pub problems: Vec<String>,
+    pub wrong_results: u64,
     pub longest_call: Duration,
 }
 
@@ -42,7 +44,9 @@ impl Lane {
         let put = self.client.put(&key, self.count.to_string()).await;
         self.report.longest_call = self.report.longest_call.max(started.elapsed());
         match (put, self.written[place].take()) {
-            (Ok(version), Some((_, before))) if version <= before => self.note(format!("{key} went back to {version}")),
+            (Ok(version), Some((_, before))) if version <= before => {
+                self.note_wrong(format!("{key} went back to {version}"))
+            }
             (Ok(version), _) => {
                 self.written[place] = Some((self.count, version));
                 self.report.acknowledged += 1;
@@ -59,13 +63,19 @@ impl Lane {
         self.report.longest_call = self.report.longest_call.max(started.elapsed());
         match read {
             Ok(Some(entry)) if entry.value == value.to_string() && entry.version == version => {}
-            Ok(found) => self.note(format!("{key} was written as {value} at {version}, and read as {found:?}")),
+            Ok(found) => self.note_wrong(format!("{key} was written as {value} at {version}, and read as {found:?}")),
             Err(status) => self.note(format!("get {key}: {}", status.message())),
         }
     }
 
+    fn note_wrong(&mut self, problem: String) {
+        self.report.wrong_results += 1;
+        self.report.problems.truncate(PROBLEMS_PER_LANE - 1);
+        self.note(problem);
+    }
+
     fn note(&mut self, problem: String) {
-        if self.report.problems.len() < 5 {
+        if self.report.problems.len() < PROBLEMS_PER_LANE {
             self.report.problems.push(problem);
         }
     }
@@ -100,11 +110,14 @@ impl Writer {
         Self { lanes, _tasks: tasks }
     }
 
-    /// Waits until every lane has made some more calls.
+    /// Waits until every lane has made some more writes.
     pub async fn progress(&self) {
         for lane in &self.lanes {
-            let before = lane.lock().await.count;
-            eventually("the writer goes on", async || (lane.lock().await.count > before + 20).then_some(())).await;
+            let before = lane.lock().await.report.acknowledged;
+            eventually("the writer goes on", async || {
+                (lane.lock().await.report.acknowledged > before + 20).then_some(())
+            })
+            .await;
         }
     }
 
@@ -117,6 +130,7 @@ impl Writer {
                 lane.check(place).await;
             }
             total.acknowledged += lane.report.acknowledged;
+            total.wrong_results += lane.report.wrong_results;
             total.problems.extend_from_slice(&lane.report.problems);
             total.longest_call = total.longest_call.max(lane.report.longest_call);
         }
@@ -128,5 +142,11 @@ impl Report {
     #[track_caller]
     pub fn assert_flawless(&self) {
         assert!(self.acknowledged > 0 && self.problems.is_empty(), "{self:#?}");
+    }
+
+    /// Calls may have failed.
+    #[track_caller]
+    pub fn assert_nothing_lost(&self) {
+        assert!(self.acknowledged > 0 && self.wrong_results == 0, "{self:#?}");
     }
 }

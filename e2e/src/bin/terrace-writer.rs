@@ -2,8 +2,9 @@
 
 use std::{env, time::Duration};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
+use futures::{Stream, StreamExt, TryStreamExt, stream};
 use terrace_e2e::{Client, Knock, Writer, eventually};
 use terrace_proto::v1::condition::Test;
 use tokio::{
@@ -27,6 +28,10 @@ enum Command {
     /// Make transfers across two stripes of the cache "money" until there is a key "stop", and print how many. The
     /// first stays open until there is a key "go".
     Transfer { cache: String },
+    /// Put this many MiB, in values from 10 bytes to 1 MiB, whose sizes rise and fall
+    Fill { cache: String, mib: usize },
+    /// Print how many of the values of such a fill are missing, and fail if one is wrong
+    Missing { cache: String, mib: usize },
     /// Print the report of the `run` in this pod
     Report,
     /// Make the internal calls that standard input describes, and print those that are accepted
@@ -42,6 +47,20 @@ async fn main() -> Result<()> {
         }
         Command::Knock => {
             print!("{}", serde_json::from_reader::<_, Knock>(std::io::stdin())?.accepted().await?);
+            return Ok(());
+        }
+        Command::Fill { cache, mib } => {
+            let client = Client::connect(&env::var("TERRACE_ADDR")?, &cache).await?;
+            let puts = mixed(mib).map(async |(key, value)| client.put(key, value).await.map(drop));
+            return Ok(puts.buffer_unordered(16).try_collect().await?);
+        }
+        Command::Missing { cache, mib } => {
+            let client = Client::connect(&env::var("TERRACE_ADDR")?, &cache).await?;
+            let gets = mixed(mib).map(async |(key, value)| match client.get(&key).await? {
+                Some(found) if found != value => bail!("{key} has another value"),
+                found => Ok(usize::from(found.is_none())),
+            });
+            println!("{}", gets.buffer_unordered(16).try_fold(0, async |sum, missing| Ok(sum + missing)).await?);
             return Ok(());
         }
         Command::Count { cache } => {
@@ -67,6 +86,17 @@ async fn main() -> Result<()> {
     writer.report().await.assert_flawless();
     println!("flawless");
     Ok(())
+}
+
+/// One size after the other, so that memory has to pass between small values and large ones.
+fn mixed(mib: usize) -> impl Stream<Item = (String, Vec<u8>)> {
+    let sizes = [10, 1000, 30_000, 1 << 20, 100, 200_000, 5000, 1 << 20];
+    let share = (mib << 20).div_ceil(sizes.len() - 2);
+    let count = move |size: usize| if size < 1000 { 5000 } else { share.div_ceil(size).min(20_000) };
+    let first_pass: usize = sizes.iter().map(|&size| count(size) * size).sum();
+    let rest = std::iter::repeat_n(1 << 20, (mib << 20).saturating_sub(first_pass).div_ceil(1 << 20));
+    let lens = sizes.into_iter().flat_map(move |size| std::iter::repeat_n(size, count(size))).chain(rest);
+    stream::iter(lens.enumerate().map(|(number, len)| (format!("mixed-{number}"), vec![number as u8; len])))
 }
 
 /// By turns with an increment, and with a swap of what the near cache has.

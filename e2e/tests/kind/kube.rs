@@ -96,13 +96,18 @@ impl Kubectl {
         run(self.command(&format!("get secret {name} -o")).arg(template), "")
     }
 
+    /// The machine and the id of a pod's container.
+    pub fn container(&self, pod: &str, statuses: &str) -> (String, String) {
+        let pod = self.get(&format!("pod/{pod}"));
+        let id = text(&pod["status"][statuses][0]["containerID"]).trim_start_matches("containerd://");
+        (text(&pod["spec"]["nodeName"]).into(), id.into())
+    }
+
     /// Signals the process of a pod's first container, from its machine.
     pub fn signal(&self, pod: &str, signal: &str) {
-        let pod = self.get(&format!("pod/{pod}"));
-        let machine = text(&pod["spec"]["nodeName"]);
-        let container = text(&pod["status"]["containerStatuses"][0]["containerID"]).trim_start_matches("containerd://");
-        let details: Value = serde_json::from_str(&docker(&["exec", machine, "crictl", "inspect", container])).unwrap();
-        docker(&["exec", machine, "sh", "-c", &format!("kill -{signal} {}", details["info"]["pid"])]);
+        let (machine, id) = self.container(pod, "containerStatuses");
+        let details: Value = serde_json::from_str(&docker(&["exec", &machine, "crictl", "inspect", &id])).unwrap();
+        docker(&["exec", &machine, "sh", "-c", &format!("kill -{signal} {}", details["info"]["pid"])]);
     }
 
     pub fn metric(&self, pod: &str, series: &str) -> Option<f64> {

@@ -1,5 +1,6 @@
 //! The operator on real Kubernetes. `make e2e` sets up the cluster, and runs these one at a time.
 
+mod capacity;
 mod failover;
 mod helm;
 mod injection;

@@ -155,9 +155,20 @@ impl Namespace {
     /// Asserts that the app goes on, that no call of its has failed, and that all its writes read back.
     #[track_caller]
     pub fn assert_app_flawless(&self) -> Report {
-        let report: Report = serde_json::from_str(&self.run("exec app -c app -- terrace-writer report")).unwrap();
+        let report = self.app_report();
         report.assert_flawless();
         report
+    }
+
+    #[track_caller]
+    pub fn app_report(&self) -> Report {
+        serde_json::from_str(&self.writer("report")).unwrap()
+    }
+
+    /// Runs `terrace-writer` in the app's pod.
+    #[track_caller]
+    pub fn writer(&self, arguments: &str) -> String {
+        self.run(&format!("exec app -c app -- terrace-writer {arguments}")).trim().into()
     }
 
     /// Runs the `terrace` command in the app's sidecar.

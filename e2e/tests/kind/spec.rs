@@ -28,7 +28,7 @@ async fn caches_and_mirrors_change_without_a_restart() {
     let namespace = Namespace::with_cluster("changes", json!({"memory": "32Mi"})).await;
     namespace.start_app().await;
     let refusal = |spec: Value| namespace.patch("cachecluster/shop", json!({"spec": spec})).unwrap_err();
-    assert!(refusal(json!({"stripes": 2})).contains("spec.stripes"));
+    assert!(refusal(json!({"storage": {"size": "1Gi"}})).contains("storage cannot be added"));
     let before = namespace.record().unwrap().stripes.swap_remove(0);
 
     namespace.change(json!({"caches": [{"name": "default"}, {"name": "extra"}]}));

@@ -3,7 +3,7 @@ use std::{ffi::OsStr, fs, os::unix::ffi::OsStrExt, process::Command};
 use serde_json::{Value, json};
 use terrace_e2e::{Dev, eventually, free_ports, process::Signal, terrace};
 
-fn outcome(command: &mut Command) -> (i32, Vec<u8>, String) {
+pub fn outcome(command: &mut Command) -> (i32, Vec<u8>, String) {
     let output = command.output().unwrap();
     (output.status.code().unwrap(), output.stdout, String::from_utf8(output.stderr).unwrap())
 }

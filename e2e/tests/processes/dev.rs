@@ -56,9 +56,10 @@ async fn caches_follow_the_file_without_a_restart() {
     })
     .await;
 
-    for (bad, named) in
-        [("{stripes: 3}", "spec.stripes: cannot be changed"), ("{stripes: 2, cashes: []}", "did you mean caches?")]
-    {
+    for (bad, named) in [
+        ("{stripes: 2, storage: {size: 1Gi}}", "storage cannot be added"),
+        ("{stripes: 2, cashes: []}", "did you mean caches?"),
+    ] {
         dev.set_spec(bad);
         dev.printed(named).await;
     }

@@ -40,7 +40,7 @@ async fn scan(client: &Client, mut each: impl AsyncFnMut(&v1::Entry)) -> BTreeMa
     let (mut entries, mut page_token) = (BTreeMap::new(), bytes::Bytes::new());
     loop {
         let Client { cache, transaction, .. } = client.clone();
-        let request = v1::ScanRequest { cache, transaction, page_token, page_size: 7, keys_only: false };
+        let request = v1::ScanRequest { cache, transaction, page_token, page_size: 7, ..Default::default() };
         let page = client.grpc().scan(request).await.unwrap().into_inner();
         assert!(page.entries.len() <= 7);
         for entry in page.entries {

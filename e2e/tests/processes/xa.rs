@@ -13,14 +13,14 @@ use crate::{
 };
 
 /// One branch, as a transaction manager drives it through one sidecar.
-struct Branch {
+pub struct Branch {
     client: Client,
     xid: Option<Xid>,
     timeout: Option<Duration>,
 }
 
 impl Branch {
-    async fn new(dev: &Dev, sidecar: u16, name: &'static str) -> Self {
+    pub async fn new(dev: &Dev, sidecar: u16, name: &'static str) -> Self {
         let client =
             eventually("the sidecar listens", async || Client::connect(&dev.grpc(sidecar), "money").await.ok());
         let xid = Xid { format_id: 7, global_transaction_id: name.into(), branch_qualifier: "q".into() };
@@ -45,11 +45,11 @@ impl Branch {
         self.xa().end(v1::XaEndRequest { xid: self.xid.clone(), flag: flag.into() }).await.unwrap().get_ref().code()
     }
 
-    async fn prepare(&self) -> Xa {
+    pub async fn prepare(&self) -> Xa {
         self.xa().prepare(v1::XaPrepareRequest { xid: self.xid.clone() }).await.unwrap().get_ref().code()
     }
 
-    async fn commit(&self, one_phase: bool) -> Xa {
+    pub async fn commit(&self, one_phase: bool) -> Xa {
         let request = v1::XaCommitRequest { xid: self.xid.clone(), one_phase, heuristic: false };
         self.xa().commit(request).await.unwrap().get_ref().code()
     }
@@ -64,20 +64,20 @@ impl Branch {
     }
 
     /// Its state, if recovery lists it.
-    async fn listed(&self) -> Option<Xa> {
+    pub async fn listed(&self) -> Option<Xa> {
         let response = self.xa().recover(v1::XaRecoverRequest {}).await.unwrap().into_inner();
         assert_eq!(response.code(), Xa::Ok);
         response.branches.iter().find(|branch| branch.xid == self.xid).map(|branch| branch.state())
     }
 
     /// Writes on both stripes, and ends.
-    async fn work(&mut self, value: &str) {
+    pub async fn work(&mut self, value: &str) {
         assert_eq!(self.start(Start::Unspecified).await, Xa::Ok);
         try_join_all(two_keys().map(|key| self.client.put(key, value))).await.unwrap();
         assert_eq!(self.end(End::Unspecified).await, Xa::Ok);
     }
 
-    async fn values(&self) -> Vec<bytes::Bytes> {
+    pub async fn values(&self) -> Vec<bytes::Bytes> {
         let values = try_join_all(two_keys().map(|key| self.client.committed(key))).await.unwrap();
         values.into_iter().map(Option::unwrap_or_default).collect()
     }

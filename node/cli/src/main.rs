@@ -5,6 +5,7 @@ mod kubernetes;
 mod lock;
 mod requests;
 mod serve;
+mod transfer;
 mod view;
 mod xa;
 
@@ -34,6 +35,10 @@ enum Command {
     Watch(changes::Watch),
     /// List the asynchronous and write-behind writes that have failed
     Failed(changes::Failed),
+    /// Write a cache's entries to a file
+    Export(transfer::Export),
+    /// Put the entries of an exported file into a cache
+    Import(transfer::Import),
     /// Wait for a key's lock, and run a command while holding it
     Lock(lock::Options),
     #[command(hide = true)]
@@ -78,6 +83,8 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Remove(entry) => client::remove(entry).await?,
         Command::Watch(watch) => changes::watch(watch).await?,
         Command::Failed(failed) => changes::failed(failed).await?,
+        Command::Export(export) => transfer::export(export).await?,
+        Command::Import(import) => transfer::import(import).await?,
         Command::Lock(options) => return lock::run(options).await,
         Command::Guard { target } => lock::guard(target),
         Command::Status(options) => view::status(options).await?,

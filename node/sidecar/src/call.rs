@@ -78,8 +78,9 @@ impl Call {
             Request::Size(size) => (size.cache, size.transaction, Operation::new(Kind::Size, 0)),
             Request::Scan(scan) => {
                 let token = PageToken::decode(scan.page_token)?;
-                let (shard, resumes, keys_only) = (token.shard, token.after.is_some(), scan.keys_only);
-                let page = Some(Box::new(ScanPage { shard, resumes, limit: page_size(scan.page_size)?, keys_only }));
+                let (shard, resumes, limit) = (token.shard, token.after.is_some(), page_size(scan.page_size)?);
+                let v1::ScanRequest { keys_only, with_details, .. } = scan;
+                let page = Some(Box::new(ScanPage { shard, resumes, limit, keys_only, with_details }));
                 (scan.cache, scan.transaction, Operation { page, ..keyed(Kind::Scan, token.after.unwrap_or_default()) })
             }
         };
@@ -237,10 +238,17 @@ impl Route {
         }
     }
 
-    fn page(self, scanned: Scanned) -> v1::ScanResponse {
+    fn page(self, mut scanned: Scanned) -> v1::ScanResponse {
         let next = scanned.next_shard.map(|shard| PageToken { shard, after: scanned.next_after });
+        let details = scanned.entries.iter_mut().filter_map(|it| it.details.take()).map(|it| {
+            let [time_to_live, time_to_idle] = [it.time_to_live_ms, it.time_to_idle_ms]
+                .map(|ms| std::time::Duration::from_millis(ms).try_into().ok().filter(|_| ms > 0));
+            v1::EntryDetails { time_to_live, time_to_idle, groups: it.groups }
+        });
+        let details = details.collect();
         let entries = scanned.entries.into_iter();
         v1::ScanResponse {
+            details,
             entries: entries.map(|it| v1::Entry { key: it.key, value: it.value, version: it.version }).collect(),
             next_page_token: next.map(PageToken::encode).unwrap_or_default(),
             degraded: false,

@@ -1,5 +1,6 @@
 //! Terrace beside Redis, in one run on one machine. `docs/performance.md` has the method.
 
+mod capacity;
 mod near;
 mod pauses;
 mod redis;
@@ -26,6 +27,9 @@ struct Options {
     /// Run at a tiny size, only to show that the benchmark works
     #[arg(long)]
     tiny: bool,
+    /// Only hit ratios, moves and restarts
+    #[arg(long)]
+    capacity: bool,
 }
 
 struct Size {
@@ -37,7 +41,8 @@ struct Size {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
-    let size = if Options::parse().tiny {
+    let options = Options::parse();
+    let size = if options.tiny {
         println!("A tiny run: its figures mean nothing.");
         Size { rounds: 1, round: Duration::from_millis(300), entries: 25_600, saturation: Duration::from_secs(1) }
     } else {
@@ -46,6 +51,10 @@ async fn main() -> Result<()> {
     let cores = thread::available_parallelism()?.get();
     println!("{cores} cores, Redis {}, {} rounds\n", redis::version()?, size.rounds);
     row(["", "Terrace", "Redis", "Ratio", "Goal"]);
+    capacity::report(&size).await?;
+    if options.capacity {
+        return Ok(());
+    }
 
     let [terrace, redis] = puts_per_second(&size).await?;
     let ratio = median(&terrace) / median(&redis);
@@ -167,5 +176,5 @@ fn report(what: &str, [terrace, redis]: [String; 2], ratio: f64, goal: (&str, bo
 }
 
 fn row([what, terrace, redis, ratio, goal]: [&str; 5]) {
-    println!("{what:32}{terrace:24}{redis:24}{ratio:7}{goal}");
+    println!("{what:33}{terrace:24}{redis:24}{ratio:7}{goal}");
 }

@@ -166,8 +166,12 @@ impl<T> Session<T> {
 
 /// Without a shard, the first.
 fn page_of(replica: &Replica, shard: Option<u32>, after: Option<&Bytes>) -> Operation {
-    let page =
-        ScanPage { shard: shard.unwrap_or(0), resumes: after.is_some(), limit: BATCH_CALLS as u32, keys_only: false };
+    let page = ScanPage {
+        shard: shard.unwrap_or(0),
+        resumes: after.is_some(),
+        limit: BATCH_CALLS as u32,
+        ..ScanPage::default()
+    };
     let extra =
         Extra { turn: replica.attempt, after: shard.is_some().into(), room: replica.capacity, ..Extra::default() };
     let key = after.map(|key| Bytes::copy_from_slice(key)).unwrap_or_default();

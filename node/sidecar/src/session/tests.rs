@@ -164,7 +164,7 @@ fn too_many_dropped_keys_become_an_eviction_of_the_whole_cache() {
     it.run_until(9 * SECOND);
     for key in 0..20_000 {
         let put = Operation { key: key.to_string().into(), ..Operation::new(Kind::Put, 1) };
-        assert!(it.0.submit(9 * SECOND, put, SECOND, "put").is_ok());
+        assert!(it.0.submit(9 * SECOND, it.0.call(9 * SECOND, put, SECOND, "put"), false).is_ok());
     }
     it.attach(1, 1);
     assert_eq!(it.sent_kinds(), [Kind::EvictAll]);

@@ -19,7 +19,12 @@ fn member(name: &str, incarnation: u64) -> Member {
 }
 
 fn ask(record: &Topology, sender: &Member, kind: Kind, subject: &Member) -> Result<Topology, Refused> {
-    let change = Change { version: record.stripes[0].version, kind: kind.into(), subject: Some(subject.clone()) };
+    let change = Change {
+        version: record.stripes[0].version,
+        kind: kind.into(),
+        subject: Some(subject.clone()),
+        ..Change::default()
+    };
     decide(record, 0, sender, &change, 0)
 }
 
@@ -38,7 +43,12 @@ fn sealed(member: &Member, remembered: Option<&Topology>) -> ReportRequest {
 fn a_delayed_add_cannot_follow_a_drop_that_changed_nothing() {
     let (record, a, _) = pair();
     let c = member("c", 1);
-    let add = Change { version: record.stripes[0].version, kind: Kind::Add.into(), subject: Some(c.clone()) };
+    let add = Change {
+        version: record.stripes[0].version,
+        kind: Kind::Add.into(),
+        subject: Some(c.clone()),
+        ..Change::default()
+    };
     let dropped = ask(&record, &a, Kind::Drop, &c).unwrap();
     assert_eq!(decide(&dropped, 0, &a, &add, 0), Err(Refused::Outdated));
 }

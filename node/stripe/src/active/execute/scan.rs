@@ -1,10 +1,10 @@
 use bytes::Bytes;
 use terrace_proto::{
     SHARDS,
-    internal::{Outcome, ScanPage, Scanned, ScannedEntry, Verdict, intent::Change, operation::Kind},
+    internal::{Outcome, ScanPage, Scanned, ScannedDetails, ScannedEntry, Verdict, intent::Change, operation::Kind},
     limits::{BATCH_CALLS, MESSAGE_TARGET},
 };
-use terrace_store::Cursor;
+use terrace_store::{Cursor, NEVER};
 
 use super::{
     Executor, Request,
@@ -17,21 +17,17 @@ struct Page {
     bytes: usize,
     limit: usize,
     keys_only: bool,
+    with_details: bool,
 }
 
 impl Page {
     fn new(asked: &ScanPage) -> Self {
         let limit = (asked.limit as usize).clamp(1, BATCH_CALLS);
-        Self { entries: Vec::new(), bytes: 0, limit, keys_only: asked.keys_only }
+        Self { entries: Vec::new(), bytes: 0, limit, keys_only: asked.keys_only, with_details: asked.with_details }
     }
 
     fn is_full(&self) -> bool {
         self.entries.len() >= self.limit || self.bytes >= MESSAGE_TARGET
-    }
-
-    fn entry(&self, key: Bytes, value: Bytes, found: Found) -> ScannedEntry {
-        let value = if self.keys_only { Bytes::new() } else { value };
-        ScannedEntry { key, value, version: found.version(), ..ScannedEntry::default() }
     }
 
     fn pass(&mut self, key: &[u8]) {
@@ -40,7 +36,8 @@ impl Page {
 
     fn push(&mut self, entry: ScannedEntry) {
         self.pass(&entry.key);
-        self.bytes += entry.value.len();
+        let groups = entry.details.iter().flat_map(|details| &details.groups);
+        self.bytes += entry.value.len() + groups.map(String::len).sum::<usize>();
         self.entries.push(entry);
     }
 }
@@ -67,7 +64,7 @@ impl Executor<'_> {
                 } else {
                     let value = if page.keys_only { Some(Bytes::new()) } else { self.replica.value(cache, entry) };
                     let Some(value) = value else { return false };
-                    page.push(page.entry(key, value, Found::Stored(entry)));
+                    page.push(self.scanned(&page, cache.0, key, value, Found::Stored(entry)));
                 }
                 true
             });
@@ -89,6 +86,23 @@ impl Executor<'_> {
         Ok(Outcome { scanned: Some(Box::new(scanned)), ..Outcome::default() })
     }
 
+    fn scanned(&self, page: &Page, cache: u64, key: Bytes, value: Bytes, found: Found) -> ScannedEntry {
+        let details = page.with_details.then(|| {
+            let expiry = found.expiry();
+            let end = if expiry.idle == 0 { expiry.at } else { expiry.idle_until };
+            Box::new(ScannedDetails {
+                time_to_live_ms: if end < NEVER { end.saturating_sub(self.time) } else { 0 },
+                time_to_idle_ms: expiry.idle,
+                groups: match found {
+                    Found::Stored(_) => self.replica.groups.of(cache, &key),
+                    Found::Intended(put) => put.groups.clone(),
+                },
+            })
+        });
+        let value = if page.keys_only { Bytes::new() } else { value };
+        ScannedEntry { key, value, version: found.version(), details, ..ScannedEntry::default() }
+    }
+
     /// Each takes the place that it will have in the store, so a key that is written during a scan comes only once.
     /// Returns where the page now ends.
     fn add_own_puts(
@@ -104,7 +118,7 @@ impl Executor<'_> {
             Change::Put(put) if !expiry_of(put).is_over(self.time) => {
                 let place = Cursor::after(&put.key);
                 let is_within = *from < place && to.as_ref().is_none_or(|to| place <= *to);
-                is_within.then(|| page.entry(put.key.clone(), put.value.clone(), Found::Intended(put)))
+                is_within.then(|| self.scanned(page, cache, put.key.clone(), put.value.clone(), Found::Intended(put)))
             }
             _ => None,
         }));

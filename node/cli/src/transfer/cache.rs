@@ -1,0 +1,135 @@
+//! A cache as an export or an import uses it: page by page, in transactions if it needs them, and with patience.
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, ensure};
+use prost::bytes::Bytes;
+use terrace_proto::{
+    limits::MESSAGE_BYTES,
+    v1::{
+        BeginRequest, CacheMode, CommitRequest, DescribeCacheRequest, ERROR_HEADER, ErrorCode, NewEntry, PutAllRequest,
+        RollbackRequest, ScanRequest, ScanResponse, SizeRequest, TransactionMode, WriterUse, cache_client::CacheClient,
+        cluster_client::ClusterClient, key_result::Response, transactions_client::TransactionsClient,
+    },
+};
+use tokio::time::sleep;
+use tonic::{Status, transport::Channel};
+
+use crate::client::Sidecar;
+
+const ATTEMPTS: u32 = 10;
+const PAUSE: Duration = Duration::from_millis(500);
+
+enum Failure {
+    Passing(anyhow::Error),
+    Final(anyhow::Error),
+}
+
+impl Failure {
+    fn new(code: Option<ErrorCode>, error: anyhow::Error) -> Self {
+        use ErrorCode::{
+            Locked, OutcomeUnknown, Overloaded, TransactionConflict, TransactionRolledBack, TransactionTimeout,
+            Unavailable,
+        };
+        match code {
+            None | Some(Overloaded | Unavailable | OutcomeUnknown | Locked) => Self::Passing(error),
+            Some(TransactionTimeout | TransactionConflict | TransactionRolledBack) => Self::Passing(error),
+            Some(_) => Self::Final(error),
+        }
+    }
+
+    fn unless_sound(degraded: bool) -> Result<(), Self> {
+        if degraded { Err(Self::Passing(anyhow!("a stripe does not answer"))) } else { Ok(()) }
+    }
+}
+
+pub struct Cache {
+    sidecar: Sidecar,
+    channel: Channel,
+    name: String,
+    has_transactions: bool,
+}
+
+impl Cache {
+    pub async fn open(sidecar: Sidecar, name: String) -> Result<Self> {
+        let channel = sidecar.connect().await?;
+        let about =
+            ClusterClient::new(channel.clone()).describe_cache(DescribeCacheRequest { cache: name.clone() }).await;
+        let about = about.map_err(|status| sidecar.explain(status))?.into_inner();
+        ensure!(
+            about.mode() != CacheMode::Invalidation,
+            "the cache {name:?} is in Invalidation mode, and has no values"
+        );
+        Ok(Self { sidecar, channel, name, has_transactions: about.transactions() != TransactionMode::Unspecified })
+    }
+
+    pub async fn size(&self) -> Result<u64> {
+        self.insist(async |transaction| {
+            let size = self.client().size(SizeRequest { cache: self.name.clone(), transaction }).await;
+            Ok(size.map_err(|status| self.failure(status))?.get_ref().entries)
+        })
+        .await
+    }
+
+    pub async fn page(&self, token: &Bytes) -> Result<ScanResponse> {
+        self.insist(async |transaction| {
+            let (cache, page_token) = (self.name.clone(), token.clone());
+            let request = ScanRequest { cache, page_token, transaction, with_details: true, ..ScanRequest::default() };
+            let page = self.client().scan(request).await.map_err(|status| self.failure(status))?.into_inner();
+            Failure::unless_sound(page.degraded).map(|()| page)
+        })
+        .await
+    }
+
+    pub async fn put_all(&self, entries: &[NewEntry]) -> Result<()> {
+        self.insist(async |transaction| {
+            let (cache, entries, writer) = (self.name.clone(), entries.to_vec(), WriterUse::Bypass.into());
+            let response = self.client().put_all(PutAllRequest { cache, entries, transaction, writer }).await;
+            let results = response.map_err(|status| self.failure(status))?.into_inner().results;
+            results.into_iter().try_for_each(|result| match result.response {
+                Some(Response::Error(error)) => Err(Failure::new(Some(error.code()), anyhow!(error.message))),
+                Some(Response::Put(put)) => Failure::unless_sound(put.degraded),
+                _ => Err(Failure::Final(anyhow!("the sidecar answered a put with something else"))),
+            })
+        })
+        .await
+    }
+
+    /// Rides out a failover, or a restart of the sidecar. The call must be safe to repeat.
+    async fn insist<T>(&self, call: impl AsyncFn(String) -> Result<T, Failure>) -> Result<T> {
+        let mut attempts = 1;
+        loop {
+            match self.attempt(&call).await {
+                Ok(result) => return Ok(result),
+                Err(Failure::Passing(_)) if attempts < ATTEMPTS => attempts += 1,
+                Err(Failure::Passing(error) | Failure::Final(error)) => return Err(error),
+            }
+            sleep(PAUSE).await;
+        }
+    }
+
+    async fn attempt<T>(&self, call: &impl AsyncFn(String) -> Result<T, Failure>) -> Result<T, Failure> {
+        if !self.has_transactions {
+            return call(String::new()).await;
+        }
+        let mut transactions = TransactionsClient::new(self.channel.clone());
+        let begun = transactions.begin(BeginRequest::default()).await.map_err(|status| self.failure(status))?;
+        let transaction = begun.into_inner().transaction;
+        let result = call(transaction.clone()).await;
+        match result {
+            Ok(_) => _ = transactions.commit(CommitRequest { transaction }).await.map_err(|it| self.failure(it))?,
+            Err(_) => _ = transactions.rollback(RollbackRequest { transaction }).await,
+        }
+        result
+    }
+
+    fn client(&self) -> CacheClient<Channel> {
+        CacheClient::new(self.channel.clone()).max_decoding_message_size(MESSAGE_BYTES)
+    }
+
+    fn failure(&self, status: Status) -> Failure {
+        let name = status.metadata().get(ERROR_HEADER).and_then(|name| name.to_str().ok());
+        let code = name.and_then(|name| ErrorCode::from_str_name(&format!("ERROR_CODE_{name}")));
+        Failure::new(code, self.sidecar.explain(status))
+    }
+}
