@@ -38,6 +38,8 @@ const LOAD_TIMEOUT_MS: u64 = 10_000;
         .message("nonstop.behavior Noop and LocalReads drop writes, which persistence forbids"),
     validation = Rule::new("self.persistence != 'Periodic' || self.transactions == 'None'")
         .message("persistence Periodic could bring back half of a transaction; use Synced"),
+    validation = Rule::new("self.mode != 'Replicated' || self.persistence != 'Synced'")
+        .message("mode Replicated pushes each change at once, so it cannot wait for persistence Synced; use Periodic"),
     validation = Rule::new("self.mode != 'Invalidation' || (self.persistence == 'None' && !self.overflow)")
         .message("mode Invalidation keeps no values on the stripes, so it has no persistence and no overflow"),
     validation = Rule::new("(self.persistence == 'None') == (oldSelf.persistence == 'None')")

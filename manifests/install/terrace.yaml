@@ -461,6 +461,9 @@ spec:
                   - message: persistence Periodic could bring back half of a transaction;
                       use Synced
                     rule: self.persistence != 'Periodic' || self.transactions == 'None'
+                  - message: mode Replicated pushes each change at once, so it cannot
+                      wait for persistence Synced; use Periodic
+                    rule: self.mode != 'Replicated' || self.persistence != 'Synced'
                   - message: mode Invalidation keeps no values on the stripes, so
                       it has no persistence and no overflow
                     rule: self.mode != 'Invalidation' || (self.persistence == 'None'

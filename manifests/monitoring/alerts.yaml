@@ -61,12 +61,12 @@ groups:
             The Ready condition in `kubectl describe cachecluster` has the error. Check quotas, admission policies and
             the operator's permissions.
 
-      # The reasons that neither belong to a normal rollout nor have an alert of their own.
+      # The reasons that neither belong to a normal change nor have an alert of their own.
       - alert: TerraceClusterNotReady
         expr: |
           max by (cache_namespace, cache_cluster, reason) (
             terrace_cluster_condition{
-              type="Ready", reason!~"Updating|Syncing|Paused|RolloutStalled|ReconcileFailed|ActiveNotReady|ActiveMissing"
+              type="Ready", reason!~"Updating|Syncing|Resharding|Paused|RolloutStalled|ReconcileFailed|ActiveNotReady|ActiveMissing"
             }
           ) == 0
         for: 15m

@@ -45,6 +45,11 @@ impl Topology {
         self.moving.is_some() || self.stripes.len() != self.wanted_stripes as usize
     }
 
+    /// Whether it had a stripe of this index, and has none now.
+    pub fn has_emptied(&self, stripe: usize) -> bool {
+        (self.stripes.len()..self.removed_generations.len()).contains(&stripe)
+    }
+
     /// Whether that stripe was emptied and removed. It then had no transaction left to finish.
     pub fn has_removed(&self, place: Place) -> bool {
         self.removed_generations.get(place.stripe as usize).is_some_and(|&last| (1..=last).contains(&place.generation))

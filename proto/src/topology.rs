@@ -25,6 +25,13 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// With no less memory and no fewer stripes than the record has.
+    pub fn no_smaller_than(&self, record: &Topology) -> Self {
+        let kept = record.stripes.iter().take(record.wanted_stripes as usize).skip(self.members.len());
+        let members = self.members.iter().cloned().chain(kept.map(|stripe| stripe.wanted.clone())).collect();
+        Self { members, memory: self.memory.max(record.memory), ..self.clone() }
+    }
+
     pub fn with_members(&self, keep: impl Fn(&str) -> bool) -> Self {
         let mut plan = self.clone();
         plan.members.iter_mut().for_each(|members| members.retain(|name| keep(name)));

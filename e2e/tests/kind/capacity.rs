@@ -78,6 +78,9 @@ async fn acknowledged_writes_outlive_all_pods_and_the_cluster_itself() {
     namespace.settled().await;
     namespace.start_app().await;
     assert_eq!(namespace.writer("missing default 4"), "0");
+    namespace.change(json!({"stripes": 1, "mirrors": 0}));
+    until("only one volume is left", || (namespace.list("persistentvolumeclaims").len() == 1).then_some(())).await;
+    assert_eq!(namespace.writer("missing default 4"), "0");
     namespace.run("delete cachecluster/shop");
     until("the volumes are deleted", || namespace.list("persistentvolumeclaims").is_empty().then_some(())).await;
 }

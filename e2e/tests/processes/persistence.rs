@@ -166,7 +166,7 @@ async fn a_stale_disk_is_not_used_however_long_the_current_one_is_away() {
 }
 
 #[tokio::test]
-async fn a_damaged_disk_is_repaired_from_a_peer_and_the_last_one_is_only_reported() {
+async fn a_damaged_disk_is_repaired_from_a_peer_and_without_one_only_reported() {
     let both = ENGINES.map(async |engine| {
         let dev = Dev::start(&spec(engine, "", &[&format!("name: a, {SYNCED}, {PATIENT}")]), 1).await;
         let client = dev.client(0, "a").await;
@@ -179,12 +179,13 @@ async fn a_damaged_disk_is_repaired_from_a_peer_and_the_last_one_is_only_reporte
             assert_eq!(text(&client, "key").await.unwrap(), "precious");
         }
         dev.kill_members(|| ["shop-0-0", "shop-0-1"].map(|member| damage(&dev, member, "precious"))).await;
-        let last = dev.stripe(0, "one disk is left", |it| it.active.is_none() && it.disks.len() == 1).await.disks;
-        dev.metric_is(&last[0].member, "terrace_node_disk_trouble", 1).await;
+        dev.stripe(0, "the loss is noticed", |stripe| stripe.active.is_none()).await;
+        dev.metric_is("shop-0-0", "terrace_node_disk_trouble", 1).await;
+        dev.metric_is("shop-0-1", "terrace_node_disk_trouble", 1).await;
         dev.printed("damaged").await;
         assert_eq!(dev.record().stripes[0].active, None);
 
-        dev.kill_members(|| fs::remove_dir_all(dev.path("disks").join(&last[0].member)).unwrap()).await;
+        dev.kill_members(|| fs::remove_dir_all(dev.path("disks")).unwrap()).await;
         assert_eq!((dev.whole_after(0, 0).await.generation, text(&client, "key").await), (2, None));
     });
     futures::future::join_all(both).await;

@@ -94,16 +94,16 @@ async fn a_move_survives_its_source_its_target_the_arbiter_and_a_change_of_mind(
 async fn a_shrink_that_would_not_fit_waits_until_it_does() {
     let spec = |stripes| format!("{{stripes: {stripes}, memory: 16Mi, caches: [{{name: a, {STRONG}}}]}}");
     let dev = Dev::start(&spec(2), 1).await;
-    let (client, load) = (dev.client(0, "a").await, Load { keys: 1024, value_len: 20_000, ..Load::SMALL });
+    let (client, load) = (dev.client(0, "a").await, Load { keys: 2048, value_len: 10_000, ..Load::SMALL });
     load.run(&client, |number| number < load.keys).await.unwrap();
     dev.set_spec(&spec(1));
     dev.printed("cannot be evicted need 2 stripes").await;
     assert_eq!(dev.record().slots_of(1).len(), 2048);
-    for number in 512..1024 {
+    for number in 1024..2048 {
         client.remove(load.key(number)).await.unwrap();
     }
     dev.resharded(1).await;
-    assert_eq!(client.size().await.unwrap(), 512);
+    assert_eq!(client.size().await.unwrap(), 1024);
 }
 
 #[tokio::test]
@@ -118,4 +118,24 @@ async fn a_prepared_branch_holds_a_move_up_until_it_is_finished() {
     assert_eq!(branch.commit(false).await, XaCode::Ok);
     dev.resharded(1).await;
     assert_eq!(branch.values().await, ["paid"; 2]);
+}
+
+#[tokio::test]
+async fn a_cache_that_is_cleared_again_and_again_holds_no_move_up_and_keeps_what_came_since() {
+    let spec = |stripes| {
+        format!("{{stripes: {stripes}, moveRate: 1Mi, caches: [{{name: large}}, {{name: small, {STRONG}}}]}}")
+    };
+    let dev = Dev::start(&spec(1), 1).await;
+    let (small, load) = (dev.client(0, "small").await, Load { keys: 2048, value_len: 4000, ..Load::SMALL });
+    load.run(&small.on("large"), |number| number < load.keys).await.unwrap();
+    dev.set_spec(&spec(2));
+    let mut round = 0;
+    eventually("the slots have moved", async || {
+        round += 1;
+        small.clear().await.unwrap();
+        futures::future::try_join_all((0..20).map(|key| small.put(format!("{round} {key}"), "value"))).await.unwrap();
+        assert_eq!(small.size().await.unwrap(), 20);
+        (dev.record().slots_of(1).len() == 2048).then_some(())
+    })
+    .await;
 }

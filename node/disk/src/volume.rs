@@ -20,6 +20,8 @@ const MAGIC: &str = "terrace-volume";
 const SYNCS: &[u8] = &[u8::MAX];
 const SCAN_BYTES: usize = 1 << 20;
 const SCAN_ROWS: usize = 4096;
+/// After this many, a row counts as lost, so that one bad block does not stop all other work.
+const READ_ATTEMPTS: u32 = 10;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Unusable {
@@ -44,6 +46,7 @@ pub struct Volume {
     /// has lost its end, but this is never ahead of what it has synced.
     lock: File,
     syncs: u64,
+    failed_reads: u32,
     /// Each prefix, with the key from which rows may be left.
     discards: VecDeque<(Bytes, Vec<u8>)>,
 }
@@ -75,7 +78,16 @@ impl Volume {
             TryLockError::Error(error) => Unusable::Io(error),
         })?;
         let id = identify(folder, kind, new_id)?;
-        Ok(Self { id, folder: folder.into(), kind, engine: None, lock, syncs: 0, discards: VecDeque::new() })
+        Ok(Self {
+            id,
+            folder: folder.into(),
+            kind,
+            engine: None,
+            lock,
+            syncs: 0,
+            failed_reads: 0,
+            discards: VecDeque::new(),
+        })
     }
 
     pub fn run(&mut self, job: &Job) -> Result<Done, Fault> {
@@ -90,8 +102,11 @@ impl Volume {
         let mut done = Done::default();
         for key in &job.reads {
             let row = match engine.read(key) {
-                Err(Fault::Damaged(_)) => None,
-                row => row?,
+                Err(Fault::Failing(cause)) if self.failed_reads < READ_ATTEMPTS => {
+                    self.failed_reads += 1;
+                    return Err(Fault::Failing(cause));
+                }
+                row => row.unwrap_or(None),
             };
             let len = row.as_ref().and_then(|row| checked(key, row)).map(<[u8]>::len);
             done.values.push(row.zip(len).map(|(row, len)| Bytes::from(row).slice(..len)));
@@ -99,7 +114,7 @@ impl Volume {
         if let Some(from) = &job.scan_from {
             done.rows = scan(&mut *engine, from)?;
         }
-        self.engine = Some(engine);
+        (self.engine, self.failed_reads) = (Some(engine), 0);
         Ok(done)
     }
 

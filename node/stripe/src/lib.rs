@@ -15,7 +15,7 @@ mod stats;
 mod time;
 mod version;
 
-pub use context::{Action, Config, LinkId};
+pub use context::{Action, Config, LinkId, budget};
 pub use node::Node;
 pub use stats::{BranchStats, Counters, QueueStats, Stats};
 pub use time::{Instant, Timing};

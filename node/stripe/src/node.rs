@@ -108,7 +108,9 @@ impl Node {
             remembered: self.topology().or(on_disk).filter(|_| sealed).cloned(),
             disk_trouble: self.cx.disk.trouble().map(ToString::to_string).unwrap_or_default(),
             memory_needed: memory_for(self.replica.pinned()) as u64,
-            pinned_share: self.replica.pinned_share(budget(self.cx.memory()), self.disk_budget()),
+            pinned_share: self.replica.pinned_share(self.disk_budget()),
+            pinned_bytes: (self.replica.pinned() - self.replica.journals.bytes()) as u64,
+            budget: budget(self.cx.memory()) as u64,
             move_trouble: match &self.role {
                 Role::Active(active) => active.moves.trouble(&self.cx),
                 Role::Mirror(_) => String::new(),
@@ -309,7 +311,7 @@ impl Node {
 
     pub fn poll_to_sidecar(&mut self, now: Instant, link: LinkId) -> Option<ToSidecar> {
         self.at(now, |this| match &mut this.role {
-            Role::Active(active) => active.clients.poll(&this.cx, active.progress(), link),
+            Role::Active(active) => active.clients.poll(&this.cx, active.commit, link),
             Role::Mirror(_) => None,
         })
     }

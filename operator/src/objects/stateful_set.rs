@@ -82,8 +82,8 @@ pub fn stateful_set(
             "updateStrategy": {"type": "OnDelete"},
             "selector": selector,
             "volumeClaimTemplates": storage.map(|storage| [claim(cluster, storage)]),
-            // The volume of a mirror that is no longer wanted is stale at once.
-            "persistentVolumeClaimRetentionPolicy": storage.map(|it| json!({"whenDeleted": it.when_deleted, "whenScaled": "Delete"})),
+            // Only the record shows when a volume is no longer needed, whoever scales this.
+            "persistentVolumeClaimRetentionPolicy": storage.map(|it| json!({"whenDeleted": it.when_deleted, "whenScaled": "Retain"})),
             "template": {
                 "metadata": {"labels": pod_labels, "annotations": annotations},
                 "spec": {

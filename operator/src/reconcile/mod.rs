@@ -228,8 +228,9 @@ impl Pass<'_> {
             for index in 0..count {
                 stripes.push(self.converge_stripe(&plan, &record, index).await?);
             }
-            if matches!(record, Record::Current { .. }) {
+            if let Record::Current { topology, .. } = &record {
                 self.remove_stripes_from(count).await?;
+                self.delete_spare_claims(&claims, topology).await?;
             }
         }
         Ok(Converged { record, stripes, certificate_trouble, storage_trouble })

@@ -50,6 +50,11 @@ pub async fn ensure(
             let reports = arbiter.reports();
             let remembered = reports.iter().filter_map(|report| report.remembered.as_ref());
             let earlier = remembered.max_by_key(|record| record.revision).filter(|record| record.uid() != id.uid);
+            if earlier.is_some() && !cluster.spec.storage.as_ref().is_some_and(|storage| storage.adopt) {
+                let reason =
+                    "The volumes are an earlier cluster's. Set spec.storage.adopt, or delete them and their pods.";
+                return Ok(Record::Withheld(reason.into()));
+            }
             if let Some(cache) = earlier.and_then(|earlier| plan.would_empty(earlier)) {
                 let reason = format!(
                     "The volumes have the persistent cache {cache}, which the spec lacks or has with other settings."

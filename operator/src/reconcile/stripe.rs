@@ -106,10 +106,9 @@ impl Pass<'_> {
             (first..MOST_STRIPES).filter_map(|index| Some((index, self.live_set(index).filter(is_own)?)))
         {
             // What this process knows may be from before another operator added the stripe again.
-            if arbiter.read().await?.is_none_or(|stored| index < stored.topology.stripes.len()) {
+            if !arbiter.read().await?.is_some_and(|stored| stored.topology.has_emptied(index)) {
                 continue;
             }
-            self.delete_claims_of(index).await?;
             apply_if(false, operator, cluster, &operator.budgets, &objects::budget(cluster, index)).await?;
             apply_if(false, operator, cluster, &operator.stateful_sets, &*set).await?;
         }

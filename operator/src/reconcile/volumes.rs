@@ -9,7 +9,10 @@ use kube::{
 };
 use serde_json::json;
 use terrace_crds::{Memory, disk_budget};
-use terrace_proto::Plan;
+use terrace_proto::{
+    Plan,
+    internal::{Stripe, Topology},
+};
 use terrace_server::arbiter::StoreError;
 
 use super::Pass;
@@ -97,10 +100,28 @@ impl Pass<'_> {
         Ok((budget, trouble))
     }
 
-    /// Those of a stripe that was emptied and removed.
-    pub async fn delete_claims_of(&self, stripe: usize) -> kube::Result<()> {
-        let is_its = |claim: &Arc<PersistentVolumeClaim>| claim.labels().get(STRIPE_LABEL) == Some(&stripe.to_string());
-        for claim in self.claims().into_iter().filter(is_its) {
+    /// Those of stripes that were emptied, and of mirrors that a whole stripe no longer wants, once their pods are gone.
+    pub async fn delete_spare_claims(
+        &self,
+        claims: &[Arc<PersistentVolumeClaim>],
+        record: &Topology,
+    ) -> Result<(), StoreError> {
+        let is_spare = |claim: &PersistentVolumeClaim, record: &Topology| {
+            let (member, index) = (member_of(claim), claim.labels().get(STRIPE_LABEL).and_then(|it| it.parse().ok()));
+            let does_without = |stripe: &Stripe| {
+                stripe.is_whole()
+                    && stripe.active.as_ref().is_some_and(|active| self.arbiter.hears_pod(&active.pod_uid))
+                    && !stripe.wanted.contains(&member)
+                    && stripe.disks.iter().all(|disk| disk.member != member)
+            };
+            self.operator.pod(&self.namespace, &member).is_none()
+                && index.is_some_and(|it| record.has_emptied(it) || record.stripes.get(it).is_some_and(does_without))
+        };
+        for claim in claims.iter().filter(|it| it.metadata.deletion_timestamp.is_none() && is_spare(it, record)) {
+            // What this process knows may be out of date.
+            if !self.arbiter.read().await?.is_some_and(|stored| is_spare(claim, &stored.topology)) {
+                continue;
+            }
             match self.claims_api().delete(&claim.name_any(), &DeleteParams::default()).await {
                 Err(kube::Error::Api(status)) if status.is_not_found() => {}
                 deleted => drop(deleted?),

@@ -119,9 +119,13 @@ impl<'a> World<'a> {
         caches.extend(rows::CACHES.map(|cache| cache.settings(&mut rng, &caches[0])));
         let has_disks = rng.bool();
         for (place, cache) in caches.iter_mut().enumerate().filter(|(_, cache)| has_disks && !cache.holds_hashes()) {
+            if place > 3 {
+                cache.set_placement(Placement::Partitioned);
+            }
             // What Periodic may lose has no bound in a world whose disks stall.
-            let is_synced =
-                !matches!(cache.behavior(), Behavior::Noop | Behavior::LocalReads) && (place > 3 || rng.u32(..4) > 0);
+            let is_synced = !cache.is_replicated()
+                && !matches!(cache.behavior(), Behavior::Noop | Behavior::LocalReads)
+                && (place > 3 || rng.u32(..4) > 0);
             cache.set_persistence(if is_synced { Persistence::Synced } else { Persistence::None });
             cache.overflows = rng.bool();
         }
@@ -367,7 +371,13 @@ mod tests {
     #[test]
     fn a_copy_lasts_minutes_into_a_bulk_load_but_not_five() {
         let mut coverage = Coverage::new();
-        let mut world = World::new(Rng::with_seed(1), &mut coverage);
+        let has_copies = |&seed: &u64| {
+            let cache =
+                World::new(Rng::with_seed(seed), &mut coverage).arbiter.plan.caches[Cache::Eventual as usize].clone();
+            cache.near_bytes > 0 && !cache.is_replicated()
+        };
+        let seed = (1..).find(has_copies).unwrap();
+        let mut world = World::new(Rng::with_seed(seed), &mut coverage);
         world.heal();
         world.with_app(0, |app, scene| app.switch_load(scene, Cache::Eventual, true));
         for _ in 0..2 {

@@ -16,10 +16,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::Args;
-use terrace_proto::{
-    Plan,
-    internal::{ClusterId, Topology},
-};
+use terrace_proto::internal::{ClusterId, Topology};
 use terrace_runtime::{net::listen, random, stop_signal, unix_ms};
 use terrace_server::arbiter::{self, Arbiter};
 use terrace_stripe::arbiter::{apply_plan, create};
@@ -148,11 +145,8 @@ fn first_record(file: &RecordFile, spec: &Spec, disks: &Path) -> Result<Topology
                 );
             }
             let record = without(earlier, |_| true).unwrap_or_else(|| earlier.clone());
-            // Its size stays for now, until the members have said what they need.
-            let members =
-                record.stripes.iter().take(record.wanted_stripes as usize).map(|it| it.wanted.clone()).collect();
-            apply_plan(&record, &Plan { members, memory: record.memory, ..spec.plan.clone() }, unix_ms())
-                .unwrap_or(record)
+            // It does not shrink until the members have said what they need.
+            apply_plan(&record, &spec.plan.no_smaller_than(&record), unix_ms()).unwrap_or(record)
         }
         None => {
             ensure!(

@@ -1,6 +1,6 @@
 //! A log-structured merge tree. Large values are kept apart from it, so that merging does not copy them.
 
-use std::{error::Error, io, path::Path};
+use std::{error::Error, io, path::Path, thread, time::Duration};
 
 use fjall::{Database, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, PersistMode};
 use terrace_store::disk::Fault;
@@ -45,6 +45,11 @@ fn fault(error: fjall::Error) -> Fault {
 
 impl Engine for Fjall {
     fn write(&mut self, rows: &mut dyn Iterator<Item = (&[u8], Option<Vec<u8>>)>, sync: bool) -> Result<(), Fault> {
+        // A commit would wait for the same, but for ever if the workers have failed.
+        while self.rows.sealed_memtable_count() >= 3 {
+            self.database.persist(PersistMode::Buffer).map_err(fault)?;
+            thread::sleep(Duration::from_millis(2));
+        }
         let mut batch = self.database.batch();
         // The rows of a batch share one sequence number, which leaves the order of two with one key open.
         for (key, value) in rows.collect::<std::collections::BTreeMap<_, _>>() {

@@ -7,7 +7,7 @@ use terrace_proto::{
     internal::{ReportRequest, Topology},
 };
 use terrace_runtime::unix_ms;
-use terrace_stripe::arbiter::apply_plan;
+use terrace_stripe::{arbiter::apply_plan, budget};
 
 use super::{Arbiter, RecordStore, StoreError};
 
@@ -31,20 +31,16 @@ impl<S: RecordStore> Arbiter<S> {
         self.lowering.lock().take_if(|&mut (asked, _)| asked != (plan.memory, plan.members.len()));
         let record = self.update(|record| {
             refusal = self.check_room(record, plan).err();
-            let mut plan = plan.clone();
-            if refusal.is_some() {
-                plan.memory = plan.memory.max(record.memory);
-                let kept = record.stripes.iter().take(record.wanted_stripes as usize).skip(plan.members.len());
-                plan.members.extend(kept.map(|stripe| stripe.wanted.clone()));
-            }
+            let plan = if refusal.is_some() { plan.no_smaller_than(record) } else { plan.clone() };
             apply_plan(record, &plan, unix_ms())
         });
         Ok(record.await?.map(|record| (record, refusal)))
     }
 
     fn check_room(&self, record: &Topology, plan: &Plan) -> Result<(), NotShrunk> {
-        let has_fewer_stripes = plan.members.len() < record.wanted_stripes as usize;
-        if plan.memory >= record.memory && !has_fewer_stripes {
+        let count = plan.members.len();
+        let must_merge = record.serving().last().is_some_and(|&last| last as usize >= count);
+        if plan.memory >= record.memory && !(must_merge && count < record.wanted_stripes as usize) {
             return Ok(());
         }
         let needs = self.needs(record, plan)?;
@@ -53,10 +49,13 @@ impl<S: RecordStore> Arbiter<S> {
         {
             return Err(NotShrunk::Memory { stripe: *stripe, needed: report.memory_needed });
         }
-        // A share is of the memory that there is now. If more is asked for, the next reports are of that.
-        let shares: f64 = needs.iter().map(|(_, report)| report.pinned_share).sum();
-        let needed = (shares * (record.memory as f64 / plan.memory as f64).max(1.0) / FULLEST).ceil() as usize;
-        if has_fewer_stripes && needed > plan.members.len() { Err(NotShrunk::Stripes { needed }) } else { Ok(()) }
+        // More memory counts only once the stripes that stay run with it.
+        let staying = needs.iter().filter(|(stripe, _)| *stripe < count).map(|(_, report)| report.budget);
+        let room = staying.fold(budget(plan.memory as usize) as u64, u64::min).max(1);
+        let sum = |of: fn(&ReportRequest) -> f64| needs.iter().map(|(_, report)| of(report)).sum::<f64>();
+        let shares = (sum(|it| it.pinned_bytes as f64) / room as f64).max(sum(|it| it.pinned_share));
+        let needed = (shares / FULLEST).ceil() as usize;
+        if must_merge && needed > count { Err(NotShrunk::Stripes { needed }) } else { Ok(()) }
     }
 
     /// The report of each stripe's active.
@@ -65,7 +64,9 @@ impl<S: RecordStore> Arbiter<S> {
         let reports = self.reports.lock();
         let with_slots = record.serving().into_iter().map(|stripe| stripe as usize);
         let report = |stripe: usize| {
-            let active = record.stripes[stripe].active.as_ref()?;
+            let Some(active) = &record.stripes[stripe].active else {
+                return record.stripes[stripe].disks.first().map(|_| Err(NotShrunk::Unknown { stripe }));
+            };
             // An older report may be from before the latest writes.
             let report = reports.get(&(active.name.clone(), active.incarnation)).filter(|(at, _)| *at >= since);
             Some(report.map(|(_, report)| (stripe, report.clone())).ok_or(NotShrunk::Unknown { stripe }))

@@ -128,6 +128,9 @@ impl View {
     async fn given_up(self: Arc<Self>, stripe: u32, after: u64) -> Result<Option<(Vec<FailedWrite>, u64)>, Error> {
         let list = Operation::new(Kind::ListGivenUp, 0).with(Extra { after, ..Extra::default() });
         let outcome = self.sessions.ask(Some(stripe), list, Instant::now(), Duration::MAX).await.await?;
+        if self.sessions.topology().slots_epoch != self.topology.slots_epoch {
+            return Err(Error::new(ErrorCode::Unavailable, "slots have moved during the listing; ask again"));
+        }
         let page = outcome.detail.map(|detail| detail.given_up).unwrap_or_default();
         let describe = |write: &GivenUp| FailedWrite {
             id: write.version,

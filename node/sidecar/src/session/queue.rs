@@ -105,7 +105,7 @@ impl<T> Queue<T> {
     }
 
     pub fn hold(&mut self, call: Call<T>, outcome: Outcome) {
-        self.bytes += call.weight();
+        self.bytes += call.weight() + outcome.value.len();
         self.held.push_back((call, outcome));
     }
 
@@ -116,7 +116,7 @@ impl<T> Queue<T> {
     fn take_held(&mut self, choose: impl Fn(&Call<T>, &Outcome) -> bool) -> Vec<(Call<T>, Outcome)> {
         let (taken, rest): (Vec<_>, Vec<_>) = self.held.drain(..).partition(|(call, outcome)| choose(call, outcome));
         self.held = rest.into();
-        self.bytes -= taken.iter().map(|(call, _)| call.weight()).sum::<usize>();
+        self.bytes -= taken.iter().map(|(call, outcome)| call.weight() + outcome.value.len()).sum::<usize>();
         taken
     }
 
@@ -141,7 +141,10 @@ impl<T> Queue<T> {
     /// Everything counts as unsent again. Returns the calls that `ends_with_link` chooses.
     pub fn rewind(&mut self, ends_with_link: impl Fn(&Call<T>) -> bool) -> Vec<Call<T>> {
         self.sent = 0;
-        self.held.drain(..).rev().for_each(|(call, _)| self.calls.push_front(call));
+        for (call, outcome) in self.held.drain(..).rev() {
+            self.bytes -= outcome.value.len();
+            self.calls.push_front(call);
+        }
         self.extract(|call| (!call.is_live() || ends_with_link(call)).then_some(Caller::Nobody))
     }
 }

@@ -170,9 +170,11 @@ impl Transactions {
     async fn second_phase(self: &Arc<Self>, xid: Bytes, wanted: Stage, by_hand: bool) -> Result<(), XaError> {
         let known = self.find_xid(&xid);
         let (id, home) = match known.as_ref().map(|it| (it.id, it.state.lock().phase.clone())) {
-            Some((id, Phase::Prepared(home))) => (id, home),
-            Some(_) => return Err(out_of_turn("the branch is not prepared")),
-            None => self.locate(&xid).await.map(|(home, branch)| (branch.id(), home))?,
+            Some((id, Phase::Prepared(home))) if !self.stripes.topology().has_removed(home) => (id, home),
+            Some((_, phase)) if !matches!(phase, Phase::Prepared(_)) => {
+                return Err(out_of_turn("the branch is not prepared"));
+            }
+            _ => self.locate(&xid).await.map(|(home, branch)| (branch.id(), home))?,
         };
         let kind = if wanted == Stage::Committed { Kind::Commit } else { Kind::RollBack };
         let step = Step { generation: home.generation, xid, second_phase: true, heuristic: by_hand, ..Step::of(id) };

@@ -24,23 +24,6 @@ pub enum Greeting {
     Sent,
 }
 
-/// The positions up to which the log has to be committed, and synced. Also those up to which it is.
-#[derive(Clone, Copy, Default)]
-pub struct Barrier {
-    pub commit: u64,
-    pub synced: u64,
-}
-
-impl Barrier {
-    pub fn of(commit: u64) -> Self {
-        Self { commit, synced: 0 }
-    }
-
-    fn is_within(self, progress: Self) -> bool {
-        self.commit <= progress.commit && self.synced <= progress.synced
-    }
-}
-
 pub enum Item {
     Outcome(Outcome),
     Notice(News),
@@ -68,7 +51,7 @@ pub struct Client {
     pub inbox: VecDeque<Operation>,
     /// Each item waits for its barrier. Outcomes and notices share the queue, so a
     /// recall never overtakes the read that it belongs to.
-    outbox: VecDeque<(Barrier, Item)>,
+    outbox: VecDeque<(u64, Item)>,
     /// The positions that its held outcomes wait for, without repeats.
     held: BTreeSet<u64>,
     /// The outbox, and the last message polled until the link asks for the next.
@@ -87,7 +70,7 @@ impl Client {
         self.unsent_outcome_bytes < MESSAGE_TARGET
     }
 
-    pub fn send(&mut self, barrier: Barrier, item: Item) -> usize {
+    pub fn send(&mut self, barrier: u64, item: Item) -> usize {
         if let Item::Outcome(Outcome { held_until: position @ 1.., .. }) = item {
             self.held.insert(position);
         }
@@ -99,11 +82,11 @@ impl Client {
     }
 
     /// What the next message waits for, if there is one.
-    fn barrier(&self) -> Option<Barrier> {
+    fn barrier(&self) -> Option<u64> {
         match self.greeting {
             Greeting::Due => None,
-            Greeting::Held { barrier, .. } => Some(Barrier::of(barrier)),
-            Greeting::Sent if self.topology_due => Some(Barrier::default()),
+            Greeting::Held { barrier, .. } => Some(barrier),
+            Greeting::Sent if self.topology_due => Some(0),
             Greeting::Sent => self.outbox.front().map(|&(barrier, _)| barrier),
         }
     }
@@ -178,13 +161,13 @@ impl Clients {
     }
 
     /// A sidecar that is not attached needs no notice: it starts afresh when it is. `head` is the end of the log.
-    pub fn notify(&mut self, session: u64, news: News, head: Barrier) {
+    pub fn notify(&mut self, session: u64, news: News, head: u64) {
         // What lets a replica show something must be committed first.
         let shows = matches!(&news, News::Recall(it) if !matches!(it.purpose(), Purpose::Drop | Purpose::Bar));
         if let Some(link) = self.by_session.get(&session)
             && let Some(client) = self.by_link.get_mut(link).filter(|client| client.greeting == Greeting::Sent)
         {
-            self.unsent_bytes += client.send(if shows { head } else { Barrier::default() }, Item::Notice(news));
+            self.unsent_bytes += client.send(if shows { head } else { 0 }, Item::Notice(news));
             self.holding.insert(*link);
         }
     }
@@ -196,9 +179,7 @@ impl Clients {
             .checked_rem(self.by_session.len() as u64)
             .filter(|_| !chores.is_empty());
         if let Some(&session) = turn.and_then(|turn| self.by_session.keys().nth(turn as usize)) {
-            chores
-                .into_iter()
-                .for_each(|branch| self.notify(session, News::Chore(Box::new(branch)), Barrier::default()));
+            chores.into_iter().for_each(|branch| self.notify(session, News::Chore(Box::new(branch)), 0));
         }
     }
 
@@ -256,7 +237,7 @@ impl Clients {
     pub fn announce_synced(&mut self, position: u64) {
         for (&link, client) in &mut self.by_link {
             if client.held.extract_if(..=position, |_| true).count() > 0 {
-                self.unsent_bytes += client.send(Barrier::default(), Item::Notice(News::Synced(position)));
+                self.unsent_bytes += client.send(0, Item::Notice(News::Synced(position)));
                 self.holding.insert(link);
             }
         }
@@ -267,11 +248,11 @@ impl Clients {
         self.holding.extend(self.by_link.keys());
     }
 
-    pub fn wake(&mut self, cx: &mut Context, progress: Barrier) {
+    pub fn wake(&mut self, cx: &mut Context, commit: u64) {
         self.holding.retain(|link| {
             let Some(client) = self.by_link.get_mut(link) else { return false };
             match client.barrier() {
-                Some(barrier) if !barrier.is_within(progress) => return true,
+                Some(barrier) if barrier > commit => return true,
                 Some(_) if client.awake.is_none() => {
                     client.awake = Some(cx.now);
                     cx.act(Action::Wake(*link));
@@ -282,13 +263,13 @@ impl Clients {
         });
     }
 
-    pub fn poll(&mut self, cx: &Context, progress: Barrier, link: LinkId) -> Option<ToSidecar> {
+    pub fn poll(&mut self, cx: &Context, commit: u64, link: LinkId) -> Option<ToSidecar> {
         let client = self.by_link.get_mut(&link)?;
         client.unsent_bytes -= client.polled_bytes;
         client.unsent_outcome_bytes -= std::mem::take(&mut client.polled_outcome_bytes);
         self.unsent_bytes -= std::mem::take(&mut client.polled_bytes);
         client.awake = None;
-        if !client.barrier()?.is_within(progress) {
+        if client.barrier()? > commit {
             self.holding.insert(link);
             return None;
         }
@@ -302,10 +283,10 @@ impl Clients {
             to_sidecar::Message::Topology(cx.topology.clone()?)
         } else {
             let mut bytes = 0;
-            let fits = |&&(barrier, ref item): &&(Barrier, Item)| {
+            let fits = |&&(barrier, ref item): &&(u64, Item)| {
                 let has_room = bytes < MESSAGE_TARGET;
                 bytes += item.weight();
-                has_room && barrier.is_within(progress)
+                has_room && barrier <= commit
             };
             let ready = client.outbox.iter().take_while(fits).count();
             let mut batch = Outcomes { outcomes: Vec::with_capacity(ready), notices: Vec::new() };

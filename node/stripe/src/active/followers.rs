@@ -8,7 +8,6 @@ use terrace_proto::{
     limits::MESSAGE_TARGET,
 };
 
-use super::clients::Barrier;
 use crate::{
     Action, Instant, LinkId, Timing,
     context::Context,
@@ -17,6 +16,7 @@ use crate::{
 
 /// Twice the most mirrors that a spec can ask for, since a replaced pod may linger.
 const MOST_FOLLOWERS: usize = 8;
+const DISK_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Joining → (has the copy) Candidate → (the active has asked to add it) Proposed → (the record has it) InSync.
 /// Proposed falls back to Candidate when the stripe's version moves on without it.
@@ -48,8 +48,8 @@ struct Link {
     copying: Option<Copying>,
     sent: u64,
     told_commit: u64,
-    /// Its disk is behind.
-    is_crowded: bool,
+    /// Since when its disk is behind.
+    crowded: Option<Instant>,
     heartbeat_at: Instant,
     awake: bool,
 }
@@ -141,7 +141,7 @@ impl Followers {
     }
 
     pub fn are_crowded(&self) -> bool {
-        self.0.iter().filter_map(|follower| follower.link.as_ref()).any(|link| link.is_crowded)
+        self.0.iter().filter_map(|follower| follower.link.as_ref()).any(|link| link.crowded.is_some())
     }
 
     pub fn least_budget(&self) -> usize {
@@ -196,7 +196,7 @@ impl Followers {
             copying,
             sent: position,
             told_commit: 0,
-            is_crowded: false,
+            crowded: None,
             heartbeat_at: cx.now,
             awake: false,
         };
@@ -225,7 +225,8 @@ impl Followers {
     pub fn on_ack(&mut self, now: Instant, link: LinkId, ack: Ack) {
         let Some(follower) = self.on_link(link) else { return };
         let Some(link) = follower.link.as_mut().filter(|link| link.begin.is_none()) else { return };
-        (follower.heard, follower.refused, follower.budget, link.is_crowded) = (now, false, ack.budget, ack.is_crowded);
+        (follower.heard, follower.refused, follower.budget) = (now, false, ack.budget);
+        link.crowded = ack.is_crowded.then(|| link.crowded.unwrap_or(now));
         // Before its first whole message a mirror has promised nothing.
         if ack.sent_us > 0 {
             follower.lease_until = Instant(ack.sent_us).min(now) + Timing::LEASE_HELD;
@@ -268,6 +269,11 @@ impl Followers {
                 tracing::info!(mirror = follower.member.name, "a joining mirror fell silent");
                 follower.hang_up(cx, "silent for too long");
             }
+            if follower.link.as_ref().and_then(|link| link.crowded).is_some_and(|since| cx.now - since >= DISK_PATIENCE)
+            {
+                tracing::warn!(mirror = follower.member.name, "the disk of a joining mirror does not keep up");
+                follower.hang_up(cx, "its disk holds up writes");
+            }
             follower.link.is_some()
         });
     }
@@ -299,7 +305,7 @@ impl Followers {
 
     /// A candidate may be promoted as soon as it is recorded. So it must hold all that is committed, and its copy
     /// must hold nothing that is not. Its disk must have all that was synced.
-    pub fn wish_to_add(&mut self, cx: &Context, Barrier { commit, synced }: Barrier) -> Option<Change> {
+    pub fn wish_to_add(&mut self, cx: &Context, commit: u64, synced: u64) -> Option<Change> {
         let ready = self.0.iter_mut().find(|follower| match follower.standing {
             Standing::Candidate { copied } => {
                 follower.link.is_some() && (copied..=follower.acked).contains(&commit) && follower.synced >= synced
@@ -330,7 +336,8 @@ impl Followers {
 
 impl Link {
     fn is_due(&self, now: Instant, replica: &Replica, commit: u64) -> bool {
-        let has_piece = |it: &Copying| it.piece.is_some() || !(self.is_crowded || it.copier.awaits_disk(replica));
+        let has_piece =
+            |it: &Copying| it.piece.is_some() || !(self.crowded.is_some() || it.copier.awaits_disk(replica));
         self.begin.is_some()
             || self.copying.as_ref().is_some_and(has_piece)
             || self.sent < replica.log.head()
@@ -344,7 +351,9 @@ impl Link {
         let mut until = replica.log.end();
         if let Some(Copying { copier, piece }) = &mut self.copying {
             until = piece
-                .get_or_insert_with(|| (until, if self.is_crowded { Bytes::new() } else { copier.piece(replica) }))
+                .get_or_insert_with(|| {
+                    (until, if self.crowded.is_some() { Bytes::new() } else { copier.piece(replica) })
+                })
                 .0;
         }
         let mut append = Append {

@@ -14,7 +14,7 @@ use terrace_proto::internal::{
 };
 
 use self::{
-    clients::{Barrier, Client, Clients, Greeting, Item},
+    clients::{Client, Clients, Greeting, Item},
     execute::{Disks, Executor},
     followers::Followers,
     guards::Guards,
@@ -129,10 +129,6 @@ impl Active {
             && cx.stripe.orphans().next().is_none()
     }
 
-    pub fn progress(&self) -> Barrier {
-        Barrier { commit: self.commit, synced: self.synced }
-    }
-
     fn disks_are_crowded(&self, cx: &Context, replica: &Replica) -> bool {
         cx.disk.is_crowded(replica, cx.memory()) || self.followers.are_crowded()
     }
@@ -149,12 +145,6 @@ impl Active {
         if std::mem::replace(&mut self.fetch_round, replica.fetch_round) != replica.fetch_round {
             self.guards.call_those_awaiting_disk();
         }
-    }
-
-    /// What a push has to wait for.
-    fn head(replica: &Replica) -> Barrier {
-        let is_pushed = replica.caches.iter().any(|cache| cache.is_synced() && cache.is_replicated());
-        Barrier { commit: replica.log.head(), synced: if is_pushed { replica.rows.sync_until } else { 0 } }
     }
 
     /// The disk has lost the value, and no other member has it.
@@ -223,7 +213,7 @@ impl Active {
         }
         self.followers.wake(cx, replica, self.commit);
         self.wake_move(cx, replica);
-        self.clients.wake(cx, self.progress());
+        self.clients.wake(cx, self.commit);
     }
 
     pub fn lag(&self, now: Instant) -> Duration {
@@ -276,7 +266,7 @@ impl Active {
     }
 
     fn send_notices(&mut self, replica: &Replica) {
-        self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news, Self::head(replica)));
+        self.guards.take_notices().for_each(|(session, news)| self.clients.notify(session, news, replica.log.head()));
     }
 
     fn greet(&mut self, cx: &mut Context, replica: &mut Replica, link: LinkId, session: u64) {
@@ -328,7 +318,7 @@ impl Active {
                 break;
             }
             // Before the next outcome, which may show what a recall is about.
-            let head = Self::head(executor.replica);
+            let head = executor.replica.log.head();
             executor.guards.leases.take_notices().for_each(|(session, news)| clients.notify(session, news, head));
             if let Some(((barrier, outcome), client)) = overtaken.zip(clients.by_link.get_mut(&link)) {
                 clients.unsent_bytes += client.send(barrier, Item::Outcome(outcome));
@@ -403,7 +393,7 @@ impl Active {
         let successor = self.followers.successor(cx).or(self.versions.run_low().then_some(cx.me()));
         // Without an arbiter, yielding would only stop the stripe sooner.
         let Some(successor) = successor.filter(|_| cx.arbiter_is_near()) else {
-            return self.followers.wish_to_add(cx, self.progress()).or_else(|| self.wish_to_give(cx));
+            return self.followers.wish_to_add(cx, self.commit, self.synced).or_else(|| self.wish_to_give(cx));
         };
         if self.commit < replica.log.head() {
             self.phase = Phase::Draining;

@@ -32,7 +32,8 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
     let mut next =
         Topology { memory: plan.memory, durations: Some(plan.durations), caches: Vec::new(), ..record.clone() };
     next.allowed_namespaces.clone_from(&plan.allowed_namespaces);
-    (next.failed_writes, next.disk_budget) = (plan.failed_writes, plan.disk_budget);
+    // Volumes do not shrink. One that starts small is being expanded.
+    (next.failed_writes, next.disk_budget) = (plan.failed_writes, plan.disk_budget.max(record.disk_budget));
     let (old, new) = (record.durations(), plan.durations);
     if new.lease_ms < old.lease_ms || new.lock_lease_ms < old.lock_lease_ms {
         let former = record.longest_durations(unix_ms);

@@ -72,6 +72,13 @@ pub fn rebuild(
     };
     let mut silent: Vec<_> = plan.members.iter().flatten().filter(|name| !accounted_for(name)).cloned().collect();
     silent.extend(awaited.iter().map(|member| member.name.clone()));
+    // A disk that cannot be read may have the newest record, unless a member in sync has run all along.
+    for report in sealed().filter(|report| report.remembered.is_none() && !report.disk_trouble.is_empty()) {
+        let is_there = |member: &Member| reporters().any(|reporter| reporter.is(member));
+        if !record.stripe(report.stripe).is_some_and(|stripe| stripe.in_sync().any(is_there)) {
+            silent.extend(report.member.iter().map(|member| member.name.clone()));
+        }
+    }
     if !silent.is_empty() {
         return Err(Incomplete { silent, in_sync: awaited });
     }
@@ -92,5 +99,6 @@ pub fn rebuild(
     for (index, member) in gone {
         record = declare_gone(&record, index, &member, unix_ms).unwrap_or(record);
     }
-    Ok(apply_plan(&record, plan, unix_ms).unwrap_or(record))
+    // Whether it may shrink is for the members' next reports to show.
+    Ok(apply_plan(&record, &plan.no_smaller_than(&record), unix_ms).unwrap_or(record))
 }

@@ -111,7 +111,7 @@ fn a_cache_that_is_added_again_gets_a_new_id() {
 fn slots_are_shared_evenly() {
     let record = create(cluster(), &Plan { members: vec![vec![]; 3], ..plan(&[]) }, 1);
     assert!(record.check().is_ok());
-    assert_eq!(record.slots.iter().map(|range| range.end).collect::<Vec<_>>(), [1365, 2730, SLOTS]);
+    assert_eq!(record.slots.iter().map(|range| range.end).collect::<Vec<_>>(), [1368, 2732, SLOTS]);
 }
 
 #[test]

@@ -164,8 +164,9 @@ pub fn advance(cx: &mut Context, replica: &mut Replica) {
     let (now, disk) = (cx.now, &mut cx.disk);
     let job = match &mut disk.running {
         Some(Running { since: Some(since), job, .. }) => {
-            if now - *since >= HUNG && !job.wipe && disk.fault.is_none() {
-                disk.note(now, Fault::Failing(format!("it has not answered for {} seconds", HUNG.as_secs())));
+            let limit = if job.wipe { 6 * HUNG } else { HUNG };
+            if now - *since >= limit && disk.fault.is_none() {
+                disk.note(now, Fault::Failing(format!("it has not answered for {} seconds", limit.as_secs())));
             }
             return;
         }

@@ -8,7 +8,7 @@ use terrace_proto::{
 };
 use terrace_store::disk::Fault;
 
-use super::{Disk, REST, Stage};
+use super::{Disk, REST, RETRY, Stage};
 use crate::{
     context::Context,
     replica::{Replica, kind, row_key},
@@ -34,7 +34,9 @@ pub fn may_wipe(cx: &Context) -> bool {
 impl Context {
     /// Whether this member may take a copy of the stripe, or start it.
     pub fn may_start_over(&self) -> bool {
-        matches!(self.disk.stage, Stage::Absent) || (may_wipe(self) && self.disk.fault.is_none())
+        let is_stuck =
+            self.disk.running.as_ref().and_then(|it| it.since).is_some_and(|since| self.now - since >= RETRY);
+        matches!(self.disk.stage, Stage::Absent) || (may_wipe(self) && self.disk.fault.is_none() && !is_stuck)
     }
 }
 
@@ -77,10 +79,7 @@ pub fn wish(cx: &Context) -> Option<Change> {
         Stage::Loaded(label) => Some(cx.change(Kind::Recover, &Member { copy: label.copy, ..cx.me().clone() })),
         Stage::Idle(Some(label)) if is_named(cx, label) => None,
         Stage::Idle(_) if cx.disk.fault.is_none() => Some(cx.forget_disk(named)),
-        // The last disk is given up only by whoever deletes it.
-        Stage::Idle(_) | Stage::Opening if cx.disk.fault.is_some() && cx.stripe.disks.len() > 1 => {
-            Some(cx.forget_disk(named))
-        }
+        // One with trouble may yet be the best that there is. An active gives it up, or whoever deletes it.
         _ => None,
     }
 }

@@ -109,9 +109,9 @@ impl Replica {
 
     /// Its replicas have been recalled.
     pub(super) fn clear(&mut self, cache: u64) {
+        self.track_clear(CacheId(cache));
         self.store.clear(CacheId(cache));
         self.keep_clear(cache);
-        self.tracker.iter_mut().for_each(|tracker| tracker.is_void = true);
         self.groups.discard(|other| other == cache);
         if self.journals.follow(cache) {
             self.journals.add(cache, Kind::Cleared, &[], None, None);

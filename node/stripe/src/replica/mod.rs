@@ -133,16 +133,14 @@ impl Replica {
         self.store.pinned() + groups.sum::<usize>() + self.beside_entries()
     }
 
-    /// How much of its tightest limit is taken by what cannot be evicted.
-    pub fn pinned_share(&self, budget: usize, disk_budget: u64) -> f64 {
+    /// How much of the disk, or of the tightest quota, is taken by what cannot be evicted.
+    pub fn pinned_share(&self, disk_budget: u64) -> f64 {
         let share = |used: usize, limit: u64| if limit == 0 { 0.0 } else { used as f64 / limit as f64 };
         let quotas = self.caches.iter().filter(|cache| !cache.evictable).flat_map(|cache| {
             let usage = self.store.usage(CacheId(cache.id));
             [share(usage.payload, cache.quota_bytes), share(usage.entries, cache.quota_entries)]
         });
-        quotas
-            .chain([share(self.disk_bytes(|evictable| !evictable), disk_budget)])
-            .fold(share(self.pinned(), budget as u64), f64::max)
+        quotas.fold(share(self.disk_bytes(|evictable| !evictable), disk_budget), f64::max)
     }
 
     /// Frees some of what cleared caches have left. False if there was nothing to free.

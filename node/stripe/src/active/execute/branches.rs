@@ -50,14 +50,14 @@ impl Executor<'_> {
         let participants = if is_open { step.participants.clone() } else { branch.participants.clone() };
         Ok(match kind {
             Kind::Prepare if is_open => {
-                self.check_recalls(id)?;
+                self.check_way(id)?;
                 let (home, xid) = (step.home, step.xid.clone());
                 self.set_stage(Branch { home, participants, xid, ..branch }, Stage::Prepared)
             }
             Kind::Commit if may_decide => {
                 // Nobody has had a copy since a prepare, and its commit must not wait for an absent sidecar.
                 if is_open {
-                    self.check_recalls(id)?;
+                    self.check_way(id)?;
                 }
                 self.counters.commits += 1;
                 self.set_stage(
@@ -127,9 +127,12 @@ impl Executor<'_> {
         self.set_branch(settled)
     }
 
-    /// Copies were recalled with each write. None may be left once the writes can show.
-    fn check_recalls(&mut self, id: TransactionId) -> Result<(), Verdict> {
+    /// Copies were recalled with each write. None may be left once the writes can show, and the disks must have room.
+    fn check_way(&mut self, id: TransactionId) -> Result<(), Verdict> {
         let writes = || self.replica.branches.get(id).into_iter().flat_map(|held| held.writes());
+        if self.disks.are_crowded && writes().any(|it| self.replica.cache(it.cache).is_some_and(|it| it.is_on_disk())) {
+            return Err(Verdict::AwaitsDisk);
+        }
         let Some(key) = writes().find(|&key| self.guards.leases.is_recalling(key)) else { return Ok(()) };
         self.guards.contention.commits.insert(id, key);
         Err(Verdict::Recalling)

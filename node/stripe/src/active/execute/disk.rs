@@ -83,7 +83,7 @@ impl Executor<'_> {
             Kind::Open | Kind::Lock | Kind::Unlock | Kind::Touch | Kind::EndTurn => 0,
             kind if (kind.is_on_branch() || kind == Kind::List) && self.replica.keeps_branches() => rows.sync_until,
             kind if kind.has_key() && is_synced => rows.unsynced(target).max(self.disks.inherited),
-            Kind::Clear | Kind::Size | Kind::Scan | Kind::Members | Kind::Fill if is_synced => rows.sync_until,
+            Kind::Clear | Kind::Size | Kind::Scan | Kind::Members if is_synced => rows.sync_until,
             // Their targets name no cache.
             Kind::Changes | Kind::TakeBatch if self.replica.cache(target.hash()).is_some_and(|it| it.is_synced()) => {
                 rows.sync_until

@@ -34,7 +34,7 @@ pub use self::{
     disk::Disks,
     slots::{Misfit, reaches},
 };
-use super::{clients::Barrier, guards::Guards};
+use super::guards::Guards;
 use crate::{Counters, Instant, context::log_reserve, replica::Replica, stats::CallsByCache, version::Versions};
 
 pub struct Executor<'a> {
@@ -125,8 +125,8 @@ impl Executor<'_> {
                 && own().or_else(|| Some(entry()?.value_len())).or_else(queued).is_some_and(|len| len > 16 * KIB))
     }
 
-    /// Also returns what the outcome has to wait for before it is sent.
-    pub fn execute(&mut self, sender: &mut Sender, operation: Operation) -> (Barrier, Outcome) {
+    /// Also returns the log position that has to be committed before the outcome is sent.
+    pub fn execute(&mut self, sender: &mut Sender, operation: Operation) -> (u64, Outcome) {
         let (session, kind, target) = (sender.session, operation.kind(), operation.target());
         let (sequence, resumed, is_plain) = (operation.sequence, operation.resumed, operation.step.is_none());
         let keeps_order = operation.keeps_order();
@@ -174,11 +174,10 @@ impl Executor<'_> {
         used.into_iter().for_each(|before| self.replica.relieve(before));
         let commit = if turned_away { 0 } else { barrier.unwrap_or(self.replica.log.head()) };
         let unsynced = self.unsynced_for(kind, target, &outcome);
-        // A replica's page has its place among the pushes.
-        if unsynced > 0 && kind != Kind::Fill {
+        if unsynced > 0 {
             (outcome.held_until, outcome.keep_ms) = (unsynced, 0);
         }
-        (Barrier { commit, synced: unsynced - outcome.held_until }, outcome)
+        (commit, outcome)
     }
 
     /// Sets `barrier` if the outcome need not wait for the whole log.

@@ -144,6 +144,9 @@ impl Executor<'_> {
                 Effect::Remove(remove) if slots.has_key(&remove.key) => {
                     self.removal(CacheId(remove.cache), remove.key, Removal::Moved)
                 }
+                Effect::ClearSlots(clear) if clear.slots == slots.encode() && clear.cause() == Removal::Moved => {
+                    Effect::ClearSlots(clear)
+                }
                 Effect::SetQueued(queued) => {
                     self.make_room(|_| queued_bytes(&queued)).map_err(|_| Misfit::Full)?;
                     Effect::SetQueued(queued)

@@ -28,6 +28,8 @@ const FIRST_PATIENCE: Duration = Duration::from_millis(50);
 /// The changes that may still be unsent when the stripe stops. This doubles too.
 const FIRST_BACKLOG: usize = MIB / 2;
 const MOST_DOUBLINGS: u32 = 6;
+/// Queued writes are sent while the stripe is stopped, so more than this has to be delivered first.
+const MOST_QUEUED: usize = 4 * MIB;
 /// The stripe stops only this soon after the arbiter was asked, or it might wait for one that has died.
 const FRESH: Duration = Duration::from_millis(500);
 
@@ -142,6 +144,11 @@ impl Giver {
             Stage::Resting { until } if now >= until && time >= replica.fences.locks_from => {
                 if self.unfinished(cx, replica).any(|it| !it.xid.is_empty() && time.saturating_sub(it.since) > 1000) {
                     self.trouble = Some("it waits for a prepared XA branch; `terrace xa list` shows it");
+                    Stage::Resting { until: now + Timing::RETRY }
+                } else if replica.queues.bytes() / cx.slots.len().max(1) as usize * self.slots.len() as usize
+                    > MOST_QUEUED
+                {
+                    self.trouble = Some("it waits for the write-behind queues to get shorter");
                     Stage::Resting { until: now + Timing::RETRY }
                 } else {
                     guards.parting = Some(Parting { slots: self.slots, holds_back: false });

@@ -45,7 +45,7 @@ pub struct Moves {
 impl Moves {
     pub fn trouble(&self, cx: &Context) -> String {
         let misfit = self.misfit.as_ref().filter(|(id, _)| cx.moving().is_some_and(|it| it.id == *id));
-        misfit.map(|(_, why)| why.as_str()).or(self.giver.as_ref().and_then(|it| it.trouble)).unwrap_or_default().into()
+        self.giver.as_ref().and_then(|it| it.trouble).or(misfit.map(|(_, why)| why.as_str())).unwrap_or_default().into()
     }
 
     pub fn on_parcel(&mut self, now: Instant, link: LinkId, parcel: Parcel) {
@@ -116,10 +116,16 @@ impl Active {
     /// Whether or not the stripe serves.
     pub(super) fn watch_move(&mut self, cx: &mut Context, replica: &mut Replica) {
         let Some((_, moving)) = self.moves.link() else { return };
+        let is_late = matches!(&self.phase, Phase::Sealed(seal) if cx.now >= seal.until);
+        let is_void = replica.tracker.as_ref().is_none_or(|tracker| tracker.is_void);
+        if is_late || is_void {
+            let why = if is_late { "its last step took too long" } else { "a large cache was cleared" };
+            self.moves.misfit = Some((moving.id, format!("{why}, so it has started over")));
+        }
         let Moves { giver, taker, .. } = &self.moves;
         let is_over = Some(moving) != cx.moving()
-            || replica.tracker.as_ref().is_none_or(|tracker| tracker.is_void)
-            || matches!(&self.phase, Phase::Sealed(seal) if cx.now >= seal.until)
+            || is_late
+            || is_void
             || giver.as_ref().is_some_and(|giver| giver.is_lost(cx.now, replica))
             || taker.as_ref().is_some_and(|taker| taker.is_lost(cx));
         if is_over {
@@ -149,6 +155,11 @@ impl Active {
     /// The stripe may no longer serve afterwards.
     pub(super) fn advance_move(&mut self, cx: &mut Context, replica: &mut Replica) {
         let serves = self.may_serve(cx);
+        if let Some((slots, records)) = replica.tracker.as_mut().and_then(Tracker::take_rescued)
+            && !(serves && self.executor(cx, replica).0.unpack(records, slots, 0).is_ok())
+        {
+            self.end_move(cx, replica);
+        }
         if serves && self.moves.giver.as_mut().is_some_and(|giver| giver.advance(cx, replica, &mut self.guards)) {
             self.phase = Phase::Sealed(Seal::new(cx));
         } else if serves && self.moves.taker.is_none() {
@@ -188,7 +199,7 @@ impl Active {
             cx.stripe.is_whole() && cx.leaving.is_none() && self.moves.is_purged && self.moves.giver.is_none();
         if is_ready && cx.now >= self.moves.redial_at {
             self.moves.taker = Taker::dial(cx, moving);
-            replica.tracker = self.moves.taker.is_some().then(Tracker::default);
+            replica.tracker = self.moves.taker.is_some().then(|| Tracker::taking(moving.slots()));
         }
     }
 

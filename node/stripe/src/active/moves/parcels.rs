@@ -5,7 +5,7 @@ use std::{collections::VecDeque, ops::Bound};
 use bytes::Bytes;
 use terrace_proto::{
     SlotSet,
-    internal::{DropBranch, Removal, RemoveEntry, Target, record::Effect},
+    internal::{ClearSlots, DropBranch, Removal, RemoveEntry, Target, record::Effect},
     limits::MESSAGE_TARGET,
 };
 use terrace_store::{CacheId, Cursor};
@@ -58,6 +58,9 @@ impl Packer {
 /// Entries that have changed since the move began, as they are now. It leaves half of the parcel to the rest. Returns
 /// whether it has met a value on disk.
 pub fn pack_changes(replica: &mut Replica, parcel: &mut Vec<u8>) -> bool {
+    while let Some((slots, cache)) = replica.tracker.as_mut().and_then(|tracker| tracker.pop_cleared()) {
+        add(parcel, Effect::ClearSlots(ClearSlots { cache, slots: slots.encode(), cause: Removal::Moved.into() }));
+    }
     while parcel.len() < MESSAGE_TARGET / 2
         && let Some((cache, key)) = replica.tracker.as_ref().and_then(|tracker| tracker.first())
     {
