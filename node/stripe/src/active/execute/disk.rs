@@ -75,7 +75,10 @@ impl Executor<'_> {
     /// The position that the disks must reach before the outcome shows, unless they have.
     pub(super) fn unsynced_for(&self, kind: Kind, target: Target, outcome: &Outcome) -> u64 {
         let rows = &self.replica.rows;
-        if rows.sync_until <= self.disks.synced || outcome.verdict().turns_away() {
+        if rows.sync_until <= self.disks.synced
+            || outcome.verdict().turns_away()
+            || outcome.verdict() == Verdict::DiskFailed
+        {
             return 0;
         }
         let is_synced = self.replica.cache(target.cache).is_some_and(|cache| cache.is_synced());
