@@ -161,7 +161,8 @@ e2e:
 	docker build --platform $(PLATFORM) --file e2e/Dockerfile --tag terrace-writer:dev $(BUILD)/image
 	docker tag $(IMAGE) terrace-next:dev
 	kind load docker-image --name $(KIND_CLUSTER) terrace-writer:dev terrace-next:dev
-	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- --test-threads 1 --skip helm:: $(ARGS)
+	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- --test-threads 2 --skip helm:: $(ARGS)
+	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- --test-threads 1 --ignored $(ARGS)
 	$(KIND_KUBECTL) delete cacheclusters --all --all-namespaces
 	$(MAKE) undeploy KUBECTL='$(KIND_KUBECTL)'
 	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- helm::

@@ -19,6 +19,7 @@ fn assert_no_restarts(namespace: &Namespace) {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn scaling_from_two_to_four_to_one_fails_no_call_though_an_active_and_the_operator_die() {
     let strong = json!({"consistency": "Strong", "eviction": "None"});
     let spec = json!({"stripes": 2, "memory": "32Mi", "moveRate": "64Ki", "caches": [cache("default", strong)]});
@@ -70,7 +71,7 @@ async fn acknowledged_writes_outlive_all_pods_and_the_cluster_itself() {
     assert!(refusal.unwrap_err().contains("className cannot be changed"));
 
     namespace.run("delete pod/app --grace-period 1");
-    namespace.run("delete cachecluster/shop --cascade foreground");
+    namespace.run("delete cachecluster/shop --cascade=foreground");
     namespace.apply(&cache_cluster(spec.clone()));
     assert!(text(&namespace.condition("Ready", "VolumesLeft").await["message"]).contains("spec.storage.adopt"));
     spec["storage"] = json!({"size": "512Mi", "adopt": true, "whenDeleted": "Delete"});
@@ -86,6 +87,7 @@ async fn acknowledged_writes_outlive_all_pods_and_the_cluster_itself() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn ten_times_the_memory_is_written_while_a_mirror_joins_and_nothing_is_killed() {
     let caches = [cache("default", json!({})), cache("large", json!({"overflow": true, "eviction": "None"}))];
     let spec = json!({"mirrors": 0, "memory": "32Mi", "storage": {"size": "2Gi"}, "caches": caches});
@@ -102,6 +104,7 @@ async fn ten_times_the_memory_is_written_while_a_mirror_joins_and_nothing_is_kil
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn members_and_sidecars_shed_entries_when_their_containers_have_less_than_they_were_promised() {
     let spec = json!({"memory": "256Mi", "caches": [cache("default", json!({"nearCache": {"memory": "256Mi"}}))]});
     let namespace = Namespace::with_cluster("pressure", spec).await;

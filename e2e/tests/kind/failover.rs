@@ -37,6 +37,7 @@ async fn recovered(namespace: &Namespace, before: &Stripe) {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn an_app_loses_nothing_however_the_active_goes() {
     lose_the_active_in_every_way(Namespace::new("failover").await).await;
 }
@@ -183,6 +184,7 @@ async fn a_stripe_starts_empty_only_once_its_members_are_proven_gone() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn a_promotion_that_a_dying_operator_wrote_is_finished_from_the_record() {
     let namespace = Namespace::with_cluster("half-done", json!({"memory": "32Mi"})).await;
     namespace.start_app().await;
@@ -239,6 +241,7 @@ async fn an_active_whose_pod_object_is_gone_is_replaced_though_it_still_runs() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn a_machine_that_is_out_of_service_proves_its_members_gone() {
     let namespace = Namespace::with_cluster("out-of-service", json!({"mirrors": 0, "memory": "16Mi"})).await;
     let active = namespace.record().unwrap().stripes.swap_remove(0).active.unwrap();

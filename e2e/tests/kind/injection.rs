@@ -72,6 +72,7 @@ async fn a_label_that_cannot_work_is_pointed_out() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn without_the_operator_only_labelled_pods_are_refused_and_namespaces_can_be_deleted() {
     let namespace = Namespace::with_cluster("no-operator", json!({"memory": "16Mi"})).await;
     namespace.start_app().await;
@@ -87,6 +88,7 @@ async fn without_the_operator_only_labelled_pods_are_refused_and_namespaces_can_
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn the_webhook_renews_its_certificate_without_a_failed_call() {
     let (namespace, system) = (Namespace::new("renewal").await, Kubectl::system());
     namespace.create_pod(&app("app", "job")).await;

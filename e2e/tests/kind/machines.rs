@@ -7,6 +7,7 @@ use crate::{
 };
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn draining_the_actives_machine_costs_the_app_nothing() {
     let namespace = Namespace::with_cluster("drain", json!({"stripes": 2, "memory": "16Mi"})).await;
     namespace.start_app().await;
@@ -28,6 +29,7 @@ async fn draining_the_actives_machine_costs_the_app_nothing() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn a_dropped_member_on_a_dead_machine_is_replaced_and_the_last_copy_only_on_command() {
     let spec = |mirrors| json!({"mirrors": mirrors, "memory": "16Mi", "deadMachineGrace": "1s"});
     let (alone, pair) =

@@ -1,4 +1,5 @@
-//! The operator on real Kubernetes. `make e2e` sets up the cluster, and runs these one at a time.
+//! The operator on real Kubernetes. `make e2e` sets up the cluster, and runs these two at a time. Then it runs those
+//! marked `ignore` one by one, since they disturb the operator or a machine.
 
 mod capacity;
 mod failover;

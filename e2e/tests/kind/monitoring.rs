@@ -69,6 +69,7 @@ fn the_alerts_fire_when_they_should() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn prometheus_scrapes_all_three_programs_and_has_every_metric_of_the_dashboard_the_alerts_and_the_docs() {
     let caches = json!([{"name": "default"}, {"name": "rows", "mode": "Replicated", "writer": {"mode": "Behind"}}]);
     let namespace = Namespace::with_cluster("prometheus", json!({"memory": "16Mi", "caches": caches})).await;

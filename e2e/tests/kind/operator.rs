@@ -29,6 +29,7 @@ fn write_requests() -> f64 {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn a_settled_cluster_causes_no_writes_and_drift_is_repaired() {
     let system = Kubectl::system();
     until("earlier tests' namespaces are gone", || {
@@ -73,6 +74,7 @@ async fn a_settled_cluster_causes_no_writes_and_drift_is_repaired() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn one_of_two_replicas_on_different_machines_leads_and_the_other_takes_over() {
     let (system, first) = (Kubectl::system(), leader().await);
     let pods = operator_pods();
@@ -98,6 +100,7 @@ async fn one_of_two_replicas_on_different_machines_leads_and_the_other_takes_ove
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn half_a_minute_without_the_api_server_costs_the_app_nothing() {
     let namespace = Namespace::with_cluster("no-api", json!({"memory": "16Mi"})).await;
     namespace.start_app().await;
@@ -127,14 +130,19 @@ async fn the_operator_has_no_rights_beyond_its_work() {
         Kubectl("default".into()).attempt(&question).is_ok()
     };
     assert!(can("list cacheclusters"));
-    for action in
-        ["create pods", "create pods --subresource exec", "delete statefulsets", "delete cacheclusters", "update nodes"]
-    {
+    for action in [
+        "create pods",
+        "create pods --subresource exec",
+        "create persistentvolumeclaims",
+        "delete cacheclusters",
+        "update nodes",
+    ] {
         assert!(!can(action), "{action}");
     }
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn new_clusters_inherit_an_upgraded_operators_image_and_pull_secrets_and_old_ones_run_on() {
     let system = Kubectl::system();
     let old = Namespace::with_cluster("upgrade", json!({"memory": "16Mi"})).await;

@@ -44,7 +44,7 @@ async fn a_bad_image_stops_at_one_mirror_and_a_good_one_reaches_the_active_last(
 
     namespace.change(json!({"image": null}));
     namespace.settled().await;
-    assert_eq!((images(&namespace), causes(&namespace)), (first, vec![Cause::NewGeneration]));
+    assert_eq!((images(&namespace), causes(&namespace)), (first, vec![Cause::Created]));
 
     namespace.change(json!({"image": NEXT_IMAGE}));
     until("every member runs the new image", || {
@@ -54,7 +54,7 @@ async fn a_bad_image_stops_at_one_mirror_and_a_good_one_reaches_the_active_last(
     })
     .await;
     namespace.settled().await;
-    assert_eq!(causes(&namespace), [Cause::NewGeneration, Cause::Handover]);
+    assert_eq!(causes(&namespace), [Cause::Created, Cause::Handover]);
     let restarts = namespace.list("events --field-selector reason=Restarting --sort-by .lastTimestamp");
     assert!(restarts.len() == 5 && text(&restarts[4]["message"]).contains(&active.name), "{restarts:?}");
     until("new sidecars get it", || (sidecar_image() == NEXT_IMAGE).then_some(())).await;
@@ -101,7 +101,7 @@ async fn pod_settings_wait_out_a_pause_and_then_reach_a_stripe_without_a_mirror_
         member["metadata"]["labels"]["team"] == "shop"
             && member["metadata"]["annotations"]["example.org/note"] == "any text"
     );
-    assert_eq!(causes(&namespace), [Cause::NewGeneration, Cause::Handover, Cause::Handover]);
+    assert_eq!(causes(&namespace), [Cause::Created, Cause::Handover, Cause::Handover]);
     namespace.assert_app_flawless();
 }
 
@@ -138,10 +138,7 @@ async fn an_administrator_sees_promotes_and_restarts_from_outside_as_far_as_rbac
 
     let uids = namespace.member_uids();
     namespace.promote_mirror().await;
-    assert_eq!(
-        (causes(&namespace), namespace.member_uids()),
-        (vec![Cause::NewGeneration, Cause::Handover], uids.clone())
-    );
+    assert_eq!((causes(&namespace), namespace.member_uids()), (vec![Cause::Created, Cause::Handover], uids.clone()));
     assert!(!namespace.get("cachecluster/shop")["metadata"]["annotations"].to_string().contains(".terrace.dev/"));
 
     namespace.run("rollout restart statefulset/shop-0");

@@ -92,6 +92,7 @@ async fn memory_changes_roll_the_pods_but_never_below_what_cannot_be_evicted() {
 }
 
 #[tokio::test]
+#[ignore = "runs alone"]
 async fn one_machine_is_enough() {
     let namespace = Namespace::new("one-machine").await;
     let spare = format!("{}-worker2", cluster_name());
