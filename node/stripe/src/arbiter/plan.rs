@@ -60,5 +60,5 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
         stripe.wanted.clone_from(members);
     }
     let revision = std::mem::replace(&mut next.revision, record.revision);
-    (next != *record).then(|| Topology { revision, ..next })
+    (next != *record).then_some(Topology { revision, ..next })
 }

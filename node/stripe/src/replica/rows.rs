@@ -45,6 +45,9 @@ fn branch_key(kind: u8, id: TransactionId, rest: &[u8]) -> Bytes {
     row_key(kind, &[id.begun_unix_us, id.nonce, id.epoch], rest)
 }
 
+/// The same pairs by target, and in order.
+type Unsynced = (BTreeMap<Target, u64>, VecDeque<(u64, Target)>);
+
 /// The changes that have yet to go to the disk.
 #[derive(Default)]
 pub struct Rows {
@@ -61,7 +64,7 @@ pub struct Rows {
     pub sync_from: Option<u64>,
     pub sync_until: u64,
     /// On an active: by key or cache, the position of its latest change that some disk may lack.
-    unsynced: Option<(BTreeMap<Target, u64>, VecDeque<(u64, Target)>)>,
+    unsynced: Option<Unsynced>,
 }
 
 impl Rows {
