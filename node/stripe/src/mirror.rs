@@ -103,14 +103,17 @@ impl Mirror {
         self.heard = now.min(self.heard + pause);
     }
 
-    pub fn advance(&mut self, cx: &mut Context) {
+    pub fn advance(&mut self, cx: &mut Context, replica: &Replica) {
         if self.link.as_ref().is_some_and(|link| cx.now - link.dialled.max(self.heard) >= Timing::SILENCE) {
             self.hang_up(cx);
         }
-        let belongs = cx.in_sync() || (cx.stripe.wants(cx.me()) && cx.may_start_over());
-        if !cx.in_sync() && cx.disk.trouble().is_some() {
+        let is_unfit = !cx.in_sync() && cx.disk.trouble().is_some();
+        if is_unfit && self.link.as_ref().is_some_and(|link| link.stage == Stage::Following) {
             self.hang_up(cx);
         }
+        // The active may be adding it to the record. Only the offer of a fresh copy shows that it is not.
+        let may_be_added = is_unfit && replica.whole.is_some() && cx.leaving.is_none();
+        let belongs = cx.in_sync() || (cx.stripe.wants(cx.me()) && (cx.may_start_over() || may_be_added));
         if let Some(active) = cx.stripe.active.as_ref().filter(|active| !active.is(cx.me()))
             && belongs
             && self.link.is_none()
@@ -134,6 +137,7 @@ impl Mirror {
                 return Err(Breach::CopyOverData);
             }
             if !cx.may_start_over() {
+                replica.whole.take_if(|_| cx.disk.trouble().is_some() && cx.leaving.is_none());
                 self.hang_up(cx);
                 return Ok(());
             }

@@ -350,7 +350,7 @@ impl Node {
         let result = event(self);
         match &mut self.role {
             Role::Active(active) => active.advance(&mut self.cx, &mut self.replica),
-            Role::Mirror(mirror) => mirror.advance(&mut self.cx),
+            Role::Mirror(mirror) => mirror.advance(&mut self.cx, &self.replica),
         }
         disk::advance(&mut self.cx, &mut self.replica);
         self.ask();

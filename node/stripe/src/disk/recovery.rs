@@ -61,7 +61,13 @@ pub fn steer(cx: &mut Context, replica: &mut Replica) {
         {
             Stage::Opening
         }
-        Stage::Writing { .. } if !cx.in_sync() && cx.disk.fault.is_some() && cx.leaving.is_none() => {
+        // A whole copy stays while an active may yet have this member recorded, and then leave it the stripe.
+        Stage::Writing { .. }
+            if !cx.in_sync()
+                && cx.disk.fault.is_some()
+                && cx.leaving.is_none()
+                && (replica.whole.is_none() || cx.stripe.active.is_none()) =>
+        {
             cx.disk.retry_at = cx.now + REST;
             if named(cx).is_some() { Stage::Opening } else { Stage::Idle(None) }
         }
