@@ -1,0 +1,69 @@
+package terrace_test
+
+import (
+	"context"
+	"sync/atomic"
+	"testing"
+
+	"terrace.dev/terrace"
+)
+
+func loading(value string) terrace.LoadFunc[string, string] {
+	return func(context.Context, string) (terrace.Loaded[string], error) {
+		return terrace.Loaded[string]{Value: value}, nil
+	}
+}
+
+func TestALoadThatPanicsPassesTheTurnOn(t *testing.T) {
+	cache := fresh(t, connect(t, terrace.Config{}))
+	func() {
+		defer func() { equal(t, recover(), "oops") }()
+		cache.LoadOnce(t.Context(), "a", func(context.Context, string) (terrace.Loaded[string], error) { panic("oops") })
+	}()
+	value, _, err := cache.LoadOnce(t.Context(), "a", loading("second"))
+	ok(t, err)
+	equal(t, value, "second")
+}
+
+func TestALoadCanUseTheCacheWhileMoreWaitThanAConnectionHasStreams(t *testing.T) {
+	cache := fresh(t, connect(t, terrace.Config{}))
+	const callers = 600
+	var loads, started atomic.Int32
+	all := make(chan struct{})
+	load := func(ctx context.Context, _ string) (terrace.Loaded[string], error) {
+		loads.Add(1)
+		<-all
+		// Its reply follows those that send the other callers on to wait.
+		if _, err := cache.Size(ctx); err != nil {
+			return terrace.Loaded[string]{}, err
+		}
+		return terrace.Loaded[string]{Value: "1"}, errorOf(cache.GetAll(ctx, []string{"other"}))
+	}
+	results := make(chan error, callers)
+	for range callers {
+		go func() {
+			if started.Add(1) == callers {
+				close(all)
+			}
+			results <- errorOfGet(cache.LoadOnce(t.Context(), "a", load))
+		}()
+	}
+	for range callers {
+		ok(t, await(t, results))
+	}
+	equal(t, loads.Load(), 1)
+}
+
+func TestALoadRunsAgainAfterARestart(t *testing.T) {
+	cache := fresh(t, connect(t, terrace.Config{}))
+	loads := 0
+	value, _, err := cache.LoadOnce(t.Context(), "a", func(context.Context, string) (terrace.Loaded[string], error) {
+		if loads++; loads == 1 {
+			restartSidecar(t)
+			return terrace.Loaded[string]{Value: "stale"}, nil
+		}
+		return terrace.Loaded[string]{Value: "new"}, nil
+	})
+	ok(t, err)
+	equal(t, value, "new")
+}
