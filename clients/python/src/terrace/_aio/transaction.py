@@ -1,0 +1,85 @@
+"""Local transactions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import TracebackType
+from typing import Self
+
+from terrace._durations import Duration, to_wire
+from terrace._engine.core import Link
+from terrace._types import TransactionOutcome
+from terrace.errors import ErrorCode, InvalidRequestError, TerraceError, TransactionRolledBackError
+from terrace.v1 import transactions_pb2 as wire
+
+from .calls import ask, tell
+
+
+class AsyncTransaction:
+    """As a context manager it begins, and then commits, or rolls back if the block raises.
+
+    A cache takes part through `cache.within(transaction)`.
+    """
+
+    def __init__(self, link: Link, timeout: Duration | None) -> None:
+        self._link = link
+        self._timeout = to_wire("timeout", timeout)
+        self._id = ""
+        self._ended = False
+        self._in_doubt = False
+
+    @property
+    def id(self) -> str:
+        if not self._id:
+            raise InvalidRequestError("the transaction has not begun")
+        return self._id
+
+    async def begin(self) -> Self:
+        if self._id:
+            raise InvalidRequestError("the transaction has begun already")
+        self._id = (await ask(self._link, wire.BeginRequest(timeout=self._timeout), wire.BeginResponse)).transaction
+        return self
+
+    async def commit(self) -> None:
+        """After OutcomeUnknownError, ask for `outcome` until it is not PENDING."""
+        if self._in_doubt:
+            await self.rollback()
+            raise TransactionRolledBackError("one of the transaction's writes was not answered")
+        self._ended = True
+        await tell(self._link, wire.CommitRequest(transaction=self.id), wire.CommitResponse)
+
+    async def rollback(self) -> None:
+        self._ended = True
+        await ask(self._link, wire.RollbackRequest(transaction=self.id), wire.RollbackResponse)
+
+    async def outcome(self) -> TransactionOutcome:
+        return await outcome_of(self._link, self.id)
+
+    async def __aenter__(self) -> Self:
+        return await self.begin()
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if self._ended:
+            return
+        if error is None:
+            await self.commit()
+        else:
+            # The block's error says more, and the timeout rolls back all the same.
+            with suppress(TerraceError):
+                await self.rollback()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """A restarted sidecar would commit whichever writes have arrived, so an unanswered one forbids the commit."""
+        try:
+            yield
+        except BaseException as error:
+            if not isinstance(error, TerraceError) or error.code is ErrorCode.OUTCOME_UNKNOWN:
+                self._in_doubt = True
+            raise
+
+
+async def outcome_of(link: Link, transaction: str) -> TransactionOutcome:
+    response = await ask(link, wire.GetOutcomeRequest(transaction=transaction), wire.GetOutcomeResponse)
+    return TransactionOutcome(response.outcome)

@@ -1,0 +1,62 @@
+"""The changes to a cache, as an iterator."""
+
+import time
+from types import TracebackType
+from typing import Generic, Self
+
+from terrace._durations import FOREVER, Duration, seconds
+from terrace._engine.core import Link
+from terrace._engine.feed import Feed
+from terrace._engine.retry import limit
+from terrace._schema import Schema
+from terrace._types import Event, K, V
+from terrace.errors import ClosedError
+
+from .bridge import result_of
+
+
+class AsyncWatch(Generic[K, V]):
+    """Iterates until it is closed. It raises if its cache is removed, and reports a GAP when its sidecar restarts."""
+
+    def __init__(self, link: Link, schema: Schema[K, V], feed: Feed) -> None:
+        # Keeps the client alive.
+        self._link = link
+        self._schema = schema
+        self._feed = feed
+        self._closed = False
+
+    async def poll(self, timeout: Duration = FOREVER) -> Event[K, V] | None:
+        """The next event, or None if the time runs out or the watch is closed."""
+        feed, deadline = self._feed, time.monotonic() + seconds("timeout", timeout)
+        while not self._closed:
+            if not feed.engine.closed and (event := feed.take()) is not None:
+                return self._schema.event(event)
+            try:
+                more = await result_of(feed.engine.submit(feed.wait(limit(deadline - time.monotonic()))))
+            except TimeoutError:
+                break
+            if not more and not self._closed:
+                raise feed.failure or ClosedError("the watch has ended")
+        return None
+
+    async def close(self) -> None:
+        """Any thread or task may call it, which ends the iteration."""
+        self._closed = True
+        self._feed.engine.post(self._feed.stop)
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Event[K, V]:
+        event = await self.poll()
+        if event is None:
+            raise StopAsyncIteration
+        return event
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        await self.close()

@@ -1,0 +1,1 @@
+"""The blocking form. All but bridge.py is generated from _aio."""

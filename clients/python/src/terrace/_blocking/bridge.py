@@ -1,0 +1,20 @@
+"""How the blocking form waits for the engine, and runs its workers."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from terrace._types import T
+
+
+def result_of(future: Future[T]) -> T:
+    try:
+        return future.result()
+    except BaseException:
+        # After a KeyboardInterrupt the call is still under way.
+        future.cancel()
+        raise
+
+
+def start_worker(work: Callable[[], None]) -> None:
+    threading.Thread(target=work, name="terrace-worker", daemon=True).start()

@@ -1,0 +1,164 @@
+# Generated from _aio/bulk.py by scripts/generate.py. Do not edit.
+"""The calls on many keys, or a whole cache."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Unpack
+
+from terrace._degraded import note_answer
+from terrace._schema import wire_fields, writer_use
+from terrace._types import EntryOptions, K, ScannedEntry, V
+from terrace.errors import (
+    BulkError,
+    CodecError,
+    InvalidRequestError,
+    LimitExceededError,
+    TerraceError,
+    UnavailableError,
+    error_for,
+)
+from terrace.v1 import cache_pb2 as wire
+
+from .calls import ask, tell
+from .entries import EntryCalls
+
+REQUEST_KEYS = 10_000
+REQUEST_BYTES = 16 * 1024 * 1024
+
+
+class BulkCalls(EntryCalls[K, V]):
+    def get_all(self, keys: Iterable[K], *, context: bytes = b"", bypass_loader: bool = False) -> dict[K, V]:
+        """The hits. As in the other bulk calls, each key succeeds or fails by itself: see BulkError."""
+
+        def send(entries: list[wire.NewEntry]) -> Sequence[wire.KeyResult]:
+            keys = [entry.key for entry in entries]
+            request = wire.GetAllRequest(**self._scope(), keys=keys, context=context, bypass_loader=bypass_loader)
+            return (ask(self._link, request, wire.GetAllResponse)).results
+
+        return self._bulk(keys, self._key_only, send, writes=False)
+
+    def put_all(
+        self, entries: Mapping[K, V], *, use_writer: bool | None = None, **options: Unpack[EntryOptions]
+    ) -> None:
+        fields = wire_fields(options)
+
+        def encode(key: K) -> wire.NewEntry:
+            value = self._schema.encode_value(entries[key])
+            return wire.NewEntry(key=self._schema.encode_key(key), value=value, **fields)
+
+        def send(entries: list[wire.NewEntry]) -> Sequence[wire.KeyResult]:
+            request = wire.PutAllRequest(**self._scope(), entries=entries, writer=writer_use(use_writer))
+            return (tell(self._link, request, wire.PutAllResponse)).results
+
+        self._bulk(entries, encode, send, writes=True)
+
+    def remove_all(self, keys: Iterable[K], *, use_writer: bool | None = None) -> None:
+        def send(entries: list[wire.NewEntry]) -> Sequence[wire.KeyResult]:
+            keys = [entry.key for entry in entries]
+            request = wire.RemoveAllRequest(**self._scope(), keys=keys, writer=writer_use(use_writer))
+            return (tell(self._link, request, wire.RemoveAllResponse)).results
+
+        self._bulk(keys, self._key_only, send, writes=True)
+
+    def remove_group(self, group: str) -> int:
+        """Removes the entries of a group, and returns their number."""
+        with self._guard(writes=True):
+            request = wire.RemoveGroupRequest(**self._scope(), group=group)
+            response = tell(self._link, request, wire.RemoveGroupResponse)
+        note_answer(response.degraded)
+        return response.removed
+
+    def clear(self) -> None:
+        self._call(wire.Call(clear=wire.ClearRequest(**self._scope())))
+
+    def size(self) -> int:
+        return (self._call(wire.Call(size=wire.SizeRequest(**self._scope())))).size.entries
+
+    def scan(self, *, page_size: int = 1000) -> Iterator[ScannedEntry[K, V]]:
+        """Every entry that is present throughout appears exactly once."""
+        for page in self._pages(page_size=page_size, with_details=True):
+            for entry, details in zip(page.entries, page.details, strict=True):
+                yield ScannedEntry(
+                    self._schema.decode_key(entry.key),
+                    self._schema.decode_value(entry.value),
+                    entry.version,
+                    details.time_to_live.ToTimedelta() if details.HasField("time_to_live") else None,
+                    details.time_to_idle.ToTimedelta() if details.HasField("time_to_idle") else None,
+                    tuple(details.groups),
+                )
+
+    def scan_keys(self, *, page_size: int = 1000) -> Iterator[K]:
+        for page in self._pages(page_size=page_size, keys_only=True):
+            for entry in page.entries:
+                yield self._schema.decode_key(entry.key)
+
+    def _pages(self, **fields: Any) -> Iterator[wire.ScanResponse]:
+        token = b""
+        while True:
+            request = wire.ScanRequest(**self._scope(), page_token=token, **fields)
+            page = (self._call(wire.Call(scan=request))).scan
+            yield page
+            if not (token := page.next_page_token):
+                return
+
+    def _key_only(self, key: K) -> wire.NewEntry:
+        return wire.NewEntry(key=self._schema.encode_key(key))
+
+    def _bulk(
+        self,
+        keys: Iterable[K],
+        encode: Callable[[K], wire.NewEntry],
+        send: Callable[[list[wire.NewEntry]], Sequence[wire.KeyResult]],
+        *,
+        writes: bool,
+    ) -> dict[K, V]:
+        if isinstance(keys, str | bytes):
+            raise InvalidRequestError("expected a collection of keys, not one key")
+        entries: dict[K, wire.NewEntry] = {}
+        found: dict[K, V] = {}
+        failures: dict[K, TerraceError] = {}
+        for key in keys:
+            try:
+                entries[key] = encode(key)
+            except (CodecError, LimitExceededError) as error:
+                failures[key] = error
+
+        with self._guard(writes):
+            parts = list(_split(entries))
+            for index, part in enumerate(parts):
+                try:
+                    results = send([entries[key] for key in part])
+                except TerraceError as error:
+                    if len(parts) == 1:
+                        raise
+                    unsent = UnavailableError(f"not sent, after an earlier part of the call failed: {error}")
+                    failures |= dict.fromkeys(part, error)
+                    failures |= {key: unsent for later in parts[index + 1 :] for key in later}
+                    break
+                for key, result in zip(part, results, strict=True):
+                    try:
+                        self._collect(key, result, found)
+                    except TerraceError as error:
+                        failures[key] = error
+            if failures:
+                raise BulkError(failures, found)
+        return found
+
+    def _collect(self, key: K, result: wire.KeyResult, found: dict[K, V]) -> None:
+        if result.HasField("error"):
+            raise error_for(result.error.code, result.error.message)
+        note_answer(result.get.degraded or result.put.degraded or result.remove.degraded)
+        if entry := self._schema.entry(result.get):
+            found[key] = entry.value
+
+
+def _split(entries: Mapping[K, wire.NewEntry]) -> Iterator[list[K]]:
+    part: list[K] = []
+    size = 0
+    for key, entry in entries.items():
+        if len(part) == REQUEST_KEYS or size > REQUEST_BYTES:
+            yield part
+            part, size = [], 0
+        part.append(key)
+        size += entry.ByteSize()
+    if part:
+        yield part

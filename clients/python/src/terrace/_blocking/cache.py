@@ -1,0 +1,183 @@
+# Generated from _aio/cache.py by scripts/generate.py. Do not edit.
+"""A cache: the calls on its entries, and all else that it offers."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Self, Unpack
+
+from terrace._degraded import note_answer
+from terrace._durations import Duration, seconds, to_wire
+from terrace._engine.desk import Desk
+from terrace._engine.feed import Feed
+from terrace._engine.load import Load
+from terrace._schema import wire_fields
+from terrace._types import (
+    UNSET,
+    BulkLoadStatus,
+    CacheDescription,
+    CacheMode,
+    EntryOptions,
+    K,
+    Loaded,
+    ReplicaState,
+    TransactionMode,
+    Unset,
+    V,
+    Write,
+)
+from terrace.errors import InvalidRequestError
+from terrace.v1 import backing_pb2, cache_pb2, cluster_pb2, watch_pb2
+
+from .bridge import result_of, start_worker
+from .bulk import BulkCalls
+from .calls import ask, start
+from .lock import Lock
+from .registration import Registration
+from .transaction import Transaction
+from .watch import Watch
+
+
+class Cache(BulkCalls[K, V]):
+    """Keys of type K and values of type V. Get one from the client's `cache`; threads and tasks can share it."""
+
+    def within(self, transaction: Transaction) -> Self:
+        """This cache, with every call on its entries inside the transaction."""
+        if transaction._link is not self._link:
+            raise InvalidRequestError("the transaction is another client's")
+        return type(self)(self._link, self._schema, transaction)
+
+    def get_or_load(
+        self, key: K, load: Callable[[], V | Loaded[V] | None], **options: Unpack[EntryOptions]
+    ) -> V | None:
+        """On a miss one caller in the cluster runs `load`, and the others wait for its value.
+
+        If `load` returns None, all get None and nothing is stored. If it raises, its caller gets that error and the
+        next takes over. If it overruns the cache's loadTimeout, its caller gets its value, which is not stored.
+        """
+        self._refuse_in_transaction("get_or_load")
+        # Bad options fail now, and not only on a miss.
+        wire_fields(options)
+        if entry := (self.read(key, bypass_loader=True)).entry:
+            return entry.value
+        turn = Load(self._link.engine(), self.name, self._schema.encode_key(key))
+        start(turn, self._link.timeout)
+        response = turn.result
+        if response is None:
+            try:
+                loaded = self._schema.loaded(load(), **options)
+                response = result_of(turn.engine.submit(turn.finish(loaded)))
+            except BaseException:
+                turn.engine.post(turn.stop)
+                raise
+            if response is None:
+                return self._schema.decode_value(loaded.value) if loaded.HasField("value") else None
+        note_answer(response.degraded)
+        entry = self._schema.entry(response)
+        return None if entry is None else entry.value
+
+    def lock(
+        self,
+        key: K,
+        *,
+        read: bool = False,
+        wait: Duration | None = None,
+        lease: Duration | None = None,
+        owner: str = "",
+    ) -> Lock:
+        """The key's lock, not yet acquired.
+
+        `wait` is the client's timeout unless given: zero only tries, and FOREVER has no limit. `lease` is the
+        cluster's lockLease unless given. Locks with the same `owner` are reentrant, through one sidecar.
+        """
+        request = cache_pb2.LockRequest.Acquire(
+            cache=self.name,
+            key=self._schema.encode_key(key),
+            mode=cache_pb2.LOCK_MODE_READ if read else cache_pb2.LOCK_MODE_WRITE,
+            lease=to_wire("lease", lease),
+            owner=owner,
+        )
+        return Lock(self._link, request, self._link.timeout if wait is None else seconds("wait", wait))
+
+    def watch(
+        self,
+        key: K | Unset = UNSET,
+        *,
+        prefix: K | Unset = UNSET,
+        values: bool = False,
+        old_values: bool = False,
+        buffer: int = 10_000,
+    ) -> Watch[K, V]:
+        """Watches a key, a prefix or the whole cache. Every change after this returns is reported.
+
+        A reader that falls `buffer` events or 32 MiB behind gets a GAP in their place.
+        """
+        if key is not UNSET and prefix is not UNSET:
+            raise InvalidRequestError("give a key or a prefix, not both")
+        if buffer < 2:
+            raise InvalidRequestError("buffer must be at least 2")
+        request = watch_pb2.WatchRequest(cache=self.name, values=values, old_values=old_values)
+        if key is not UNSET:
+            request.key = self._schema.encode_key(key)
+        if prefix is not UNSET:
+            request.prefix = self._schema.encode_key(prefix)
+        feed = Feed(self._link.engine(), request, buffer)
+        start(feed, self._link.timeout)
+        return Watch(self._link, self._schema, feed)
+
+    def serve(
+        self,
+        *,
+        loader: Callable[[K, bytes], V | Loaded[V] | None] | None = None,
+        writer: Callable[[list[Write[K, V]]], None] | None = None,
+        concurrency: int = 16,
+    ) -> Registration[K, V]:
+        """Makes these functions this pod's loader and writer, with up to `concurrency` calls at a time.
+
+        The loader gets a key and the get's context, and returns None if there is no value. A writer that raises must
+        have applied none of the writes, unless it raises OutcomeUnknownError.
+        """
+        if concurrency < 1:
+            raise InvalidRequestError("concurrency must be at least 1")
+        roles = {"loader": loader is not None, "writer": writer is not None}
+        desk = Desk(self._link.engine(), backing_pb2.ServeRequest.Register(cache=self.name, **roles))
+        start(desk, self._link.timeout)
+        registration = Registration(self._link, self._schema, desk, loader, writer)
+        for _ in range(concurrency):
+            start_worker(registration._work)
+        return registration
+
+    @contextmanager
+    def bulk_load(self) -> Iterator[None]:
+        """Bulk-load mode, for the length of a block."""
+        self.set_bulk_load(True)
+        try:
+            yield
+        finally:
+            self.set_bulk_load(False)
+
+    def set_bulk_load(self, enabled: bool) -> BulkLoadStatus:
+        """Switches the mode for this cache at this sidecar, so for all processes of the pod."""
+        request = cache_pb2.SetBulkLoadRequest(cache=self.name, enabled=enabled)
+        status = (ask(self._link, request, cache_pb2.SetBulkLoadResponse)).status
+        return BulkLoadStatus(status.anywhere, status.here)
+
+    def bulk_load_status(self, *, wait: Duration = 0) -> BulkLoadStatus:
+        """Waits up to `wait` for the mode to end everywhere."""
+        request = cache_pb2.GetBulkLoadRequest(cache=self.name, wait=to_wire("wait", wait))
+        status = (ask(self._link, request, cache_pb2.GetBulkLoadResponse, longer=seconds("wait", wait))).status
+        return BulkLoadStatus(status.anywhere, status.here)
+
+    def describe(self) -> CacheDescription:
+        request = cluster_pb2.DescribeCacheRequest(cache=self.name)
+        response = ask(self._link, request, cluster_pb2.DescribeCacheResponse)
+        return CacheDescription(
+            mode=CacheMode(response.mode),
+            transactions=TransactionMode(response.transactions),
+            replica=ReplicaState(response.replica),
+            strong=response.strong,
+            evictable=response.evictable,
+            ttl=response.time_to_live.ToTimedelta() if response.HasField("time_to_live") else None,
+            tti=response.time_to_idle.ToTimedelta() if response.HasField("time_to_idle") else None,
+            has_loader=response.has_loader,
+            has_writer=response.has_writer,
+        )

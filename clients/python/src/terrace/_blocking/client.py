@@ -1,0 +1,120 @@
+# Generated from _aio/client.py by scripts/generate.py. Do not edit.
+"""The client."""
+
+from datetime import UTC
+from types import TracebackType
+from typing import Any, Self, overload
+
+from terrace._durations import FOREVER, Duration, seconds
+from terrace._engine.address import find_sidecar
+from terrace._engine.core import Link
+from terrace._engine.unary import listing
+from terrace._schema import Schema
+from terrace._types import FailedWrite, K, ListedCache, Statistics, TransactionOutcome, V
+from terrace.codecs import JSON, TEXT, Codec
+from terrace.errors import InvalidRequestError
+from terrace.v1 import cache_pb2, cluster_pb2
+
+from .bridge import result_of
+from .cache import Cache
+from .calls import ask, tell
+from .transaction import Transaction, outcome_of
+
+
+class Client:
+    """Make one and share it, among threads, event loops and forked processes. It connects on first use.
+
+    `address` is HOST:PORT or unix://PATH. Without it the sidecar is at TERRACE_SOCKET, or else TERRACE_ADDR, or else
+    127.0.0.1:7420. `timeout` limits each call. Calls beyond `max_pending`, or 64 MiB, wait for room for half of
+    it, and then raise OverloadedError.
+    """
+
+    def __init__(self, address: str | None = None, *, timeout: Duration = 60, max_pending: int = 10_000) -> None:
+        limit = seconds("timeout", timeout)
+        if limit in (0, FOREVER):
+            raise InvalidRequestError("timeout must be above zero, and have a limit")
+        if max_pending < 1:
+            raise InvalidRequestError("max_pending must be at least 1")
+        self._link = Link(find_sidecar(address), limit, max_pending)
+
+    @overload
+    def cache(self, name: str) -> Cache[str, Any]: ...
+
+    @overload
+    def cache(self, name: str, *, keys: Codec[K]) -> Cache[K, Any]: ...
+
+    @overload
+    def cache(self, name: str, *, values: Codec[V]) -> Cache[str, V]: ...
+
+    @overload
+    def cache(self, name: str, *, keys: Codec[K], values: Codec[V]) -> Cache[K, V]: ...
+
+    def cache(self, name: str, *, keys: Codec[Any] = TEXT, values: Codec[Any] = JSON) -> Cache[Any, Any]:
+        """Asks nobody, so a wrong name shows in the first call."""
+        return Cache(self._link, Schema(name, keys, values))
+
+    def transaction(self, *, timeout: Duration | None = None) -> Transaction:
+        """A transaction that has not begun. `timeout` is the cluster's transactionTimeout unless given."""
+        return Transaction(self._link, timeout)
+
+    def transaction_outcome(self, transaction_id: str) -> TransactionOutcome:
+        """What became of a transaction, whichever client began it."""
+        return outcome_of(self._link, transaction_id)
+
+    def create_cache(self, name: str) -> bool:
+        """Makes a cache from the cluster's cacheTemplate. False if it was there before."""
+        request = cluster_pb2.CreateCacheRequest(cache=name)
+        return (tell(self._link, request, cluster_pb2.CreateCacheResponse)).created
+
+    def destroy_cache(self, name: str) -> bool:
+        """Deletes a cache that an app has created. False if there was none."""
+        request = cluster_pb2.DestroyCacheRequest(cache=name)
+        return (tell(self._link, request, cluster_pb2.DestroyCacheResponse)).destroyed
+
+    def list_caches(self) -> list[ListedCache]:
+        response = ask(self._link, cluster_pb2.ListCachesRequest(), cluster_pb2.ListCachesResponse)
+        return [ListedCache(cache.name, cache.from_template) for cache in response.caches]
+
+    def flush(self) -> int:
+        """Waits for the sidecar's asynchronous writes, and returns how many have failed since it started."""
+        # Not sent again: a restarted sidecar has lost the queue, and would report that all is well.
+        return (tell(self._link, cache_pb2.FlushRequest(), cache_pb2.FlushResponse)).failed
+
+    def failed_writes(self, cache: str = "") -> list[FailedWrite]:
+        """This sidecar's failed asynchronous writes, and the write-behind writes that were given up."""
+        engine, request = self._link.engine(), cluster_pb2.ListFailedWritesRequest(cache=cache)
+        responses = result_of(engine.submit(listing(engine.calls, request, cluster_pb2.ListFailedWritesResponse)))
+        return [
+            FailedWrite(
+                id=write.id,
+                cache=write.cache,
+                key=write.key,
+                is_remove=write.is_remove,
+                is_write_behind=write.is_write_behind,
+                in_doubt=write.in_doubt,
+                reason=write.reason,
+                time=write.time.ToDatetime(UTC),
+            )
+            for write in (response.write for response in responses)
+        ]
+
+    def status(self) -> cluster_pb2.StatusResponse:
+        """The stripes and their members, as the API's own message."""
+        return ask(self._link, cluster_pb2.StatusRequest(), cluster_pb2.StatusResponse)
+
+    def statistics(self) -> Statistics:
+        pipeline = self._link.engine().pipeline
+        return Statistics(pipeline.calls_sent, pipeline.batches_sent)
+
+    def close(self) -> None:
+        """Fails the calls under way, and ends all locks, watches and registrations."""
+        if stopped := self._link.close():
+            result_of(stopped)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.close()

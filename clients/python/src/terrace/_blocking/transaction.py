@@ -1,0 +1,86 @@
+# Generated from _aio/transaction.py by scripts/generate.py. Do not edit.
+"""Local transactions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import TracebackType
+from typing import Self
+
+from terrace._durations import Duration, to_wire
+from terrace._engine.core import Link
+from terrace._types import TransactionOutcome
+from terrace.errors import ErrorCode, InvalidRequestError, TerraceError, TransactionRolledBackError
+from terrace.v1 import transactions_pb2 as wire
+
+from .calls import ask, tell
+
+
+class Transaction:
+    """As a context manager it begins, and then commits, or rolls back if the block raises.
+
+    A cache takes part through `cache.within(transaction)`.
+    """
+
+    def __init__(self, link: Link, timeout: Duration | None) -> None:
+        self._link = link
+        self._timeout = to_wire("timeout", timeout)
+        self._id = ""
+        self._ended = False
+        self._in_doubt = False
+
+    @property
+    def id(self) -> str:
+        if not self._id:
+            raise InvalidRequestError("the transaction has not begun")
+        return self._id
+
+    def begin(self) -> Self:
+        if self._id:
+            raise InvalidRequestError("the transaction has begun already")
+        self._id = (ask(self._link, wire.BeginRequest(timeout=self._timeout), wire.BeginResponse)).transaction
+        return self
+
+    def commit(self) -> None:
+        """After OutcomeUnknownError, ask for `outcome` until it is not PENDING."""
+        if self._in_doubt:
+            self.rollback()
+            raise TransactionRolledBackError("one of the transaction's writes was not answered")
+        self._ended = True
+        tell(self._link, wire.CommitRequest(transaction=self.id), wire.CommitResponse)
+
+    def rollback(self) -> None:
+        self._ended = True
+        ask(self._link, wire.RollbackRequest(transaction=self.id), wire.RollbackResponse)
+
+    def outcome(self) -> TransactionOutcome:
+        return outcome_of(self._link, self.id)
+
+    def __enter__(self) -> Self:
+        return self.begin()
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if self._ended:
+            return
+        if error is None:
+            self.commit()
+        else:
+            # The block's error says more, and the timeout rolls back all the same.
+            with suppress(TerraceError):
+                self.rollback()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """A restarted sidecar would commit whichever writes have arrived, so an unanswered one forbids the commit."""
+        try:
+            yield
+        except BaseException as error:
+            if not isinstance(error, TerraceError) or error.code is ErrorCode.OUTCOME_UNKNOWN:
+                self._in_doubt = True
+            raise
+
+
+def outcome_of(link: Link, transaction: str) -> TransactionOutcome:
+    response = ask(link, wire.GetOutcomeRequest(transaction=transaction), wire.GetOutcomeResponse)
+    return TransactionOutcome(response.outcome)

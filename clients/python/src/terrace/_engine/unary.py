@@ -1,0 +1,56 @@
+"""The calls that do not go on the pipeline, and have one request."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from google.protobuf.message import Message
+
+from terrace._engine.channels import BrokenStreamError, Channels, NotConnectedError, Response
+from terrace._engine.retry import Backoff
+from terrace.errors import OutcomeUnknownError
+
+
+async def unary(
+    channels: Channels, request: Message, response: type[Response], *, repeatable: bool, longer: float = 0
+) -> Response:
+    """Waits for a connection. Only a `repeatable` request is sent again when that breaks."""
+    deadline = time.monotonic() + channels.timeout + longer
+    backoff = Backoff(channels, deadline)
+    while True:
+        sent = False
+        try:
+            async with channels.open(type(request), response, deadline - time.monotonic()) as stream:
+                sent = True
+                await stream.send(request, end=True)
+                answer = await stream.receive()
+                # Leaving before the end would reset the stream, and servers punish many resets.
+                with suppress(BrokenStreamError):
+                    await stream.receive_or_end()
+                return answer
+        except NotConnectedError as error:
+            await backoff.pause(error)
+        except BrokenStreamError as error:
+            if not repeatable:
+                raise OutcomeUnknownError(f"the sidecar at {channels.address} did not answer: {error}") from None
+            await backoff.pause(error)
+        except asyncio.CancelledError:
+            if channels.closed and sent and not repeatable:
+                raise OutcomeUnknownError("the client was closed before the sidecar answered") from None
+            raise
+
+
+async def listing(channels: Channels, request: Message, response: type[Response]) -> list[Response]:
+    """Reads a stream of responses to its end, and starts again if it breaks."""
+    deadline = time.monotonic() + channels.timeout
+    backoff = Backoff(channels, deadline)
+    while True:
+        try:
+            async with channels.open(type(request), response, deadline - time.monotonic()) as stream:
+                await stream.send(request, end=True)
+                answers = []
+                while (answer := await stream.receive_or_end()) is not None:
+                    answers.append(answer)
+                return answers
+        except BrokenStreamError as error:
+            await backoff.pause(error)
