@@ -1,36 +1,16 @@
 package dev.terrace.client;
 
-import static dev.terrace.client.Sidecar.Access.READ;
-import static dev.terrace.client.Sidecar.Access.WRITE;
-
 import com.google.protobuf.ByteString;
-import dev.terrace.v1.CacheGrpc;
-import dev.terrace.v1.ClearRequest;
-import dev.terrace.v1.Condition;
-import dev.terrace.v1.ContainsRequest;
-import dev.terrace.v1.Entry;
-import dev.terrace.v1.GetAllRequest;
-import dev.terrace.v1.GetRequest;
 import dev.terrace.v1.GetResponse;
-import dev.terrace.v1.IncrementRequest;
-import dev.terrace.v1.KeyResult;
-import dev.terrace.v1.NewEntry;
-import dev.terrace.v1.PutAllRequest;
-import dev.terrace.v1.PutRequest;
-import dev.terrace.v1.PutResponse;
-import dev.terrace.v1.RemoveAllRequest;
-import dev.terrace.v1.RemoveRequest;
-import dev.terrace.v1.RemoveResponse;
-import dev.terrace.v1.ScanRequest;
 import dev.terrace.v1.ScanResponse;
-import dev.terrace.v1.SizeRequest;
-import java.util.ArrayList;
+import java.time.Duration;
 import java.util.Collection;
-import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 
 /**
@@ -38,199 +18,268 @@ import java.util.stream.Stream;
  * each call belongs to the calling thread's transaction. A failed call throws a {@link TerraceException}.
  */
 public final class Cache<K, V> {
-    private final CacheCalls calls;
-    private final Codec<K> keys;
-    private final Codec<V> values;
+    /** Gets a value from the system of record, or null if that has none. */
+    @FunctionalInterface
+    public interface Fetch<K, V, E extends Exception> {
+        V fetch(K key) throws E;
+    }
 
-    Cache(CacheCalls calls, Codec<K> keys, Codec<V> values) {
-        this.calls = calls;
-        this.keys = Objects.requireNonNull(keys, "keys");
-        this.values = Objects.requireNonNull(values, "values");
+    final TerraceClient client;
+    final Encoding<K, V> encoding;
+    final Messages<K, V> messages;
+    final Operations<K, V> operations;
+    final CacheCalls calls;
+    private final Options options;
+
+    Cache(TerraceClient client, Encoding<K, V> encoding, Options options) {
+        this.client = client;
+        this.encoding = encoding;
+        this.options = options;
+        messages = new Messages<>(encoding, options.values);
+        operations = new Operations<>(client.pipeline, messages);
+        calls = new CacheCalls(client.sidecar, client.scopes, encoding.cache(), options.values.transaction);
     }
 
     public String name() {
-        return calls.cache();
+        return encoding.cache();
+    }
+
+    public Options options() {
+        return options;
+    }
+
+    /** A view whose calls have these options, in place of this one's. It is cheap enough to make for one call. */
+    public Cache<K, V> with(Options options) {
+        return new Cache<>(client, encoding, options);
+    }
+
+    /** The same view, with calls that return futures. */
+    public AsyncCache<K, V> async() {
+        return new AsyncCache<>(this);
     }
 
     public Optional<V> get(K key) {
-        return getVersioned(key).map(Versioned::value);
+        return calls.run(operations.get(key));
     }
 
     public Optional<Versioned<V>> getVersioned(K key) {
-        return read(key, false);
+        return calls.run(operations.getVersioned(key));
+    }
+
+    /** A get that also tells whether the answer is degraded. */
+    public ReadResult<V> read(K key) {
+        return calls.run(operations.read(key));
     }
 
     /** Reads a key, and keeps other transactions from changing it until this one ends. */
     public Optional<V> getForUpdate(K key) {
-        return read(key, true).map(Versioned::value);
+        return calls.run(operations.getForUpdate(key));
+    }
+
+    /**
+     * Load once: on a miss one caller in the cluster fetches the value, on its own thread, while the others wait. What
+     * it throws reaches only that caller, and the next takes over. The entry gets this view's lifetimes and groups.
+     */
+    public <E extends Exception> Optional<V> getOrLoad(K key, Fetch<? super K, ? extends V, E> source) throws E {
+        Objects.requireNonNull(source, "source");
+        GetResponse first = calls.run(operations.probe(key));
+        if (first.hasEntry()) {
+            return messages.value(first);
+        }
+        var turn = new LoadTurn(client.sidecar, name(), encoding.encodeKey(key));
+        try {
+            Optional<GetResponse> answer = Futures.await(turn.ask());
+            return messages.value(
+                    answer.isPresent() ? answer.get() : Futures.await(turn.handIn(messages.loaded(source.fetch(key)))));
+        } finally {
+            turn.leave();
+        }
     }
 
     /** Does not count as a use of the entry. */
     public boolean contains(K key) {
-        var request = ContainsRequest.newBuilder().setCache(name()).setKey(encodeKey(key));
-        return calls.send(READ, CacheGrpc.getContainsMethod(), id -> request.setTransaction(id).build()).getPresent();
+        return calls.run(operations.contains(key));
     }
 
     public long size() {
-        var request = SizeRequest.newBuilder().setCache(name());
-        return calls.send(READ, CacheGrpc.getSizeMethod(), id -> request.setTransaction(id).build()).getEntries();
+        return calls.run(operations.size());
     }
 
     /** All entries, in no order. Pages are fetched as the stream is read, so read it inside the transaction. */
     public Stream<Map.Entry<K, V>> scan() {
-        return Stream.iterate(page(ByteString.EMPTY), Objects::nonNull, this::pageAfter)
-                .flatMap(page -> page.getEntriesList().stream())
-                .map(entry -> Map.entry(keys.decode(entry.getKey().toByteArray()), decodeValue(entry)));
+        return entries(false).map(e -> Map.entry(encoding.decodeKey(e.getKey()), encoding.decodeValue(e.getValue())));
     }
 
-    public void put(K key, V value) {
-        send(newPut(key, value));
+    /** As {@link #scan}, without fetching the values. */
+    public Stream<K> keys() {
+        return entries(true).map(entry -> encoding.decodeKey(entry.getKey()));
+    }
+
+    /** The first page of a scan that has each entry's version, lifetimes and groups. */
+    public Page<K, V> page() {
+        return page(new byte[0]);
+    }
+
+    /** The token is {@link Page#next}. */
+    public Page<K, V> page(byte[] token) {
+        return calls.run(operations.page(token));
+    }
+
+    public WriteResult<V> put(K key, V value) {
+        return putIf(key, value, Condition.always());
+    }
+
+    /** Zero is no limit. */
+    public WriteResult<V> put(K key, V value, Duration timeToLive) {
+        return with(options.timeToLive(timeToLive)).put(key, value);
+    }
+
+    public WriteResult<V> putIf(K key, V value, Condition<V> condition) {
+        return calls.run(operations.put(key, value, condition));
     }
 
     /** Returns the value that it replaced. */
     public Optional<V> getAndPut(K key, V value) {
-        PutResponse response = send(newPut(key, value).setReturnPrevious(true));
-        return response.hasPrevious() ? Optional.of(decodeValue(response.getPrevious())) : Optional.empty();
+        return calls.run(operations.getAndPut(key, value));
     }
 
-    /** Returns whether it wrote, as do the other forms of compare-and-swap. */
+    /** Returns whether it wrote, as do the other short forms of compare-and-swap. */
     public boolean putIfAbsent(K key, V value) {
-        return putIf(key, value, Condition.newBuilder().setPresent(false));
+        return putIf(key, value, Condition.absent()).applied();
     }
 
     /** Writes only if the key is present. */
     public boolean replace(K key, V value) {
-        return putIf(key, value, Condition.newBuilder().setPresent(true));
+        return putIf(key, value, Condition.present()).applied();
     }
 
     /** Compares the encoded values. */
     public boolean replaceIfEqual(K key, V expected, V value) {
-        return putIf(key, value, Condition.newBuilder().setValue(encodeValue(expected)));
+        return putIf(key, value, Condition.equalTo(expected)).applied();
     }
 
     public boolean replaceIfVersion(K key, long version, V value) {
-        return putIf(key, value, Condition.newBuilder().setVersion(version));
+        return putIf(key, value, Condition.version(version)).applied();
     }
 
     /** Returns whether there was an entry. */
     public boolean remove(K key) {
-        return send(newRemove(key)).getRemoved();
+        return removeIf(key, Condition.always()).applied();
+    }
+
+    public WriteResult<V> removeIf(K key, Condition<V> condition) {
+        return calls.run(operations.remove(key, condition));
     }
 
     public Optional<V> getAndRemove(K key) {
-        RemoveResponse response = send(newRemove(key).setReturnPrevious(true));
-        return response.hasPrevious() ? Optional.of(decodeValue(response.getPrevious())) : Optional.empty();
+        return calls.run(operations.getAndRemove(key));
     }
 
     public boolean removeIfEqual(K key, V expected) {
-        return send(newRemove(key).setCondition(Condition.newBuilder().setValue(encodeValue(expected)))).getRemoved();
+        return removeIf(key, Condition.equalTo(expected)).applied();
     }
 
     public boolean removeIfVersion(K key, long version) {
-        return send(newRemove(key).setCondition(Condition.newBuilder().setVersion(version))).getRemoved();
+        return removeIf(key, Condition.version(version)).applied();
     }
 
     /** Adds to a counter, which starts from zero, and returns the sum. {@link Codec#LONG} reads it. */
     public long increment(K key, long delta) {
-        var request = IncrementRequest.newBuilder().setCache(name()).setKey(encodeKey(key)).setDelta(delta);
-        return calls.send(WRITE, CacheGrpc.getIncrementMethod(), id -> request.setTransaction(id).build()).getValue();
+        return calls.run(operations.increment(key, delta));
+    }
+
+    /** Gives an entry this time to live from now, zero for no limit, and this view's time to idle. False on a miss. */
+    public boolean setExpiry(K key, Duration timeToLive) {
+        return setExpiryIfVersion(key, 0, timeToLive);
+    }
+
+    /** Version zero stands for any. */
+    public boolean setExpiryIfVersion(K key, long version, Duration timeToLive) {
+        return calls.run(operations.setExpiry(key, version, timeToLive));
     }
 
     public void clear() {
-        var request = ClearRequest.newBuilder().setCache(name());
-        calls.send(WRITE, CacheGrpc.getClearMethod(), id -> request.setTransaction(id).build());
+        calls.run(operations.clear());
     }
 
     /**
-     * The entries of those keys that are present. Like the other bulk calls, it takes up to 10,000 keys.
+     * The entries of those keys that are present.
      *
-     * @throws BulkException if some keys fail
+     * @throws BulkException if some keys fail, as do the other bulk calls
      */
-    public Map<K, V> getAll(Collection<? extends K> wanted) {
-        List<K> order = List.copyOf(wanted);
-        var request = GetAllRequest.newBuilder().setCache(name()).addAllKeys(encodeKeys(order));
-        List<KeyResult> results =
-                calls.sendBulk(READ, CacheGrpc.getGetAllMethod(), order, id -> request.setTransaction(id).build());
-        var found = new LinkedHashMap<K, V>();
-        for (int i = 0; i < order.size(); i++) {
-            GetResponse result = results.get(i).getGet();
-            if (result.hasEntry()) {
-                found.put(order.get(i), decodeValue(result.getEntry()));
-            }
-        }
-        return found;
+    public Map<K, V> getAll(Collection<? extends K> keys) {
+        return calls.run(operations.getAll(keys));
     }
 
     public void putAll(Map<? extends K, ? extends V> entries) {
-        var order = new ArrayList<K>();
-        var request = PutAllRequest.newBuilder().setCache(name());
-        entries.forEach((key, value) -> {
-            order.add(key);
-            request.addEntries(NewEntry.newBuilder().setKey(encodeKey(key)).setValue(encodeValue(value)));
-        });
-        calls.sendBulk(WRITE, CacheGrpc.getPutAllMethod(), order, id -> request.setTransaction(id).build());
+        calls.run(operations.putAll(entries));
     }
 
     /** Returns how many of the keys had an entry. */
-    public long removeAll(Collection<? extends K> unwanted) {
-        List<K> order = List.copyOf(unwanted);
-        var request = RemoveAllRequest.newBuilder().setCache(name()).addAllKeys(encodeKeys(order));
-        return calls.sendBulk(WRITE, CacheGrpc.getRemoveAllMethod(), order, id -> request.setTransaction(id).build())
-                .stream()
-                .filter(result -> result.getRemove().getRemoved())
-                .count();
+    public long removeAll(Collection<? extends K> keys) {
+        return calls.run(operations.removeAll(keys));
     }
 
-    private Optional<Versioned<V>> read(K key, boolean forUpdate) {
-        var request = GetRequest.newBuilder().setCache(name()).setKey(encodeKey(key)).setForUpdate(forUpdate);
-        GetResponse response = calls.send(READ, CacheGrpc.getGetMethod(), id -> request.setTransaction(id).build());
-        return response.hasEntry()
-                ? Optional.of(new Versioned<>(decodeValue(response.getEntry()), response.getEntry().getVersion()))
-                : Optional.empty();
+    /** Returns how many entries the group had. */
+    public long removeGroup(String group) {
+        return calls.run(operations.removeGroup(group));
     }
 
-    private ScanResponse page(ByteString token) {
-        var request = ScanRequest.newBuilder().setCache(name()).setPageToken(token);
-        return calls.send(READ, CacheGrpc.getScanMethod(), id -> request.setTransaction(id).build());
+    /** Waits for the key's write lock, without a limit. */
+    public CacheLock lock(K key) {
+        return lock(key, LockOptions.WRITE);
     }
 
-    private ScanResponse pageAfter(ScanResponse page) {
-        return page.getNextPageToken().isEmpty() ? null : page(page.getNextPageToken());
+    public CacheLock lock(K key, LockOptions lock) {
+        return Futures.await(acquire(key, null, lock)).orElseThrow();
     }
 
-    private boolean putIf(K key, V value, Condition.Builder condition) {
-        return send(newPut(key, value).setCondition(condition)).getApplied();
+    /** Empty if the wait runs out. With zero it takes the write lock only if that is free. */
+    public Optional<CacheLock> tryLock(K key, Duration wait) {
+        return tryLock(key, wait, LockOptions.WRITE);
     }
 
-    private PutRequest.Builder newPut(K key, V value) {
-        return PutRequest.newBuilder().setCache(name()).setKey(encodeKey(key)).setValue(encodeValue(value));
+    public Optional<CacheLock> tryLock(K key, Duration wait, LockOptions lock) {
+        return Futures.await(acquire(key, Wire.notNegative("a wait", wait), lock));
     }
 
-    private RemoveRequest.Builder newRemove(K key) {
-        return RemoveRequest.newBuilder().setCache(name()).setKey(encodeKey(key));
+    /** Every change after this returns reaches the listener, which is called for one at a time and may block. */
+    public Subscription watch(Watch<K> watch, Consumer<? super Event<K, V>> listener) {
+        return Futures.await(new WatchStream<>(client.sidecar, encoding, watch, listener).start());
     }
 
-    private PutResponse send(PutRequest.Builder request) {
-        return calls.send(WRITE, CacheGrpc.getPutMethod(), id -> request.setTransaction(id).build());
+    /** Makes this the pod's loader for a cache that has {@code loader} in its spec. */
+    public Subscription registerLoader(Loader<K, V> loader) {
+        return Futures.await(serve(Objects.requireNonNull(loader, "loader"), null));
     }
 
-    private RemoveResponse send(RemoveRequest.Builder request) {
-        return calls.send(WRITE, CacheGrpc.getRemoveMethod(), id -> request.setTransaction(id).build());
+    /** Makes this the pod's writer for a cache that has {@code writer} in its spec. */
+    public Subscription registerWriter(Writer<K, V> writer) {
+        return Futures.await(serve(null, Objects.requireNonNull(writer, "writer")));
     }
 
-    private List<ByteString> encodeKeys(List<K> all) {
-        return all.stream().map(this::encodeKey).toList();
+    /** Switches bulk-load mode on or off at this sidecar. */
+    public BulkLoadStatus setBulkLoad(boolean enabled) {
+        return Futures.await(operations.setBulkLoad(enabled));
     }
 
-    private ByteString encodeKey(K key) {
-        return ByteString.copyFrom(keys.encode(Objects.requireNonNull(key, "key")));
+    /** Waits so long, which may be zero, for bulk-load mode to end at every sidecar. */
+    public BulkLoadStatus bulkLoadStatus(Duration wait) {
+        return Futures.await(operations.bulkLoadStatus(wait));
     }
 
-    private ByteString encodeValue(V value) {
-        return ByteString.copyFrom(values.encode(Objects.requireNonNull(value, "value")));
+    CompletableFuture<Optional<CacheLock>> acquire(K key, Duration wait, LockOptions lock) {
+        return client.locks.acquire(lock.toWire(name(), encoding.encodeKey(key)), wait);
     }
 
-    private V decodeValue(Entry entry) {
-        return values.decode(entry.getValue().toByteArray());
+    CompletableFuture<Subscription> serve(Loader<K, V> loader, Writer<K, V> writer) {
+        return new ServeStream<>(client.sidecar, encoding, loader, writer).start();
+    }
+
+    private Stream<dev.terrace.v1.Entry> entries(boolean keysOnly) {
+        UnaryOperator<ScanResponse> next = page ->
+                page.getNextPageToken().isEmpty() ? null : calls.run(operations.scan(page.getNextPageToken(), keysOnly));
+        return Stream.iterate(calls.run(operations.scan(ByteString.EMPTY, keysOnly)), Objects::nonNull, next)
+                .flatMap(page -> page.getEntriesList().stream());
     }
 }

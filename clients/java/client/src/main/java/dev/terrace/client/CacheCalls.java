@@ -1,71 +1,78 @@
 package dev.terrace.client;
 
-import dev.terrace.client.Sidecar.Access;
-import dev.terrace.v1.BulkResponse;
-import dev.terrace.v1.ErrorCode;
-import dev.terrace.v1.KeyResult;
-import io.grpc.MethodDescriptor;
-import java.util.LinkedHashMap;
-import java.util.List;
-import java.util.function.Function;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.function.BiFunction;
 
-/** Sends one cache's requests in the thread's transaction, and tells that transaction of their failures. */
-record CacheCalls(Sidecar sidecar, Scopes scopes, String cache) {
-    /** The request is made from the transaction's id. */
-    <Q, R> R send(Access access, MethodDescriptor<Q, R> method, Function<String, Q> request) {
-        return send(scopes.of(cache), access, method, request);
-    }
-
-    /** Returns a result for each of the keys, in their order. */
-    <Q> List<KeyResult> sendBulk(
-            Access access, MethodDescriptor<Q, BulkResponse> method, List<?> keys, Function<String, Q> request) {
-        Scope scope = scopes.of(cache);
-        List<KeyResult> results = send(scope, access, method, request).getResultsList();
-        var failures = new LinkedHashMap<Object, TerraceException>();
-        for (int i = 0; i < results.size(); i++) {
-            if (results.get(i).hasError()) {
-                var error = results.get(i).getError();
-                TerraceException failure = TerraceException.of(error.getCode(), error.getMessage(), null);
-                report(scope, access, failure);
-                if (endsTransaction(failure) || concernsMode(failure)) {
-                    throw scope.explain(failure);
-                }
-                failures.put(keys.get(i), failure);
-            }
-        }
-        if (!failures.isEmpty()) {
-            throw new BulkException(failures, failures.values().iterator().next());
-        }
-        return results;
-    }
-
-    private <Q, R> R send(Scope scope, Access access, MethodDescriptor<Q, R> method, Function<String, Q> request) {
+/** Makes a view's calls in the right transaction, and tells that transaction of their failures. */
+record CacheCalls(Sidecar sidecar, Scopes scopes, String cache, LocalTransaction chosen) {
+    <R, T> T run(Operation<R, T> operation) {
+        sidecar.requireOpen();
+        Futures.failIfInterrupted();
+        Scope scope = chosen != null ? chosen : scopes.of(cache);
         try {
-            return sidecar.call(access, method, request.apply(scope.id()));
+            return operation.decode().apply(Futures.await(operation.send().apply(scope.id())));
         } catch (TerraceException e) {
-            report(scope, access, e);
-            throw scope.explain(e);
+            throw report(scope, operation.access(), e);
         }
     }
 
-    private void report(Scope scope, Access access, TerraceException failure) {
+    /** Never in the thread's transaction: finding that can block, and the thread may end it before the call is sent. */
+    <R, T> CompletableFuture<T> submit(Operation<R, T> operation) {
+        sidecar.requireOpen();
+        Scope scope = chosen != null ? chosen : Scope.NONE;
+        CompletableFuture<R> sent;
+        try {
+            sent = operation.send().apply(scope.id());
+        } catch (TerraceException e) {
+            sent = CompletableFuture.failedFuture(e);
+        }
+        BiFunction<R, Throwable, T> finish = (response, failure) -> {
+            try {
+                if (failure != null) {
+                    throw Futures.unwrap(failure) instanceof TerraceException e ? e : new CompletionException(failure);
+                }
+                return operation.decode().apply(response);
+            } catch (TerraceException e) {
+                throw report(scope, operation.access(), e);
+            }
+        };
+        if (chosen == null) {
+            return sidecar.deliver(sent, finish);
+        }
+        // A copy, since the commit has to wait for a call that the app has cancelled too.
+        return chosen.track(sent.handleAsync(finish, sidecar.callbacks)).copy();
+    }
+
+    /** Returns what to throw. */
+    private TerraceException report(Scope scope, Access access, TerraceException failure) {
+        if (failure instanceof BulkException bulk) {
+            bulk.failures().values().forEach(each -> report(scope, access, each));
+            return bulk.failures().values().stream()
+                    .filter(each -> endsTransaction(each) || concernsCache(each))
+                    .findFirst()
+                    .map(scope::explain)
+                    .orElse(bulk);
+        }
         boolean writeInDoubt = failure instanceof OutcomeUnknownException
                 || access == Access.WRITE && failure instanceof CallInterruptedException;
         if (writeInDoubt || endsTransaction(failure)) {
             scope.preventCommit(failure);
         }
-        if (concernsMode(failure)) {
+        if (concernsCache(failure)) {
             scopes.forgetMode(cache);
         }
+        return scope.explain(failure);
     }
 
     private static boolean endsTransaction(TerraceException failure) {
-        return failure instanceof TransactionRolledBackException
-                || failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_ENDED;
+        return failure instanceof TransactionRolledBackException || failure.code() == ErrorCode.TRANSACTION_ENDED;
     }
 
-    private static boolean concernsMode(TerraceException failure) {
-        return failure instanceof TransactionRequiredException
-                || failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_REFUSED;
+    private static boolean concernsCache(TerraceException failure) {
+        return switch (failure.code()) {
+            case TRANSACTION_REQUIRED, TRANSACTION_REFUSED, UNKNOWN_CACHE -> true;
+            default -> false;
+        };
     }
 }

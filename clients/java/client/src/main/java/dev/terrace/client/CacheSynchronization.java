@@ -1,6 +1,5 @@
 package dev.terrace.client;
 
-import dev.terrace.v1.BeginRequest;
 import jakarta.transaction.RollbackException;
 import jakarta.transaction.Status;
 import jakarta.transaction.Synchronization;
@@ -23,7 +22,7 @@ final class CacheSynchronization extends Enlistment implements Synchronization {
 
     @Override
     String enlist() throws RollbackException, SystemException {
-        local = new LocalTransaction(sidecar, BeginRequest.getDefaultInstance());
+        local = Futures.await(new ClusterCalls(sidecar).begin(null));
         try {
             transaction.registerSynchronization(this);
         } catch (RollbackException | SystemException | RuntimeException e) {

@@ -1,8 +1,12 @@
 package dev.terrace.client;
 
+import java.io.ObjectInputFilter;
 import java.util.function.Function;
 
-/** Turns keys or values into bytes and back. Equal keys must give equal bytes. */
+/**
+ * Turns keys or values into bytes and back. Equal keys must give equal bytes. It refuses with an
+ * {@link IllegalArgumentException}.
+ */
 public interface Codec<T> {
     Codec<byte[]> BYTES = of(Function.identity(), Function.identity());
     /** Refuses malformed text, since replacing it would make different keys equal. */
@@ -13,6 +17,15 @@ public interface Codec<T> {
     byte[] encode(T value);
 
     T decode(byte[] bytes);
+
+    /**
+     * Java serialization. It writes and reads only classes that the filter allows, such as that of
+     * {@link ClassFilter#valueTypesAnd}: one that the filter leaves undecided is refused. Equal objects can give
+     * different bytes, so it suits values and not keys.
+     */
+    static <T> Codec<T> serialization(Class<T> type, ObjectInputFilter filter, ClassLoader loader) {
+        return new SerializationCodec<>(type, filter, loader);
+    }
 
     static <T> Codec<T> of(Function<T, byte[]> encoder, Function<byte[], T> decoder) {
         return new Codec<>() {

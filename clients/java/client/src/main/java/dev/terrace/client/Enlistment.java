@@ -1,6 +1,5 @@
 package dev.terrace.client;
 
-import dev.terrace.v1.ErrorCode;
 import jakarta.transaction.RollbackException;
 import jakarta.transaction.Status;
 import jakarta.transaction.SystemException;
@@ -9,7 +8,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
 /** A transaction in Terrace that is part of a Jakarta transaction. */
-abstract class Enlistment implements Scope {
+abstract class Enlistment extends Scope {
     final Transaction transaction;
     /** Drops the client's reference to this. */
     final Runnable release;
@@ -56,9 +55,9 @@ abstract class Enlistment implements Scope {
 
     /** The manager's reaper can end the transaction while a call is on its way. */
     @Override
-    public final TerraceException explain(TerraceException failure) {
-        boolean tooLate = failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_REFUSED
-                || failure.code() == ErrorCode.ERROR_CODE_TRANSACTION_ENDED;
+    final TerraceException explain(TerraceException failure) {
+        boolean tooLate = failure.code() == ErrorCode.TRANSACTION_REFUSED
+                || failure.code() == ErrorCode.TRANSACTION_ENDED;
         try {
             if (tooLate && isRollingBack(transaction.getStatus())) {
                 return new TransactionRolledBackException(failure.getMessage(), failure);
@@ -70,12 +69,12 @@ abstract class Enlistment implements Scope {
     }
 
     @Override
-    public final String id() {
+    final String id() {
         return id;
     }
 
     @Override
-    public final void preventCommit(TerraceException cause) {
+    final void preventCommit(TerraceException cause) {
         try {
             transaction.setRollbackOnly();
         } catch (SystemException | IllegalStateException e) {

@@ -1,6 +1,5 @@
 package dev.terrace.client;
 
-import dev.terrace.v1.ErrorCode;
 import dev.terrace.v1.TransactionMode;
 import jakarta.transaction.Status;
 import jakarta.transaction.SystemException;
@@ -44,7 +43,7 @@ final class JakartaTransactions {
                     // Asked anew: an Xa cache that has become XaStrict would still accept the weaker kind.
                     .or(() -> newPart(transaction, currentMode.get()).map(part -> part.cover(cache)));
         } catch (SystemException e) {
-            throw new TerraceException(ErrorCode.ERROR_CODE_UNSPECIFIED, "the transaction manager failed", e);
+            throw new TerraceException(ErrorCode.UNSPECIFIED, "the transaction manager failed", e);
         }
     }
 
@@ -83,7 +82,7 @@ final class JakartaTransactions {
         }
         if (status != Status.STATUS_ACTIVE) {
             throw new TerraceException(
-                    ErrorCode.ERROR_CODE_TRANSACTION_ENDED, "the Jakarta transaction is committing or is over", null);
+                    ErrorCode.TRANSACTION_ENDED, "the Jakarta transaction is committing or is over", null);
         }
     }
 

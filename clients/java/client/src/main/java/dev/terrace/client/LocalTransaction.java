@@ -1,57 +1,119 @@
 package dev.terrace.client;
 
-import dev.terrace.client.Sidecar.Access;
-import dev.terrace.v1.BeginRequest;
 import dev.terrace.v1.CommitRequest;
 import dev.terrace.v1.GetOutcomeRequest;
 import dev.terrace.v1.RollbackRequest;
 import dev.terrace.v1.TransactionOutcome;
-import dev.terrace.v1.TransactionsGrpc;
+import dev.terrace.v1.TransactionsServiceGrpc;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.ConcurrentHashMap;
 
-/** A transaction of the {@code Transactions} service. */
-final class LocalTransaction implements Scope {
+/** A local transaction, which any thread can use through {@link #options}. Closing it rolls back what is not committed. */
+public final class LocalTransaction extends Scope implements AutoCloseable {
     private final Sidecar sidecar;
     private final String id;
+    private final Set<CompletableFuture<?>> underWay = ConcurrentHashMap.newKeySet();
     private volatile TerraceException failure;
+    private volatile boolean ending;
 
-    LocalTransaction(Sidecar sidecar, BeginRequest request) {
+    LocalTransaction(Sidecar sidecar, String id) {
         this.sidecar = sidecar;
-        id = sidecar.call(Access.READ, TransactionsGrpc.getBeginMethod(), request).getTransaction();
+        this.id = id;
     }
 
+    /** For {@link TransactionController#outcome}. */
     @Override
     public String id() {
         return id;
     }
 
+    /** The options of a view whose calls belong to this transaction. */
+    public Options options() {
+        return Options.DEFAULT.transaction(this);
+    }
+
+    /**
+     * Waits for the transaction's asynchronous calls, and commits. It cannot be interrupted.
+     *
+     * @throws OutcomeUnknownException if it may have committed; with any other exception it has not
+     */
+    public void commit() {
+        Futures.awaitUninterruptibly(startCommit());
+    }
+
+    public CompletableFuture<Void> commitAsync() {
+        return sidecar.deliver(startCommit().copy());
+    }
+
+    public void rollback() {
+        Futures.awaitUninterruptibly(startRollback());
+    }
+
+    public CompletableFuture<Void> rollbackAsync() {
+        return sidecar.deliver(startRollback());
+    }
+
     @Override
-    public void preventCommit(TerraceException cause) {
+    public void close() {
+        if (!ending) {
+            rollback();
+        }
+    }
+
+    @Override
+    void preventCommit(TerraceException cause) {
         if (failure == null) {
             failure = cause;
         }
     }
 
-    void commit() {
-        if (failure != null) {
-            String message = "rolled back after a failed call: " + failure.getMessage();
-            TerraceException refusal = failure instanceof TransactionRolledBackException
-                    ? TerraceException.of(failure.code(), message, failure)
-                    : new TransactionRolledBackException(message, failure);
-            rollbackAfter(refusal);
-            throw refusal;
-        }
-        try {
-            var request = CommitRequest.newBuilder().setTransaction(id).build();
-            sidecar.callUninterruptibly(Access.WRITE, TransactionsGrpc.getCommitMethod(), request);
-        } catch (OutcomeUnknownException e) {
-            throw new OutcomeUnknownException(id, "transaction " + id + " may have committed: " + e.getMessage(), e);
-        }
+    /** The commit is not on the pipeline, and would overtake a call that still waits there. */
+    <T> CompletableFuture<T> track(CompletableFuture<T> call) {
+        underWay.add(call);
+        call.whenComplete((result, thrown) -> underWay.remove(call));
+        return call;
     }
 
-    void rollback() {
+    private CompletableFuture<Void> startCommit() {
+        ending = true;
+        return CompletableFuture.allOf(underWay.toArray(CompletableFuture<?>[]::new))
+                .exceptionally(reportedToItsCaller -> null)
+                .thenCompose(quiet -> failure == null ? sendCommit() : refuseCommit());
+    }
+
+    private CompletableFuture<Void> sendCommit() {
+        var request = CommitRequest.newBuilder().setTransaction(id).build();
+        return sidecar.sendAtOnce(Access.WRITE, TransactionsServiceGrpc.getCommitMethod(), request).handle((done, thrown) -> {
+            if (thrown == null) {
+                return null;
+            }
+            Throwable cause = Futures.unwrap(thrown);
+            throw cause instanceof OutcomeUnknownException
+                    ? new OutcomeUnknownException(id, "transaction " + id + " may have committed: " + cause.getMessage(), cause)
+                    : new CompletionException(cause);
+        });
+    }
+
+    private CompletableFuture<Void> refuseCommit() {
+        String message = "rolled back after a failed call: " + failure.getMessage();
+        TerraceException refusal = failure instanceof TransactionRolledBackException
+                ? TerraceException.of(failure.code(), message, failure)
+                : new TransactionRolledBackException(message, failure);
+        return startRollback().handle((done, thrown) -> {
+            if (thrown != null) {
+                refusal.addSuppressed(Futures.unwrap(thrown));
+            }
+            throw refusal;
+        });
+    }
+
+    private CompletableFuture<Void> startRollback() {
+        ending = true;
         // Without an answer nothing is in doubt: what is never committed times out.
         var request = RollbackRequest.newBuilder().setTransaction(id).build();
-        sidecar.callUninterruptibly(Access.READ, TransactionsGrpc.getRollbackMethod(), request);
+        return sidecar.sendAtOnce(Access.READ, TransactionsServiceGrpc.getRollbackMethod(), request).thenApply(done -> null);
     }
 
     /** Rolls back without hiding the reason for it. */
@@ -66,7 +128,7 @@ final class LocalTransaction implements Scope {
     /** Part of ending the transaction, and so not interruptible. */
     boolean isPending() {
         var request = GetOutcomeRequest.newBuilder().setTransaction(id).build();
-        return sidecar.callUninterruptibly(Access.READ, TransactionsGrpc.getGetOutcomeMethod(), request).getOutcome()
-                == TransactionOutcome.TRANSACTION_OUTCOME_PENDING;
+        var response = sidecar.sendAtOnce(Access.READ, TransactionsServiceGrpc.getGetOutcomeMethod(), request);
+        return Futures.awaitUninterruptibly(response).getOutcome() == TransactionOutcome.TRANSACTION_OUTCOME_PENDING;
     }
 }

@@ -1,6 +1,5 @@
 package dev.terrace.client;
 
-import dev.terrace.v1.ErrorCode;
 import java.util.Optional;
 
 /** A write or a commit was sent and not answered. It may or may not take effect. */
@@ -10,7 +9,7 @@ public final class OutcomeUnknownException extends TerraceException {
     private final String transactionId;
 
     OutcomeUnknownException(String transactionId, String message, Throwable cause) {
-        super(ErrorCode.ERROR_CODE_OUTCOME_UNKNOWN, message, cause);
+        super(ErrorCode.OUTCOME_UNKNOWN, message, cause);
         this.transactionId = transactionId;
     }
 

@@ -1,7 +1,6 @@
 package dev.terrace.client;
 
-import dev.terrace.client.Sidecar.Access;
-import dev.terrace.v1.ClusterGrpc;
+import dev.terrace.v1.ClusterServiceGrpc;
 import dev.terrace.v1.DescribeCacheRequest;
 import dev.terrace.v1.TransactionMode;
 import java.util.Map;
@@ -24,7 +23,6 @@ final class Scopes {
 
     /** {@link Scope#NONE} also if the cache needs a transaction and there is none, which the sidecar then says. */
     Scope of(String cache) {
-        Sidecar.failIfInterrupted();
         TransactionMode mode = modes.get(cache);
         if (mode == null) {
             mode = describe(cache);
@@ -59,7 +57,7 @@ final class Scopes {
 
     private TransactionMode describe(String cache) {
         var request = DescribeCacheRequest.newBuilder().setCache(cache).build();
-        var mode = sidecar.call(Access.READ, ClusterGrpc.getDescribeCacheMethod(), request).getTransactions();
+        var mode = sidecar.call(Access.READ, ClusterServiceGrpc.getDescribeCacheMethod(), request).getTransactions();
         modes.put(cache, mode);
         return mode;
     }

@@ -1,146 +1,159 @@
 package dev.terrace.client;
 
-import dev.terrace.v1.ErrorCode;
-import io.grpc.CallOptions;
-import io.grpc.ClientCall;
 import io.grpc.ConnectivityState;
-import io.grpc.Grpc;
-import io.grpc.InsecureChannelCredentials;
 import io.grpc.ManagedChannel;
-import io.grpc.Metadata;
 import io.grpc.MethodDescriptor;
-import io.grpc.Status;
-import io.grpc.stub.ClientCalls;
-import io.grpc.stub.StreamObserver;
-import java.io.FileNotFoundException;
-import java.net.ConnectException;
+import io.grpc.netty.shaded.io.netty.channel.EventLoop;
 import java.time.Duration;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
-import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Executor;
+import java.util.concurrent.Executors;
+import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.BiFunction;
+import java.util.function.Consumer;
 
-/** The connection to one sidecar. Its calls fail with a {@link TerraceException}. */
+/** The connection to one sidecar, and the threads that serve it. */
 final class Sidecar implements AutoCloseable {
-    private static final Metadata.Key<String> ERROR =
-            Metadata.Key.of("terrace-error", Metadata.ASCII_STRING_MARSHALLER);
-    /** A bulk response has up to 64 MiB of values, and its keys besides. */
-    private static final int LARGEST_RESPONSE = 128 << 20;
+    /** How often deadlines are checked, locks renewed, and broken streams and connections tried again. */
+    private static final long TICK_MILLIS = 100;
+    private static final long CLOSING_SECONDS = 5;
 
-    /** Whether a call that gets no answer leaves anything in doubt. */
-    enum Access { READ, WRITE }
+    final ManagedChannel channel;
+    final Duration callTimeout;
+    /** Completes the futures that the app sees. */
+    final Executor callbacks;
+    /** Runs loaders, writers and listeners, which may block. Flow control limits how many at once. */
+    final Executor workers = Executors.newCachedThreadPool(task -> {
+        var thread = new Thread(task, "terrace-worker");
+        thread.setDaemon(true);
+        return thread;
+    });
+    /** The links that have work. Used on the event loop only. */
+    final Set<Link<?, ?>> links = new LinkedHashSet<>();
 
     private final SidecarAddress address;
-    private final Duration callTimeout;
-    private final ManagedChannel channel;
+    private final EventLoop loop;
+    private final AtomicBoolean closed = new AtomicBoolean();
 
-    Sidecar(SidecarAddress address, Duration callTimeout) {
+    Sidecar(SidecarAddress address, Duration callTimeout, Executor callbacks) {
         this.address = address;
         this.callTimeout = callTimeout;
-        channel = Grpc.newChannelBuilder(address.target(), InsecureChannelCredentials.create())
-                .overrideAuthority("localhost")
-                .proxyDetector(target -> null)
-                .maxInboundMessageSize(LARGEST_RESPONSE)
-                .directExecutor()
-                .build();
+        this.callbacks = callbacks;
+        Transport transport = Transport.to(address);
+        channel = transport.channel();
+        loop = transport.loop();
+        loop.scheduleWithFixedDelay(this::tick, TICK_MILLIS, TICK_MILLIS, TimeUnit.MILLISECONDS);
     }
 
     SidecarAddress address() {
         return address;
     }
 
-    static void failIfInterrupted() {
-        if (Thread.currentThread().isInterrupted()) {
-            throw new CallInterruptedException("the thread is interrupted, and the call was not sent", null);
+    /** Of a call that starts now, by {@link System#nanoTime}. */
+    long deadline() {
+        return System.nanoTime() + Wire.nanos(callTimeout);
+    }
+
+    boolean isClosed() {
+        return closed.get();
+    }
+
+    void requireOpen() {
+        if (isClosed()) {
+            throw new IllegalStateException("the Terrace client is closed");
         }
     }
 
-    static com.google.protobuf.Duration toWire(Duration duration) {
-        return com.google.protobuf.Duration.newBuilder()
-                .setSeconds(duration.getSeconds())
-                .setNanos(duration.getNano())
-                .build();
+    /** False if the loop has ended, with the client. */
+    boolean onLoop(Runnable task) {
+        try {
+            loop.execute(task);
+            return true;
+        } catch (RejectedExecutionException ended) {
+            return false;
+        }
     }
 
     <Q, R> R call(Access access, MethodDescriptor<Q, R> method, Q request) {
-        failIfInterrupted();
-        ClientCall<Q, R> call = newCall(method);
-        try {
-            return send(call, request).get();
-        } catch (ExecutionException e) {
-            throw translate(access, e.getCause());
-        } catch (InterruptedException e) {
-            call.cancel("interrupted", e);
-            Thread.currentThread().interrupt();
-            throw new CallInterruptedException("interrupted while waiting for " + method.getBareMethodName(), e);
-        }
+        Futures.failIfInterrupted();
+        return Futures.await(send(access, method, request));
     }
 
-    /** For what ends a transaction, which an interrupted thread has to be able to do. Keeps the interrupt flag. */
-    <Q, R> R callUninterruptibly(Access access, MethodDescriptor<Q, R> method, Q request) {
-        try {
-            return send(newCall(method), request).join();
-        } catch (CompletionException e) {
-            throw translate(access, e.getCause());
-        }
+    /** Waits for a sidecar that is away. */
+    <Q, R> CompletableFuture<R> send(Access access, MethodDescriptor<Q, R> method, Q request) {
+        return new Request<>(this, access, method, request, true).startUnary();
     }
 
-    private <Q, R> ClientCall<Q, R> newCall(MethodDescriptor<Q, R> method) {
-        // Otherwise gRPC's back-off fails calls for up to two minutes after the sidecar is back.
+    /** For what ends a transaction. It fails at once if the sidecar is away, since its caller cannot be interrupted. */
+    <Q, R> CompletableFuture<R> sendAtOnce(Access access, MethodDescriptor<Q, R> method, Q request) {
+        // The last attempt to connect may be older than the sidecar's return.
         if (channel.getState(false) == ConnectivityState.TRANSIENT_FAILURE) {
             channel.enterIdle();
         }
-        return channel.newCall(method, CallOptions.DEFAULT.withDeadlineAfter(callTimeout));
+        return new Request<>(this, access, method, request, false).startUnary();
     }
 
-    private static <Q, R> CompletableFuture<R> send(ClientCall<Q, R> call, Q request) {
-        var response = new CompletableFuture<R>();
-        ClientCalls.asyncUnaryCall(call, request, new StreamObserver<R>() {
-            @Override
-            public void onNext(R value) {
-                response.complete(value);
-            }
+    /** A future for the app, whose dependants never run on the event loop. Cancelling it cancels the source. */
+    <T, U> CompletableFuture<U> deliver(CompletableFuture<T> source, BiFunction<T, Throwable, U> finish) {
+        CompletableFuture<U> result = source.handleAsync(finish, callbacks);
+        result.whenComplete((value, failure) -> source.cancel(false));
+        return result;
+    }
 
-            @Override
-            public void onError(Throwable error) {
-                response.completeExceptionally(error);
+    <T> CompletableFuture<T> deliver(CompletableFuture<T> source) {
+        return deliver(source, (value, failure) -> {
+            if (failure != null) {
+                throw new CompletionException(Futures.unwrap(failure));
             }
+            return value;
+        });
+    }
 
-            @Override
-            public void onCompleted() {
-                if (!response.isDone()) {
-                    onError(Status.INTERNAL.withDescription("no response").asException());
-                }
+    /** As {@link #deliver}, for a result that has to be ended if the app cancels just as it arrives. */
+    <T> CompletableFuture<T> handOver(CompletableFuture<T> source, Consumer<T> discard) {
+        CompletableFuture<T> result = deliver(source);
+        result.whenComplete((value, failure) -> {
+            if (failure != null) {
+                source.thenAccept(discard);
             }
         });
-        return response;
+        return result;
     }
 
-    private TerraceException translate(Access access, Throwable error) {
-        Status status = Status.fromThrowable(error);
-        Metadata trailers = Status.trailersFromThrowable(error);
-        String name = trailers == null ? null : trailers.get(ERROR);
-        if (name != null) {
-            var known = ErrorCode.getDescriptor().findValueByName("ERROR_CODE_" + name);
-            ErrorCode code = known == null ? ErrorCode.ERROR_CODE_UNSPECIFIED : ErrorCode.valueOf(known);
-            return TerraceException.of(code, status.getDescription(), error);
+    private void tick() {
+        // gRPC's own back-off grows to two minutes.
+        if (channel.getState(false) == ConnectivityState.TRANSIENT_FAILURE) {
+            channel.resetConnectBackoff();
         }
-        ErrorCode code = switch (status.getCode()) {
-            case OUT_OF_RANGE -> ErrorCode.ERROR_CODE_LIMIT_EXCEEDED;
-            case UNIMPLEMENTED -> ErrorCode.ERROR_CODE_UNSPECIFIED;
-            default -> access == Access.READ || neverConnected(status)
-                    ? ErrorCode.ERROR_CODE_UNAVAILABLE
-                    : ErrorCode.ERROR_CODE_OUTCOME_UNKNOWN;
-        };
-        String message = "the call to the sidecar at " + address + " failed: " + error.getMessage();
-        return TerraceException.of(code, message, error);
-    }
-
-    private static boolean neverConnected(Status status) {
-        return status.getCause() instanceof ConnectException || status.getCause() instanceof FileNotFoundException;
+        long now = System.nanoTime();
+        List.copyOf(links).forEach(link -> link.tick(now));
     }
 
     @Override
     public void close() {
-        channel.shutdown();
+        if (closed.getAndSet(true)) {
+            return;
+        }
+        loop.submit(() -> List.copyOf(links).forEach(Link::windDown)).awaitUninterruptibly();
+        boolean interrupted = Thread.interrupted();
+        try {
+            if (!channel.shutdown().awaitTermination(CLOSING_SECONDS, TimeUnit.SECONDS)) {
+                channel.shutdownNow().awaitTermination(CLOSING_SECONDS, TimeUnit.SECONDS);
+            }
+        } catch (InterruptedException e) {
+            channel.shutdownNow();
+            interrupted = true;
+        }
+        loop.submit(() -> List.copyOf(links).forEach(Link::abandon)).awaitUninterruptibly();
+        loop.shutdownGracefully(TICK_MILLIS, TimeUnit.SECONDS.toMillis(CLOSING_SECONDS), TimeUnit.MILLISECONDS);
+        if (interrupted) {
+            Thread.currentThread().interrupt();
+        }
     }
 }

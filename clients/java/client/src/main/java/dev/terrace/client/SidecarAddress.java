@@ -4,6 +4,7 @@ import java.net.URI;
 import java.net.URISyntaxException;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.Optional;
 
 /** Where a sidecar listens, as a gRPC target. */
 record SidecarAddress(String target) {
@@ -33,6 +34,11 @@ record SidecarAddress(String target) {
         } catch (URISyntaxException e) {
             throw new IllegalArgumentException(expected, e);
         }
+    }
+
+    /** The path, if it is a Unix socket. */
+    Optional<String> socket() {
+        return target.startsWith(UNIX) ? Optional.of(URI.create(target).getPath()) : Optional.empty();
     }
 
     @Override

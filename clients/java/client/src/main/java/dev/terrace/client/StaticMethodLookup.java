@@ -1,6 +1,5 @@
 package dev.terrace.client;
 
-import dev.terrace.v1.ErrorCode;
 import jakarta.transaction.TransactionManager;
 import java.lang.reflect.Method;
 import java.util.Optional;
@@ -21,7 +20,7 @@ record StaticMethodLookup(Method getter) implements TransactionManagerLookup {
         try {
             return getter.invoke(null) instanceof TransactionManager manager ? Optional.of(manager) : Optional.empty();
         } catch (ReflectiveOperationException e) {
-            throw new TerraceException(ErrorCode.ERROR_CODE_UNSPECIFIED, getter + " failed", e);
+            throw new TerraceException(ErrorCode.UNSPECIFIED, getter + " failed", e);
         }
     }
 }

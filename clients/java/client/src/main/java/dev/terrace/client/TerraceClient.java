@@ -3,18 +3,26 @@ package dev.terrace.client;
 import java.time.Duration;
 import java.util.List;
 import java.util.Objects;
+import java.util.concurrent.Executor;
+import java.util.concurrent.ForkJoinPool;
 
 /** A connection to a sidecar, made at the first call. All threads can share one. */
 public final class TerraceClient implements AutoCloseable {
     final Sidecar sidecar;
     final JakartaTransactions jakarta;
+    final Pipeline pipeline;
+    final Locks locks;
+    final Scopes scopes;
+    private final ClusterCalls cluster;
     private final TransactionController controller;
-    private final Scopes scopes;
 
-    private TerraceClient(Sidecar sidecar, List<TransactionManagerLookup> lookups) {
+    private TerraceClient(Sidecar sidecar, List<TransactionManagerLookup> lookups, int queueBytes, Duration queueWait) {
         this.sidecar = sidecar;
+        pipeline = new Pipeline(sidecar, queueBytes, queueWait);
+        locks = new Locks(sidecar);
+        cluster = new ClusterCalls(sidecar);
         jakarta = new JakartaTransactions(sidecar, lookups);
-        controller = new TransactionController(sidecar);
+        controller = new TransactionController(cluster);
         scopes = new Scopes(sidecar, controller, jakarta);
     }
 
@@ -29,7 +37,53 @@ public final class TerraceClient implements AutoCloseable {
 
     /** A view of one of the cluster's caches. If there is none of that name, its calls fail. */
     public <K, V> Cache<K, V> cache(String name, Codec<K> keys, Codec<V> values) {
-        return new Cache<>(new CacheCalls(sidecar, scopes, Objects.requireNonNull(name, "name")), keys, values);
+        return new Cache<>(this, new Encoding<>(name, keys, values), Options.DEFAULT);
+    }
+
+    /** The calls below, with futures. For those of a cache see {@link Cache#async}. */
+    public AsyncClient async() {
+        return new AsyncClient(cluster);
+    }
+
+    /** Makes a cache from the cluster's {@code cacheTemplate}. False if there is one of that name, of either kind. */
+    public boolean createCache(String name) {
+        return Futures.await(cluster.createCache(name));
+    }
+
+    /** Deletes a cache that an app has created, with its entries. False if there was none. */
+    public boolean destroyCache(String name) {
+        scopes.forgetMode(name);
+        return Futures.await(cluster.destroyCache(name));
+    }
+
+    public List<ListedCache> listCaches() {
+        return Futures.await(cluster.listCaches());
+    }
+
+    public CacheDescription describeCache(String name) {
+        return Futures.await(cluster.describeCache(name));
+    }
+
+    public ClusterStatus status() {
+        return Futures.await(cluster.status());
+    }
+
+    /** Waits for the sidecar's {@linkplain Options#asynchronous asynchronous writes}. Returns how many ever failed. */
+    public long flush() {
+        return Futures.await(cluster.flush());
+    }
+
+    /** This sidecar's failed asynchronous writes, and the write-behind writes that the stripes have given up. */
+    public List<FailedWrite> failedWrites() {
+        return failedWrites("");
+    }
+
+    public List<FailedWrite> failedWrites(String cache) {
+        return Futures.await(cluster.failedWrites(cache));
+    }
+
+    public Traffic traffic() {
+        return pipeline.traffic();
     }
 
     public TransactionController transactions() {
@@ -44,7 +98,10 @@ public final class TerraceClient implements AutoCloseable {
         return scopes.newResource();
     }
 
-    /** Calls that are under way finish. Open transactions are left to time out. */
+    /**
+     * Ends locks and subscriptions, and gives the calls that are under way five seconds. Open transactions are left to
+     * time out.
+     */
     @Override
     public void close() {
         jakarta.leaveAtomikos();
@@ -54,6 +111,9 @@ public final class TerraceClient implements AutoCloseable {
     public static final class Builder {
         private SidecarAddress address;
         private Duration callTimeout = Duration.ofMinutes(1);
+        private int queueBytes = 64 << 20;
+        private Duration queueWait = Duration.ofSeconds(10);
+        private Executor executor;
         private TransactionManagerLookup lookup;
 
         private Builder() {}
@@ -73,6 +133,28 @@ public final class TerraceClient implements AutoCloseable {
             return this;
         }
 
+        /**
+         * Limits the calls that have no answer yet, at 512 bytes each beside their keys and values. A call that finds
+         * no room blocks for the wait, and then fails with {@code OVERLOADED}. The defaults are 64 MiB and 10 seconds.
+         */
+        public Builder queue(int bytes, Duration wait) {
+            if (bytes < 1) {
+                throw new IllegalArgumentException("the queue's size must be positive, not " + bytes);
+            }
+            queueWait = Wire.notNegative("the wait for the queue", wait);
+            queueBytes = bytes;
+            return this;
+        }
+
+        /**
+         * Where futures complete, instead of a pool with a thread for each processor. It must neither block nor run a
+         * task on the thread that hands it over, which is the client's event loop.
+         */
+        public Builder executor(Executor executor) {
+            this.executor = Objects.requireNonNull(executor, "executor");
+            return this;
+        }
+
         /** The only way to look for the manager, instead of JNDI, Atomikos and Narayana in turn. */
         public Builder transactionManager(TransactionManagerLookup lookup) {
             this.lookup = Objects.requireNonNull(lookup, "lookup");
@@ -88,7 +170,14 @@ public final class TerraceClient implements AutoCloseable {
                             // Last, because asking it initialises it.
                             TransactionManagerLookup.narayana());
             SidecarAddress target = address != null ? address : SidecarAddress.fromEnvironment(System.getenv());
-            return new TerraceClient(new Sidecar(target, callTimeout), lookups);
+            var sidecar = new Sidecar(target, callTimeout, executor != null ? executor : newPool());
+            return new TerraceClient(sidecar, lookups, queueBytes, queueWait);
+        }
+
+        /** Its threads end when idle, and it adds one while a callback waits for another call. */
+        private static Executor newPool() {
+            int threads = Math.max(2, Runtime.getRuntime().availableProcessors());
+            return new ForkJoinPool(threads, ForkJoinPool.defaultForkJoinWorkerThreadFactory, null, true);
         }
     }
 }

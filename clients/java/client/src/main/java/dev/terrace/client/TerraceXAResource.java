@@ -1,14 +1,13 @@
 package dev.terrace.client;
 
-import dev.terrace.client.Sidecar.Access;
 import dev.terrace.v1.XaCommitRequest;
 import dev.terrace.v1.XaEndRequest;
 import dev.terrace.v1.XaForgetRequest;
-import dev.terrace.v1.XaGrpc;
+import dev.terrace.v1.XaServiceGrpc;
 import dev.terrace.v1.XaPrepareRequest;
 import dev.terrace.v1.XaRecoverRequest;
 import dev.terrace.v1.XaRecoverResponse;
-import dev.terrace.v1.XaResponse;
+import dev.terrace.v1.XaResult;
 import dev.terrace.v1.XaRollbackRequest;
 import dev.terrace.v1.XaStartRequest;
 import io.grpc.MethodDescriptor;
@@ -27,7 +26,7 @@ import javax.transaction.xa.Xid;
 public class TerraceXAResource implements XAResource {
     private static final int LONGEST_TIMEOUT_SECONDS = 3600;
 
-    private static final class Association implements Scope {
+    private static final class Association extends Scope {
         final BranchId branch;
         final String id;
         volatile boolean failed;
@@ -38,12 +37,12 @@ public class TerraceXAResource implements XAResource {
         }
 
         @Override
-        public String id() {
+        String id() {
             return id;
         }
 
         @Override
-        public void preventCommit(TerraceException cause) {
+        void preventCommit(TerraceException cause) {
             failed = true;
         }
     }
@@ -81,9 +80,11 @@ public class TerraceXAResource implements XAResource {
             throw failure(XAException.XAER_PROTO, "the resource is still associated with " + current.branch);
         }
         if (flags == TMNOFLAGS && timeoutSeconds > 0) {
-            request.setTimeout(Sidecar.toWire(Duration.ofSeconds(timeoutSeconds)));
+            request.setTimeout(Wire.duration(Duration.ofSeconds(timeoutSeconds)));
         }
-        association.set(new Association(branch, expectOk(XaGrpc.getStartMethod(), request.build()).getTransaction()));
+        var response = call(XaServiceGrpc.getXaStartMethod(), request.build());
+        check(response.getResult());
+        association.set(new Association(branch, response.getTransaction()));
         started();
     }
 
@@ -102,7 +103,8 @@ public class TerraceXAResource implements XAResource {
         }
         boolean failed = former != null && former.failed;
         var request = XaEndRequest.newBuilder().setXid(branch.wire());
-        expectOk(XaGrpc.getEndMethod(), request.setFlag(failed ? XaEndRequest.Flag.FLAG_FAIL : flag).build());
+        request.setFlag(failed ? XaEndRequest.Flag.FLAG_FAIL : flag);
+        check(call(XaServiceGrpc.getXaEndMethod(), request.build()).getResult());
         if (failed) {
             throw failure(XAException.XA_RBROLLBACK, "a call in the branch has failed");
         }
@@ -111,18 +113,18 @@ public class TerraceXAResource implements XAResource {
     @Override
     public int prepare(Xid xid) throws XAException {
         var request = XaPrepareRequest.newBuilder().setXid(BranchId.of(xid).wire()).build();
-        XaResponse response = call(XaGrpc.getPrepareMethod(), request);
-        if (response.getCodeValue() == XA_RDONLY) {
+        XaResult result = call(XaServiceGrpc.getXaPrepareMethod(), request).getResult();
+        if (result.getCodeValue() == XA_RDONLY) {
             return XA_RDONLY;
         }
-        check(response.getCodeValue(), response.getMessage());
+        check(result);
         return XA_OK;
     }
 
     @Override
     public void commit(Xid xid, boolean onePhase) throws XAException {
         var request = XaCommitRequest.newBuilder().setXid(BranchId.of(xid).wire()).setOnePhase(onePhase);
-        expectOk(XaGrpc.getCommitMethod(), request.build());
+        check(call(XaServiceGrpc.getXaCommitMethod(), request.build()).getResult());
     }
 
     @Override
@@ -131,12 +133,14 @@ public class TerraceXAResource implements XAResource {
         if (dissociate(branch) != null) {
             ended();
         }
-        expectOk(XaGrpc.getRollbackMethod(), XaRollbackRequest.newBuilder().setXid(branch.wire()).build());
+        var request = XaRollbackRequest.newBuilder().setXid(branch.wire()).build();
+        check(call(XaServiceGrpc.getXaRollbackMethod(), request).getResult());
     }
 
     @Override
     public void forget(Xid xid) throws XAException {
-        expectOk(XaGrpc.getForgetMethod(), XaForgetRequest.newBuilder().setXid(BranchId.of(xid).wire()).build());
+        var request = XaForgetRequest.newBuilder().setXid(BranchId.of(xid).wire()).build();
+        check(call(XaServiceGrpc.getXaForgetMethod(), request).getResult());
     }
 
     /** The start of a scan returns every branch, or fails: a manager takes an unlisted branch for finished. */
@@ -152,8 +156,8 @@ public class TerraceXAResource implements XAResource {
         if ((flags & TMSTARTRSCAN) == 0) {
             return new Xid[0];
         }
-        XaRecoverResponse response = call(XaGrpc.getRecoverMethod(), XaRecoverRequest.getDefaultInstance());
-        check(response.getCodeValue(), response.getMessage());
+        XaRecoverResponse response = call(XaServiceGrpc.getXaRecoverMethod(), XaRecoverRequest.getDefaultInstance());
+        check(response.getResult());
         return response.getBranchesList().stream().map(branch -> new BranchId(branch.getXid())).toArray(Xid[]::new);
     }
 
@@ -190,15 +194,9 @@ public class TerraceXAResource implements XAResource {
         return matches && association.compareAndSet(current, null) ? current : null;
     }
 
-    private <Q> XaResponse expectOk(MethodDescriptor<Q, XaResponse> method, Q request) throws XAException {
-        XaResponse response = call(method, request);
-        check(response.getCodeValue(), response.getMessage());
-        return response;
-    }
-
     private <Q, R> R call(MethodDescriptor<Q, R> method, Q request) throws XAException {
         try {
-            return sidecar.callUninterruptibly(Access.WRITE, method, request);
+            return Futures.awaitUninterruptibly(sidecar.sendAtOnce(Access.WRITE, method, request));
         } catch (TerraceException e) {
             // Never RMERR, which after a commit would tell the manager that the branch is rolled back.
             XAException failure = failure(XAException.XAER_RMFAIL, e.getMessage());
@@ -207,9 +205,9 @@ public class TerraceXAResource implements XAResource {
         }
     }
 
-    private static void check(int code, String message) throws XAException {
-        if (code != XA_OK) {
-            throw failure(code, message);
+    private static void check(XaResult result) throws XAException {
+        if (result.getCodeValue() != XA_OK) {
+            throw failure(result.getCodeValue(), result.getMessage());
         }
     }
 

@@ -1,12 +1,7 @@
 package dev.terrace.client;
 
-import dev.terrace.client.Sidecar.Access;
-import dev.terrace.v1.BeginRequest;
-import dev.terrace.v1.ErrorCode;
-import dev.terrace.v1.GetOutcomeRequest;
-import dev.terrace.v1.GetOutcomeResponse;
-import dev.terrace.v1.TransactionsGrpc;
 import java.time.Duration;
+import java.util.Objects;
 import java.util.Optional;
 
 /**
@@ -26,29 +21,55 @@ public final class TransactionController {
         void run() throws E;
     }
 
-    private final Sidecar sidecar;
+    private final ClusterCalls calls;
     private final ThreadLocal<LocalTransaction> bound = new ThreadLocal<>();
 
-    TransactionController(Sidecar sidecar) {
-        this.sidecar = sidecar;
+    TransactionController(ClusterCalls calls) {
+        this.calls = calls;
     }
 
     /** Begins a transaction with the cluster's timeout, and returns its id. */
     public String begin() {
-        return begin(BeginRequest.getDefaultInstance());
+        requireNone();
+        resume(open());
+        return bound.get().id();
     }
 
     /** Begins a transaction with its own timeout, of an hour at most, and returns its id. */
     public String begin(Duration timeout) {
-        return begin(BeginRequest.newBuilder().setTimeout(Sidecar.toWire(timeout)).build());
+        requireNone();
+        resume(open(timeout));
+        return bound.get().id();
     }
 
-    private String begin(BeginRequest request) {
+    /** Begins a transaction that is bound to no thread. */
+    public LocalTransaction open() {
+        Futures.failIfInterrupted();
+        return Futures.await(calls.begin(null));
+    }
+
+    public LocalTransaction open(Duration timeout) {
+        Futures.failIfInterrupted();
+        return Futures.await(calls.begin(Objects.requireNonNull(timeout, "timeout")));
+    }
+
+    /** Takes the thread's transaction from it, and leaves that open. */
+    public Optional<LocalTransaction> suspend() {
+        Optional<LocalTransaction> transaction = current();
+        bound.remove();
+        return transaction;
+    }
+
+    /** Binds a transaction of this client to the thread. */
+    public void resume(LocalTransaction transaction) {
+        requireNone();
+        bound.set(Objects.requireNonNull(transaction, "transaction"));
+    }
+
+    private void requireNone() {
         if (isActive()) {
             throw new IllegalStateException("the thread is already in transaction " + bound.get().id());
         }
-        bound.set(new LocalTransaction(sidecar, request));
-        return bound.get().id();
     }
 
     /** Whether the thread has a transaction to commit or roll back. */
@@ -67,7 +88,7 @@ public final class TransactionController {
         if (transaction == null) {
             throw new IllegalStateException("the thread has no transaction to commit");
         }
-        Sidecar.failIfInterrupted();
+        Futures.failIfInterrupted();
         bound.remove();
         transaction.commit();
     }
@@ -83,17 +104,7 @@ public final class TransactionController {
 
     /** Tells what became of a transaction. Once its writes have been answered, a client of any sidecar can. */
     public Outcome outcome(String transactionId) {
-        var request = GetOutcomeRequest.newBuilder().setTransaction(transactionId).build();
-        GetOutcomeResponse response = sidecar.call(Access.READ, TransactionsGrpc.getGetOutcomeMethod(), request);
-        return switch (response.getOutcome()) {
-            case TRANSACTION_OUTCOME_PENDING -> Outcome.PENDING;
-            case TRANSACTION_OUTCOME_COMMITTED -> Outcome.COMMITTED;
-            case TRANSACTION_OUTCOME_ROLLED_BACK -> Outcome.ROLLED_BACK;
-            case TRANSACTION_OUTCOME_HEURISTIC -> Outcome.HEURISTIC;
-            case TRANSACTION_OUTCOME_FORGOTTEN -> Outcome.FORGOTTEN;
-            default -> throw new TerraceException(
-                    ErrorCode.ERROR_CODE_UNSPECIFIED, "unknown outcome " + response.getOutcomeValue(), null);
-        };
+        return Futures.await(calls.outcome(transactionId));
     }
 
     /** Does the work in a new transaction, which commits unless the work throws. It is tried once. */
@@ -129,7 +140,8 @@ public final class TransactionController {
         }
     }
 
-    Optional<LocalTransaction> current() {
+    /** The thread's transaction. */
+    public Optional<LocalTransaction> current() {
         return Optional.ofNullable(bound.get());
     }
 }

@@ -1,12 +1,10 @@
 package dev.terrace.client;
 
-import dev.terrace.v1.ErrorCode;
-
 /** The sidecar or a stripe did not answer. A write was not applied. */
 public final class UnavailableException extends TerraceException {
     private static final long serialVersionUID = 1;
 
     UnavailableException(String message, Throwable cause) {
-        super(ErrorCode.ERROR_CODE_UNAVAILABLE, message, cause);
+        super(ErrorCode.UNAVAILABLE, message, cause);
     }
 }

@@ -10,6 +10,23 @@ import java.util.Arrays;
 final class Utf8Codec implements Codec<String> {
     @Override
     public byte[] encode(String text) {
+        // The quick conversions replace what is malformed, so only a result with the replacement needs a second look.
+        byte[] quick = text.getBytes(UTF_8);
+        for (byte each : quick) {
+            if (each == '?') {
+                return encodeStrictly(text);
+            }
+        }
+        return quick;
+    }
+
+    @Override
+    public String decode(byte[] bytes) {
+        String quick = new String(bytes, UTF_8);
+        return quick.indexOf('\uFFFD') < 0 ? quick : decodeStrictly(bytes);
+    }
+
+    private static byte[] encodeStrictly(String text) {
         try {
             ByteBuffer encoded = UTF_8.newEncoder().encode(CharBuffer.wrap(text));
             return Arrays.copyOf(encoded.array(), encoded.limit());
@@ -18,8 +35,7 @@ final class Utf8Codec implements Codec<String> {
         }
     }
 
-    @Override
-    public String decode(byte[] bytes) {
+    private static String decodeStrictly(byte[] bytes) {
         try {
             return UTF_8.newDecoder().decode(ByteBuffer.wrap(bytes)).toString();
         } catch (CharacterCodingException e) {

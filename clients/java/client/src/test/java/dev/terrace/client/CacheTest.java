@@ -6,7 +6,6 @@ import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertThrows;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
-import dev.terrace.v1.ErrorCode;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -102,7 +101,7 @@ class CacheTest extends ClusterFixture {
         var entries = Map.of(key, "a", tooLong, "b");
         var failure = assertThrows(BulkException.class, () -> texts(client, "plain").putAll(entries));
         assertEquals(Set.of(tooLong), failure.failures().keySet());
-        assertEquals(ErrorCode.ERROR_CODE_LIMIT_EXCEEDED, failure.code());
+        assertEquals(ErrorCode.LIMIT_EXCEEDED, failure.code());
         assertEquals("a", committed("plain"));
     }
 
@@ -118,10 +117,10 @@ class CacheTest extends ClusterFixture {
     @Test
     void errorsHaveTheirCodes() {
         var unknown = assertThrows(TerraceException.class, () -> texts(client, "absent").get(key));
-        assertEquals(ErrorCode.ERROR_CODE_UNKNOWN_CACHE, unknown.code());
+        assertEquals(ErrorCode.UNKNOWN_CACHE, unknown.code());
         texts(client, "plain").put(key, "text");
         var noNumber = assertThrows(TerraceException.class, () -> texts(client, "plain").increment(key, 1));
-        assertEquals(ErrorCode.ERROR_CODE_NOT_A_COUNTER, noNumber.code());
+        assertEquals(ErrorCode.NOT_A_COUNTER, noNumber.code());
         for (String name : List.of("local", "xa", "strict")) {
             assertThrows(TransactionRequiredException.class, () -> texts(client, name).get(key));
             assertThrows(TransactionRequiredException.class, () -> texts(client, name).getAll(List.of(key)));

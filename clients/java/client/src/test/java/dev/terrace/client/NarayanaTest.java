@@ -82,7 +82,7 @@ class NarayanaTest extends ManagerContract {
 
     @Test
     void followsChangesOfTheCachesMode() throws IOException {
-        changeMode("Local", "ERROR_CODE_TRANSACTION_REQUIRED");
+        changeMode("Local", "TRANSACTION_REQUIRED");
         changeMode("Xa", "0 branches");
         changeMode("XaStrict", "1 branches");
     }

@@ -15,7 +15,6 @@ import static org.junit.jupiter.api.Assertions.assertThrows;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
 import com.google.protobuf.ByteString;
-import dev.terrace.v1.ErrorCode;
 import java.time.Duration;
 import java.util.List;
 import java.util.UUID;
@@ -171,7 +170,7 @@ class XaResourceTest extends ClusterFixture {
         assertFails(XAException.XAER_PROTO, () -> resource.start(newXid(), TMNOFLAGS));
         assertFails(XAException.XAER_PROTO, () -> resource.prepare(xid));
         var refused = assertThrows(TerraceException.class, () -> texts(client, "xa").put(key, "a"));
-        assertEquals(ErrorCode.ERROR_CODE_TRANSACTION_REFUSED, refused.code());
+        assertEquals(ErrorCode.TRANSACTION_REFUSED, refused.code());
         resource.end(xid, TMSUCCESS);
         resource.rollback(xid);
     }

@@ -87,6 +87,13 @@ public final class DevCluster implements AutoCloseable {
         Await.until("the sidecar is gone", () -> Ports.isFree(port(sidecar)));
     }
 
+    /** Kills a sidecar with SIGKILL, and waits only for its end. {@code terrace dev} starts it again. */
+    public void crashSidecar(int sidecar) throws IOException {
+        var process = ProcessHandle.of(pid("sidecar-" + sidecar));
+        signal("sidecar-" + sidecar, "KILL");
+        Await.until("the sidecar has ended", () -> process.filter(ProcessHandle::isAlive).isEmpty());
+    }
+
     /** Returns once the sidecar has reached every stripe again. */
     public void reviveSidecar(int sidecar) throws IOException {
         Workspace.signal(dev.pid(), "CONT");
@@ -106,6 +113,23 @@ public final class DevCluster implements AutoCloseable {
 
     public void thawSidecar(int sidecar) throws IOException {
         signal("sidecar-" + sidecar, "CONT");
+    }
+
+    /** Stops every member with SIGSTOP. */
+    public void freezeMembers() throws IOException {
+        signalMembers("STOP");
+    }
+
+    public void thawMembers() throws IOException {
+        signalMembers("CONT");
+    }
+
+    private void signalMembers(String signal) throws IOException {
+        try (var files = Files.newDirectoryStream(workspace.folder(), "*-[0-9]*-[0-9]*.pid")) {
+            for (Path file : files) {
+                signal(file.getFileName().toString().replace(".pid", ""), signal);
+            }
+        }
     }
 
     /** Kills the active of every stripe with SIGKILL, and returns their names at once. */
@@ -133,7 +157,11 @@ public final class DevCluster implements AutoCloseable {
     }
 
     private void signal(String process, String signal) throws IOException {
-        Workspace.signal(Long.parseLong(Files.readString(file(process + ".pid")).strip()), signal);
+        Workspace.signal(pid(process), signal);
+    }
+
+    private long pid(String process) throws IOException {
+        return Long.parseLong(Files.readString(file(process + ".pid")).strip());
     }
 
     private int port(int sidecar) {
