@@ -13,6 +13,32 @@ use crate::{
 
 const LOAD_TIMEOUT_MS: u64 = 10_000;
 
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Cache {
+    /// What apps call the cache: up to 128 letters, digits, dots, dashes and underscores.
+    #[schemars(length(max = 128), pattern(r"^[A-Za-z0-9][-A-Za-z0-9._]*$"))]
+    pub name: String,
+
+    #[serde(flatten)]
+    pub options: CacheOptions,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct CacheTemplate {
+    /// How many caches apps may create, up to 256. Lowering it destroys none.
+    #[serde(default = "default_max_caches")]
+    #[schemars(range(min = 0, max = 256))]
+    pub max_caches: i32,
+
+    #[serde(flatten)]
+    pub options: CacheOptions,
+}
+
+fn default_max_caches() -> i32 {
+    64
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
 #[x_kube(
     validation = Rule::new("self.eviction != 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])").message(
@@ -48,11 +74,7 @@ const LOAD_TIMEOUT_MS: u64 = 10_000;
         .message("overflow cannot be turned off, and can be turned on only for a persistent cache")
 )]
 #[serde(rename_all = "camelCase")]
-pub struct Cache {
-    /// What apps call the cache: up to 128 letters, digits, dots, dashes and underscores.
-    #[schemars(length(max = 128), pattern(r"^[A-Za-z0-9][-A-Za-z0-9._]*$"))]
-    pub name: String,
-
+pub struct CacheOptions {
     /// Strong: calls on a key are linearizable, near hits included, and locks hold back other owners. Eventual: a
     /// read through another sidecar may miss a write, for milliseconds when all is well and a lease at worst.
     #[serde(default)]
@@ -227,8 +249,8 @@ impl Default for Nonstop {
     }
 }
 
-impl Cache {
-    pub(crate) fn settings(&self) -> Result<CacheSettings, BadUnit> {
+impl CacheOptions {
+    pub(crate) fn settings(&self, name: &str) -> Result<CacheSettings, BadUnit> {
         let behavior = match self.nonstop.behavior {
             Behavior::Exception => internal::Behavior::Exception,
             Behavior::Noop => internal::Behavior::Noop,
@@ -260,7 +282,8 @@ impl Cache {
         let quota = self.quota.clone().unwrap_or_default();
         Ok(CacheSettings {
             id: 0,
-            name: self.name.clone(),
+            name: name.into(),
+            creator: 0,
             evictable: self.eviction != Eviction::None,
             time_to_live_ms: self.time_to_live.as_ref().map_or(Ok(0), Duration::millis)?,
             time_to_idle_ms: self.time_to_idle.as_ref().map_or(Ok(0), Duration::millis)?,

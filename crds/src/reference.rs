@@ -4,6 +4,7 @@ use serde_json::Value;
 
 /// Their fields are Kubernetes' own, and described there.
 const BORROWED: [&str; 4] = ["affinity", "tolerations", "topologySpreadConstraints", "conditions"];
+const TEMPLATE: &str = "spec.cacheTemplate";
 
 /// The contents of `docs/reference.md`.
 pub fn reference() -> String {
@@ -23,7 +24,9 @@ pub fn reference() -> String {
 fn section(page: &mut String, path: &str, schema: &Value) {
     let Some(fields) = schema["properties"].as_object() else { return };
     *page += &format!("\n## {path}\n\n| Field | Type | Default | Meaning |\n|---|---|---|---|\n");
-    for (name, field) in fields {
+    let is_template = path == TEMPLATE;
+    let fields: Vec<_> = fields.iter().filter(|(name, _)| !is_template || *name == "maxCaches").collect();
+    for &(name, field) in &fields {
         let is_required =
             schema["required"].as_array().is_some_and(|required| required.contains(&name.as_str().into()));
         let default = match &field["default"] {
@@ -35,6 +38,9 @@ fn section(page: &mut String, path: &str, schema: &Value) {
         };
         let meaning = field["description"].as_str().unwrap_or_default().replace('\n', " ");
         *page += &format!("| `{name}` | {} | {default} | {meaning} |\n", kind(field));
+    }
+    if is_template {
+        *page += "\nIts other fields are those of [spec.caches[]](#speccaches), without `name`.\n";
     }
     for (name, field) in fields.iter().filter(|(name, _)| !BORROWED.contains(&name.as_str())) {
         section(page, &format!("{path}.{name}"), field);

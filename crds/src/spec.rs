@@ -11,7 +11,7 @@ use terrace_proto::{
 };
 
 use crate::{
-    BadUnit, Cache, CacheClusterStatus, Duration, Memory, PodSettings, PullPolicy, PullSecret, Storage,
+    BadUnit, Cache, CacheClusterStatus, CacheTemplate, Duration, Memory, PodSettings, PullPolicy, PullSecret, Storage,
     pod::OBJECT_NAME, units,
 };
 
@@ -53,7 +53,11 @@ pub const MOST_STRIPES: usize = 128;
     validation = Rule::new("has(self.storage) == has(oldSelf.storage)")
         .message("storage cannot be added to or taken from a cluster that exists; export the caches, and import them into a new one"),
     validation = Rule::new("has(self.storage) || self.caches.all(cache, cache.persistence == 'None' && !cache.overflow)")
-        .message("a cache with persistence or overflow needs storage")
+        .message("a cache with persistence or overflow needs storage"),
+    validation = Rule::new(
+        "has(self.storage) || !has(self.cacheTemplate) || (self.cacheTemplate.persistence == 'None' && !self.cacheTemplate.overflow)"
+    )
+    .message("a cacheTemplate with persistence or overflow needs storage")
 )]
 #[serde(rename_all = "camelCase")]
 pub struct CacheClusterSpec {
@@ -111,6 +115,11 @@ pub struct CacheClusterSpec {
     #[serde(default = "default_caches")]
     #[schemars(length(min = 1, max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
     pub caches: Vec<Cache>,
+
+    /// Lets apps create and destroy caches with these settings, as JCache, Spring and Hibernate do. A change applies to
+    /// all that they have created, and removing it deletes them. Omitted: there are only the caches above.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cache_template: Option<CacheTemplate>,
 
     /// How many failed writes each sidecar and each stripe lists, up to 100000. The oldest make room.
     #[serde(default = "default_failed_writes")]
@@ -198,6 +207,7 @@ impl Default for CacheClusterSpec {
             transaction_timeout: default_transaction_timeout(),
             connect_timeout: default_connect_timeout(),
             caches: default_caches(),
+            cache_template: None,
             failed_writes: default_failed_writes(),
             image: None,
             image_pull_policy: None,
@@ -274,7 +284,9 @@ impl CacheCluster {
                     self.spec.connect_timeout.millis()?
                 },
             },
-            caches: self.spec.caches.iter().map(Cache::settings).collect::<Result<_, _>>()?,
+            caches: self.spec.caches.iter().map(|it| it.options.settings(&it.name)).collect::<Result<_, _>>()?,
+            template: self.spec.cache_template.as_ref().map(|it| it.options.settings("")).transpose()?,
+            most_created: self.spec.cache_template.as_ref().map_or(0, |it| it.max_caches.unsigned_abs()),
             allowed_namespaces: self.spec.allowed_namespaces.clone(),
             failed_writes: self.spec.failed_writes.unsigned_abs(),
             move_rate: self.spec.move_rate.bytes()?,

@@ -109,3 +109,8 @@
 - {refused: pod.labels, spec: {pod: {labels: {terrace.dev/cluster: shop}}}}
 - {refused: pod.nodeSelector.pool, spec: {pod: {nodeSelector: {pool: 1}}}}
 - {refused: maxSkew, spec: {pod: {topologySpreadConstraints: [{topologyKey: a, maxSkew: 3000000000, whenUnsatisfiable: b}]}}}
+- spec: {cacheTemplate: {}}
+- spec: {cacheTemplate: {maxCaches: 256, consistency: Strong, transactions: XaStrict, timeToLive: 1h}}
+- {refused: "cacheTemplate.maxCaches", spec: {cacheTemplate: {maxCaches: 257}}}
+- {refused: "transactions need consistency", spec: {cacheTemplate: {transactions: Local}}}
+- {refused: "needs storage", spec: {cacheTemplate: {persistence: Synced}}}

@@ -3,7 +3,7 @@ use std::{collections::BTreeMap, time::Duration};
 use bytes::Bytes;
 use terrace_proto::{
     limits::BATCH_BYTES,
-    v1::{self, cache_client::CacheClient, condition::Test},
+    v1::{self, cache_service_client::CacheServiceClient, condition::Test},
 };
 use tonic::{
     Status,
@@ -34,8 +34,8 @@ impl Client {
         })
     }
 
-    pub fn grpc(&self) -> CacheClient<Channel> {
-        CacheClient::new(self.channel.clone()).max_decoding_message_size(BATCH_BYTES)
+    pub fn grpc(&self) -> CacheServiceClient<Channel> {
+        CacheServiceClient::new(self.channel.clone()).max_decoding_message_size(BATCH_BYTES)
     }
 
     pub fn get_request(&self, key: impl AsRef<[u8]>) -> v1::GetRequest {

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use terrace_proto::v1::{
-    LockEvent, LockRequest,
-    lock_event::Event,
+    LockRequest, LockResponse,
     lock_request::{Acquire, KeepAlive, Release, Request},
+    lock_response::Event,
 };
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -17,7 +17,7 @@ use crate::Client;
 /// Dropping it closes the stream.
 pub struct Lock {
     requests: mpsc::Sender<LockRequest>,
-    events: Streaming<LockEvent>,
+    events: Streaming<LockResponse>,
     /// Zero until it is acquired.
     pub token: u64,
     /// As of the latest event.

@@ -6,7 +6,7 @@ use anyhow::ensure;
 use bytes::Bytes;
 use terrace_proto::{
     SLOTS, Slot,
-    v1::{self, TransactionOutcome, transactions_client::TransactionsClient},
+    v1::{self, TransactionOutcome, transactions_service_client::TransactionsServiceClient},
 };
 use tonic::{Status, transport::Channel};
 
@@ -20,8 +20,8 @@ pub fn keys_on(stripe: u32) -> impl Iterator<Item = String> {
 }
 
 impl Client {
-    pub fn transactions(&self) -> TransactionsClient<Channel> {
-        TransactionsClient::new(self.channel.clone())
+    pub fn transactions(&self) -> TransactionsServiceClient<Channel> {
+        TransactionsServiceClient::new(self.channel.clone())
     }
 
     pub async fn begin(&self) -> Result<Self, Status> {

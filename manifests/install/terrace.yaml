@@ -113,6 +113,353 @@ spec:
                   type: string
                 maxItems: 256
                 type: array
+              cacheTemplate:
+                description: |-
+                  Lets apps create and destroy caches with these settings, as JCache, Spring and Hibernate do. A change applies to
+                  all that they have created, and removing it deletes them. Omitted: there are only the caches above.
+                nullable: true
+                properties:
+                  consistency:
+                    default: Eventual
+                    description: |-
+                      Strong: calls on a key are linearizable, near hits included, and locks hold back other owners. Eventual: a
+                      read through another sidecar may miss a write, for milliseconds when all is well and a lease at worst.
+                    enum:
+                    - Eventual
+                    - Strong
+                    type: string
+                  eviction:
+                    default: S3Fifo
+                    description: |-
+                      Which entries make room when the memory is full. S3Fifo: those that are seldom used, and first those used only
+                      once. Lru: the least recently used. Lfu: the least often used. Fifo: the oldest. None: no entry of this cache
+                      is evicted, and a write that does not fit fails.
+                    enum:
+                    - S3Fifo
+                    - Lru
+                    - Lfu
+                    - Fifo
+                    - None
+                    type: string
+                  loadTimeout:
+                    description: 'How long a load may take before the next caller
+                      takes over, from 1s to 1h. Omitted: 10s.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from 1s to 1h
+                      rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                        && duration(self) >= duration('1s') && duration(self) <= duration('1h')
+                  loader:
+                    description: 'Makes a get that misses ask the pod''s loader. Omitted:
+                      no read-through.'
+                    nullable: true
+                    properties:
+                      url:
+                        description: 'An HTTP endpoint in the app''s pod, such as
+                          http://127.0.0.1:8080/load. Omitted: the app registers over
+                          gRPC.'
+                        maxLength: 512
+                        nullable: true
+                        pattern: ^http://(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?(/[-A-Za-z0-9._~/%]*)?$
+                        type: string
+                    type: object
+                  maxCaches:
+                    default: 64
+                    description: How many caches apps may create, up to 256. Lowering
+                      it destroys none.
+                    format: int32
+                    maximum: 256
+                    minimum: 0
+                    type: integer
+                  mode:
+                    default: Partitioned
+                    description: |-
+                      Where values live. Partitioned: on the stripes, and sidecars keep what they read. Replicated: also, all of
+                      them, in every sidecar. Invalidation: only in the sidecar that put them, and the stripes keep their hashes.
+                      Cannot be changed from or to Invalidation.
+                    enum:
+                    - Partitioned
+                    - Replicated
+                    - Invalidation
+                    type: string
+                  nearCache:
+                    default:
+                      memory: 16Mi
+                    description: 'What each sidecar keeps: copies of what it has read,
+                      a replica, or the values of an Invalidation cache.'
+                    properties:
+                      memory:
+                        default: 16Mi
+                        description: The memory for them in each sidecar, up to 16Gi.
+                          0 turns the near cache off.
+                        maxLength: 32
+                        nullable: true
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - message: must be a size from 0 to 16Gi, such as 64Mi
+                          rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$')
+                            && quantity(string(self)).compareTo(quantity('0')) >=
+                            0 && quantity(string(self)).compareTo(quantity('16Gi'))
+                            <= 0
+                    type: object
+                  nonstop:
+                    default:
+                      behavior: Exception
+                      readTimeout: 5s
+                      writeTimeout: 5s
+                    description: What happens to calls for a stripe that does not
+                      answer.
+                    properties:
+                      behavior:
+                        default: Exception
+                        description: |-
+                          The answer once a timeout has passed. Exception: an error. Noop: reads miss and writes are dropped.
+                          LocalReads: reads get the near copy and writes are dropped. LocalReadsAndExceptionOnWrite: reads get the near
+                          copy and writes fail.
+                        enum:
+                        - Exception
+                        - Noop
+                        - LocalReads
+                        - LocalReadsAndExceptionOnWrite
+                        type: string
+                      readTimeout:
+                        default: 5s
+                        description: How long a read may take before it fails. Below
+                          2s, a failover can make reads fail.
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from 1ms to 876000h, such as
+                            90s or 1h30m (a day is 24h)
+                          rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                            && duration(self) >= duration('1ms') && duration(self)
+                            <= duration('876000h')
+                      writeTimeout:
+                        default: 5s
+                        description: |-
+                          How long a write may take before it fails. Unless it is a second above the lease, a failover
+                          or a dead sidecar can make writes fail.
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from 1ms to 876000h, such as
+                            90s or 1h30m (a day is 24h)
+                          rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                            && duration(self) >= duration('1ms') && duration(self)
+                            <= duration('876000h')
+                    type: object
+                  overflow:
+                    default: false
+                    description: |-
+                      Lets values leave memory for the disk, so that the cache can hold more than fits the memory. Keys stay in
+                      memory. Needs storage.
+                    type: boolean
+                  persistence:
+                    default: None
+                    description: |-
+                      What outlives the end of all members of a stripe. Periodic: all but the last second. Synced: every acknowledged
+                      write. Needs storage, and cannot be changed from or to None.
+                    enum:
+                    - None
+                    - Periodic
+                    - Synced
+                    type: string
+                  quota:
+                    description: |-
+                      The most that the cache holds on each stripe. Past that it evicts its own entries, or with eviction None
+                      refuses the write. Omitted: it shares the memory with the other caches.
+                    nullable: true
+                    properties:
+                      entries:
+                        description: 'The number of entries. Omitted: no limit.'
+                        format: int32
+                        maximum: 2147483647
+                        minimum: 1
+                        nullable: true
+                        type: integer
+                      size:
+                        description: 'The lengths of all keys and values, from 1Ki.
+                          Omitted: no limit.'
+                        maxLength: 32
+                        nullable: true
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - message: must be a size from 1Ki to 64Ti, such as 100Mi
+                          rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$')
+                            && quantity(string(self)).compareTo(quantity('1Ki')) >=
+                            0 && quantity(string(self)).compareTo(quantity('64Ti'))
+                            <= 0
+                    type: object
+                  timeToIdle:
+                    description: |-
+                      How long an entry lives without being read or written, such as 30m. Omitted: no limit. A put may set its own.
+                      A change applies to later writes.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from 1ms to 876000h, such as 90s
+                        or 1h30m (a day is 24h)
+                      rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                        && duration(self) >= duration('1ms') && duration(self) <=
+                        duration('876000h')
+                  timeToLive:
+                    description: |-
+                      How long an entry lives after it is written, such as 1h30m. Omitted: no limit. A put may set its own. A
+                      change applies to later writes.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from 1ms to 876000h, such as 90s
+                        or 1h30m (a day is 24h)
+                      rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                        && duration(self) >= duration('1ms') && duration(self) <=
+                        duration('876000h')
+                  transactions:
+                    default: None
+                    description: |-
+                      Unless None, every call on the entries needs a transaction. Local: begin, commit and rollback. Xa: a client
+                      also follows a transaction manager's outcome. XaStrict: the cache is also a full XA resource. Needs consistency
+                      Strong, and cannot be changed from or to None.
+                    enum:
+                    - None
+                    - Local
+                    - Xa
+                    - XaStrict
+                    type: string
+                  writer:
+                    description: 'Makes puts and removes reach a writer too. Omitted:
+                      none.'
+                    nullable: true
+                    properties:
+                      attempts:
+                        default: 20
+                        description: 'Behind: how many failures in a row it takes
+                          to give the oldest write up.'
+                        format: int32
+                        maximum: 2147483647
+                        minimum: 1
+                        type: integer
+                      batchSize:
+                        default: 100
+                        description: 'Behind: the most writes in one call, up to 1000.'
+                        format: int32
+                        maximum: 1000
+                        minimum: 1
+                        type: integer
+                      delay:
+                        default: 100ms
+                        description: 'Behind: the pause after a call, in which writes
+                          gather and are coalesced. A full batch ends it.'
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from 1ms to 876000h, such as
+                            90s or 1h30m (a day is 24h)
+                          rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                            && duration(self) >= duration('1ms') && duration(self)
+                            <= duration('876000h')
+                      mode:
+                        default: Through
+                        description: |-
+                          Through: a write returns once the writer of its own pod has taken it. Behind: it waits in a queue on the
+                          stripe, for the writer of any pod.
+                        enum:
+                        - Through
+                        - Behind
+                        type: string
+                      onRequest:
+                        default: false
+                        description: Only the calls that ask for the writer reach
+                          it. Otherwise all do that do not bypass it.
+                        type: boolean
+                      queueMemory:
+                        default: 16Mi
+                        description: |-
+                          Behind: the size of the queue on each stripe, of which a quarter of the cluster's memory is used at most.
+                          Writes wait while it is full.
+                        maxLength: 32
+                        nullable: true
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - message: must be a size from 0 to 16Gi, such as 64Mi
+                          rule: string(self).matches('^[0-9]+([.][0-9]+)?([KMGT]i|[kMGT]|[eE][0-9]{1,2})?$')
+                            && quantity(string(self)).compareTo(quantity('0')) >=
+                            0 && quantity(string(self)).compareTo(quantity('16Gi'))
+                            <= 0
+                      timeout:
+                        default: 10s
+                        description: How long one call of the writer may take, from
+                          1s to 1h.
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from 1s to 1h
+                          rule: self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                            && duration(self) >= duration('1s') && duration(self)
+                            <= duration('1h')
+                      url:
+                        description: 'An HTTP endpoint in the app''s pod, such as
+                          http://127.0.0.1:8080/write. Omitted: the app registers
+                          over gRPC.'
+                        maxLength: 512
+                        nullable: true
+                        pattern: ^http://(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?(/[-A-Za-z0-9._~/%]*)?$
+                        type: string
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: 'nonstop.behavior Noop and LocalReads evict the keys whose
+                    writes they drop, which eviction: None forbids'
+                  rule: self.eviction != 'None' || !(self.nonstop.behavior in ['Noop',
+                    'LocalReads'])
+                - message: 'transactions need consistency: Strong'
+                  rule: self.transactions == 'None' || self.consistency == 'Strong'
+                - message: nonstop.behavior Noop and LocalReads drop writes, which
+                    transactions forbid
+                  rule: self.transactions == 'None' || !(self.nonstop.behavior in
+                    ['Noop', 'LocalReads'])
+                - message: transactions cannot be turned on or off for a cache that
+                    exists; add one of another name
+                  rule: (self.transactions == 'None') == (oldSelf.transactions ==
+                    'None')
+                - message: mode cannot be changed from or to Invalidation; add a cache
+                    of another name
+                  rule: (self.mode == 'Invalidation') == (oldSelf.mode == 'Invalidation')
+                - message: mode Invalidation keeps no values on the stripes, which
+                    transactions need
+                  rule: self.mode != 'Invalidation' || self.transactions == 'None'
+                - message: mode Invalidation keeps no values on the stripes, which
+                    writer.mode Behind needs
+                  rule: self.mode != 'Invalidation' || !has(self.writer) || self.writer.mode
+                    != 'Behind'
+                - message: under nonstop.behavior Noop and LocalReads a write would
+                    pass the queue of writer.mode Behind
+                  rule: '!has(self.writer) || self.writer.mode != ''Behind'' || !(self.nonstop.behavior
+                    in [''Noop'', ''LocalReads''])'
+                - message: nonstop.behavior Noop and LocalReads drop writes, which
+                    persistence forbids
+                  rule: self.persistence == 'None' || !(self.nonstop.behavior in ['Noop',
+                    'LocalReads'])
+                - message: persistence Periodic could bring back half of a transaction;
+                    use Synced
+                  rule: self.persistence != 'Periodic' || self.transactions == 'None'
+                - message: mode Replicated pushes each change at once, so it cannot
+                    wait for persistence Synced; use Periodic
+                  rule: self.mode != 'Replicated' || self.persistence != 'Synced'
+                - message: mode Invalidation keeps no values on the stripes, so it
+                    has no persistence and no overflow
+                  rule: self.mode != 'Invalidation' || (self.persistence == 'None'
+                    && !self.overflow)
+                - message: persistence cannot be turned on or off for a cache that
+                    exists; export it, and import it into a new one
+                  rule: (self.persistence == 'None') == (oldSelf.persistence == 'None')
+                - message: overflow cannot be turned off, and can be turned on only
+                    for a persistent cache
+                  rule: self.overflow == oldSelf.overflow || (self.overflow && self.persistence
+                    != 'None')
               caches:
                 default:
                 - consistency: Eventual
@@ -1973,6 +2320,9 @@ spec:
             - message: a cache with persistence or overflow needs storage
               rule: has(self.storage) || self.caches.all(cache, cache.persistence
                 == 'None' && !cache.overflow)
+            - message: a cacheTemplate with persistence or overflow needs storage
+              rule: has(self.storage) || !has(self.cacheTemplate) || (self.cacheTemplate.persistence
+                == 'None' && !self.cacheTemplate.overflow)
           status:
             description: The state of the cluster, as the operator last saw it.
             nullable: true

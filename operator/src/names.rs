@@ -10,6 +10,8 @@ pub const PULL_SECRET: &str = "terrace-image-pull";
 /// What a user puts on a pod to get the sidecar.
 pub const CLUSTER_LABEL: &str = "terrace.dev/cluster";
 pub const NAMESPACE_LABEL: &str = "terrace.dev/namespace";
+/// With "true", the pod gets what an embedded sidecar needs, and no container.
+pub const EMBEDDED_ANNOTATION: &str = "terrace.dev/embedded";
 pub const INJECTED_ANNOTATION: &str = "terrace.dev/injected";
 /// On every object of a cluster. Not `CLUSTER_LABEL`, which would give its members sidecars.
 pub const OWNER_LABEL: &str = "terrace.dev/part-of";

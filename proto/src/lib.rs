@@ -1,6 +1,7 @@
 //! The public API ([`v1`]), the internal protocol ([`internal`]), and what both sides of each must agree on.
 
 mod batch;
+mod catalog;
 pub mod limits;
 mod operation;
 mod protocols;
@@ -10,6 +11,7 @@ mod slot_set;
 mod topology;
 mod transaction;
 
+pub use catalog::CatalogRefusal;
 pub use protocols::{NoCommonProtocol, PROTOCOLS};
 pub use slot::{SHARDS, SLOTS, SLOTS_PER_SHARD, Slot, key_hash};
 pub use slot_set::SlotSet;
@@ -29,6 +31,22 @@ pub mod v1 {
 
     /// The header, in gRPC and HTTP, of an answer that a nonstop behaviour made up. Its value is `true`.
     pub const DEGRADED_HEADER: &str = "terrace-degraded";
+
+    impl call::Request {
+        pub fn cache(&self) -> &str {
+            match self {
+                Self::Get(it) => &it.cache,
+                Self::Put(it) => &it.cache,
+                Self::Remove(it) => &it.cache,
+                Self::Contains(it) => &it.cache,
+                Self::Clear(it) => &it.cache,
+                Self::Size(it) => &it.cache,
+                Self::Scan(it) => &it.cache,
+                Self::Increment(it) => &it.cache,
+                Self::SetExpiry(it) => &it.cache,
+            }
+        }
+    }
 }
 
 /// What sidecars, nodes and the arbiter speak to each other.

@@ -11,6 +11,7 @@ pub const GROUPS: usize = 32;
 pub const GROUP_BYTES: usize = 256;
 pub const CONTEXT_BYTES: usize = 4 * KIB;
 pub const HASH_BYTES: usize = 64;
+pub const CACHE_NAME_BYTES: usize = 255;
 /// A longer reason for a failure is cut.
 pub const REASON_CHARS: usize = 256;
 pub const TRANSACTION_MS: u64 = 3_600_000;

@@ -209,6 +209,10 @@ impl Operation {
         self.extra.as_ref().is_some_and(|extra| extra.is_hash)
     }
 
+    pub fn retimes(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.retimes)
+    }
+
     pub fn groups(&self) -> &[String] {
         self.extra.as_ref().map_or(&[], |extra| &extra.groups)
     }

@@ -18,6 +18,8 @@ pub struct Plan {
     pub durations: Durations,
     /// The record gives them their ids.
     pub caches: Vec<CacheSettings>,
+    pub template: Option<CacheSettings>,
+    pub most_created: u32,
     pub allowed_namespaces: Vec<String>,
     pub failed_writes: u32,
     pub move_rate: u64,
@@ -38,9 +40,19 @@ impl Plan {
         plan
     }
 
+    /// Those of the spec, and then those that apps have created, with the template's settings.
+    pub fn caches_after(&self, record: &Topology) -> Vec<CacheSettings> {
+        let stays = |old: &&CacheSettings| old.is_from_template() && self.caches.iter().all(|it| it.name != old.name);
+        let created = record.caches.iter().filter(stays).filter_map(|old| {
+            Some(CacheSettings { name: old.name.clone(), creator: old.creator, ..self.template.clone()? })
+        });
+        self.caches.iter().cloned().chain(created).collect()
+    }
+
     /// A persistent cache of the record whose entries this plan would not keep.
     pub fn would_empty<'a>(&self, record: &'a Topology) -> Option<&'a str> {
-        let is_kept = |old: &CacheSettings| self.caches.iter().any(|new| new.name == old.name && new.can_follow(old));
+        let caches = self.caches_after(record);
+        let is_kept = |old: &CacheSettings| caches.iter().any(|new| new.name == old.name && new.can_follow(old));
         record.caches.iter().find(|old| old.is_persistent() && !is_kept(old)).map(|cache| cache.name.as_str())
     }
 }

@@ -23,6 +23,8 @@ enum Command {
     Run { cache: String },
     /// Write a little over the Unix socket, and end
     Job { cache: String },
+    /// Create a cache through an embedded sidecar, add 1 to its key "counter", and print that
+    Embedded { cache: String },
     /// Add to the key "counter" until there is a key "stop", and print how much
     Count { cache: String },
     /// Make transfers across two stripes of the cache "money" until there is a key "stop", and print how many. The
@@ -62,6 +64,12 @@ async fn main() -> Result<()> {
             });
             println!("{}", gets.buffer_unordered(16).try_fold(0, async |sum, missing| Ok(sum + missing)).await?);
             return Ok(());
+        }
+        Command::Embedded { cache } => {
+            let client = terrace_client::Embedded::from_env()?.start().await;
+            client.create_cache(&cache).await?;
+            println!("{}", client.cache::<i64>(&cache).increment("counter", 1).await?.value);
+            return Ok(client.shut_down().await?);
         }
         Command::Count { cache } => {
             println!("{}", count(&Client::connect(&env::var("TERRACE_ADDR")?, &cache).await?).await?);

@@ -39,6 +39,25 @@ async fn the_sidecar_is_there_before_the_app_starts_and_until_it_has_ended() {
 }
 
 #[tokio::test]
+async fn a_pod_can_have_the_credentials_alone_and_create_a_cache() {
+    let namespace = Namespace::with_cluster("embedded", json!({"memory": "16Mi", "cacheTemplate": {}})).await;
+    for count in ["1", "2"] {
+        let mut pod = app(&format!("app-{count}"), "embedded");
+        pod["spec"]["containers"][0]["command"][2] = "com.shop.Cart$Line".into();
+        pod["metadata"]["annotations"] = json!({"terrace.dev/embedded": "yes"});
+        assert!(namespace.send("create -f -", &pod).unwrap_err().contains("must be true or false"));
+        pod["metadata"]["annotations"] = json!({"terrace.dev/embedded": "true"});
+        namespace.create_pod(&pod).await;
+        namespace.run(&format!("wait --for jsonpath={{.status.phase}}=Succeeded pod/app-{count} --timeout 2m"));
+        assert!(namespace.get(&format!("pod/app-{count}"))["spec"]["initContainers"].is_null());
+        assert_eq!(namespace.run(&format!("logs app-{count}")).trim(), count);
+        // The operator follows this, and must keep the cache.
+        namespace.change(json!({"cacheTemplate": {"timeToLive": format!("{count}h")}}));
+        namespace.settled().await;
+    }
+}
+
+#[tokio::test]
 async fn a_label_that_cannot_work_is_pointed_out() {
     let namespace = Namespace::new("labels").await;
     namespace.create_pod(&app("app", "run")).await;

@@ -9,7 +9,7 @@ use std::{
 };
 
 use terrace_e2e::{Client, eventually};
-use terrace_proto::v1::{ERROR_HEADER, condition::Test, lock_event::Event};
+use terrace_proto::v1::{ERROR_HEADER, condition::Test, lock_response::Event};
 use tokio::{task::JoinSet, time::sleep};
 use tonic::Status;
 

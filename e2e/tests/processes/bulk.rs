@@ -3,15 +3,14 @@ use std::time::Duration;
 use bytes::Bytes;
 use terrace_e2e::{Client, Dev, eventually, process::Signal};
 use terrace_proto::v1::{
-    BulkResponse, ErrorCode, GetAllRequest, GetBulkLoadRequest, NewEntry, PutAllRequest, RemoveAllRequest,
+    ErrorCode, GetAllRequest, GetBulkLoadRequest, KeyResult, NewEntry, PutAllRequest, RemoveAllRequest,
     SetBulkLoadRequest, key_result::Response,
 };
 use tonic::Code;
 
 use crate::assert_error;
 
-fn responses(response: tonic::Response<BulkResponse>, keys: &[Bytes]) -> Vec<Response> {
-    let results = response.into_inner().results;
+fn responses(results: Vec<KeyResult>, keys: &[Bytes]) -> Vec<Response> {
     assert!(results.iter().map(|result| &result.key).eq(keys));
     results.into_iter().map(|result| result.response.unwrap()).collect()
 }
@@ -19,13 +18,13 @@ fn responses(response: tonic::Response<BulkResponse>, keys: &[Bytes]) -> Vec<Res
 async fn set_load(client: &Client, enabled: bool) {
     let status =
         client.grpc().set_bulk_load(SetBulkLoadRequest { cache: client.cache.clone(), enabled }).await.unwrap();
-    assert_eq!(status.into_inner().here, enabled);
+    assert_eq!(status.into_inner().status.unwrap().here, enabled);
 }
 
 /// Whether the cache is in bulk-load mode anywhere, and at this sidecar.
 async fn loading(client: &Client, wait: Duration) -> (bool, bool) {
     let request = GetBulkLoadRequest { cache: client.cache.clone(), wait: wait.try_into().ok() };
-    let status = client.grpc().get_bulk_load(request).await.unwrap().into_inner();
+    let status = client.grpc().get_bulk_load(request).await.unwrap().into_inner().status.unwrap();
     (status.anywhere, status.here)
 }
 
@@ -41,7 +40,7 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
         .grpc()
         .put_all(PutAllRequest { transaction: String::new(), cache: cache(), entries, ..Default::default() })
         .await;
-    for (place, response) in responses(put.unwrap(), &keys[..200]).into_iter().enumerate() {
+    for (place, response) in responses(put.unwrap().into_inner().results, &keys[..200]).into_iter().enumerate() {
         match response {
             Response::Error(error) => assert!(place == 7 && error.code() == ErrorCode::LimitExceeded),
             other => assert!(place != 7 && matches!(other, Response::Put(put) if put.applied)),
@@ -58,7 +57,7 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
         })
         .await
         .unwrap();
-    for (place, response) in responses(removed, &keys[150..250]).into_iter().enumerate() {
+    for (place, response) in responses(removed.into_inner().results, &keys[150..250]).into_iter().enumerate() {
         assert!(matches!(response, Response::Remove(remove) if remove.removed == (place < 50)));
     }
 
@@ -69,7 +68,7 @@ async fn each_key_of_a_bulk_call_has_its_own_result() {
         .await
         .unwrap();
     let record = dev.record();
-    for (place, (response, key)) in responses(read, &keys).into_iter().zip(&keys).enumerate() {
+    for (place, (response, key)) in responses(read.into_inner().results, &keys).into_iter().zip(&keys).enumerate() {
         let is_frozen = record.stripe_of(terrace_proto::Slot::of(key)) == 1;
         let expected = (place < 150 && place != 7).then_some(key);
         match response {
@@ -105,7 +104,7 @@ async fn a_response_ends_at_the_limit_and_says_which_keys_are_missing() {
         })
         .await
         .unwrap();
-    let responses = responses(read, &keys);
+    let responses = responses(read.into_inner().results, &keys);
     assert!(responses[..9].iter().all(|response| matches!(response, Response::Get(get) if get.entry.is_some())));
     assert!(matches!(&responses[9], Response::Error(error) if error.message.contains("64 MiB")));
 }

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use terrace_e2e::{Client, eventually};
 use terrace_proto::v1::{
     Loaded, Rejection, ServeRequest, ServeResponse, Write, Written,
-    backing_client::BackingClient,
+    backing_service_client::BackingServiceClient,
     serve_request::{Register, Request},
     serve_response::Call,
 };
@@ -104,7 +104,7 @@ impl Database {
             let (answers, requests) = mpsc::channel(16);
             let register = Register { cache: client.cache.clone(), loader, writer };
             answers.send(ServeRequest { id: 0, request: Some(Request::Register(register)) }).await.unwrap();
-            let mut backing = BackingClient::new(client.channel.clone());
+            let mut backing = BackingServiceClient::new(client.channel.clone());
             let mut calls = backing.serve(ReceiverStream::new(requests)).await.unwrap().into_inner();
             assert!(matches!(calls.message().await.unwrap().unwrap().call, Some(Call::Registered(_))));
             let this = self.clone();

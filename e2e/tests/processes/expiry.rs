@@ -52,3 +52,34 @@ async fn expiry_times_and_their_prolonging_survive_a_promotion() {
     let (read, live) = tokio::join!(lasted("read", last_read), lasted("live", written));
     assert!(read >= IDLE && live >= 2 * IDLE, "{read:?} {live:?}");
 }
+
+#[tokio::test]
+async fn a_new_expiry_reaches_copies_and_the_disk_and_leaves_the_rest_of_the_entry() {
+    use terrace_client::{Client, Expiry};
+
+    let caches = [
+        ("near", ""),
+        ("replicated", "mode: Replicated"),
+        ("hashes", "mode: Invalidation"),
+        ("backed", "loader: {}, writer: {}"),
+        ("spilled", "overflow: true, persistence: Synced"),
+    ];
+    let specs = caches.map(|(name, more)| format!("{{name: {name}, consistency: Strong, {more}}}"));
+    let dev = Dev::start(&format!("{{storage: {{size: 1Gi}}, caches: [{}]}}", specs.join(", ")), 2).await;
+    let clients = [0, 1].map(|sidecar| Client::new(&dev.grpc(sidecar)).unwrap());
+    for (name, _) in caches {
+        let [own, other] = clients.each_ref().map(|client| client.cache::<u8>(name));
+        let hour = Expiry::after(Duration::from_secs(3600));
+        assert!(!own.set_expiry("key", hour).await.unwrap().value);
+        other.put("key", &1).groups(["group"]).to_writer(false).await.unwrap();
+        let before = other.get("key").entry().await.unwrap().value;
+        assert!(own.set_expiry("key", hour).await.unwrap().value);
+        assert_eq!(other.get("key").entry().await.unwrap().value, before, "{name}");
+        let (_, details) = dev.client(1, name).await.contents().await.unwrap().pop_first().unwrap().1;
+        assert!(details.groups == ["group"] && details.time_to_live.is_some_and(|it| it.seconds > 3000), "{name}");
+
+        assert!(own.set_expiry("key", Expiry::after(Duration::from_millis(1))).await.unwrap().value);
+        let is_gone = async || other.get("key").bypass_loader().await.unwrap().is_none().then_some(());
+        terrace_e2e::eventually("it has expired", is_gone).await;
+    }
+}

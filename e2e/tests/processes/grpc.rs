@@ -143,7 +143,7 @@ async fn a_stripe_that_does_not_answer_fails_its_own_calls_only() {
 async fn health_and_reflection_are_served() {
     let dev = Dev::start("{mirrors: 0}", 1).await;
     let channel = dev.client(0, "default").await.channel;
-    for service in ["", "terrace.v1.Cache"] {
+    for service in ["", "terrace.v1.CacheService"] {
         let health = HealthClient::new(channel.clone()).check(HealthCheckRequest { service: service.into() }).await;
         assert_eq!(health.unwrap().get_ref().status(), ServingStatus::Serving);
     }
@@ -158,7 +158,7 @@ async fn health_and_reflection_are_served() {
     let mut answers = answers.unwrap().into_inner();
     let mut next = async || answers.message().await.unwrap().unwrap().message_response.unwrap();
     let MessageResponse::ListServicesResponse(list) = next().await else { panic!() };
-    assert!(list.service.iter().any(|service| service.name == "terrace.v1.Cache"));
+    assert!(list.service.iter().any(|service| service.name == "terrace.v1.CacheService"));
     assert!(list.service.iter().all(|service| !service.name.contains("internal")));
     assert!(matches!(next().await, MessageResponse::FileDescriptorResponse(_)));
 }

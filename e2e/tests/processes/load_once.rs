@@ -2,7 +2,7 @@ use futures::future::join_all;
 use terrace_e2e::{Client, Dev, eventually, process::Signal};
 use terrace_proto::v1::{
     GetRequest, GetResponse, LoadOnceRequest, LoadOnceResponse, Loaded, RemoveGroupRequest,
-    backing_client::BackingClient,
+    backing_service_client::BackingServiceClient,
     load_once_request::{Request, Start},
     load_once_response::Response,
 };
@@ -21,7 +21,7 @@ impl Load {
         sender.send(LoadOnceRequest { request: Some(Request::Start(start)) }).await.unwrap();
         Self(
             sender,
-            BackingClient::new(client.channel.clone())
+            BackingServiceClient::new(client.channel.clone())
                 .load_once(ReceiverStream::new(requests))
                 .await
                 .unwrap()

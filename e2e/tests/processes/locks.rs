@@ -1,7 +1,7 @@
 use std::time::{Duration, Instant};
 
 use terrace_e2e::{Client, Dev, Lock, load::Load, process::Signal};
-use terrace_proto::v1::{GetRequest, LockMode, PutRequest, lock_event::Event, lock_request::Acquire};
+use terrace_proto::v1::{GetRequest, LockMode, PutRequest, lock_request::Acquire, lock_response::Event};
 use tonic::{Code, Status};
 
 use crate::assert_error;

@@ -3,7 +3,9 @@
 mod asynchronous;
 mod behind;
 mod bulk;
+mod catalog;
 mod cli;
+mod conformance;
 mod database;
 mod dev;
 mod endpoints;
@@ -25,6 +27,7 @@ mod persistence;
 mod pipeline;
 mod replicated;
 mod resharding;
+mod rust_client;
 mod sample;
 mod security;
 mod strangers;
@@ -37,7 +40,9 @@ mod xa;
 
 use futures::TryStreamExt;
 use terrace_e2e::{Client, Dev};
-use terrace_proto::v1::{ERROR_HEADER, FailedWrite, ListFailedWritesRequest, cluster_client::ClusterClient};
+use terrace_proto::v1::{
+    ERROR_HEADER, FailedWrite, ListFailedWritesRequest, cluster_service_client::ClusterServiceClient,
+};
 use tonic::{Code, Status};
 
 #[track_caller]
@@ -57,6 +62,7 @@ async fn text(client: &Client, key: &str) -> Option<String> {
 }
 
 async fn failed_writes(client: &Client) -> Vec<FailedWrite> {
-    let list = ClusterClient::new(client.channel.clone()).list_failed_writes(ListFailedWritesRequest::default()).await;
-    list.unwrap().into_inner().try_collect().await.unwrap()
+    let list =
+        ClusterServiceClient::new(client.channel.clone()).list_failed_writes(ListFailedWritesRequest::default()).await;
+    list.unwrap().into_inner().map_ok(|it| it.write.unwrap()).try_collect().await.unwrap()
 }

@@ -1,7 +1,9 @@
 use std::{fs, time::Duration};
 
 use terrace_e2e::{Client, Dev, eventually, eventually_within, http, process::Signal};
-use terrace_proto::v1::{DEGRADED_HEADER, GetAllRequest, GetResponse, ScanRequest, condition::Test, lock_event::Event};
+use terrace_proto::v1::{
+    DEGRADED_HEADER, GetAllRequest, GetResponse, ScanRequest, condition::Test, lock_response::Event,
+};
 use tonic::Code;
 
 use crate::assert_error;

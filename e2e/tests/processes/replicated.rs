@@ -1,5 +1,7 @@
 use terrace_e2e::{Client, Dev, eventually, load::Load, process::Signal, rounds};
-use terrace_proto::v1::{DescribeCacheRequest, ReplicaState, cluster_client::ClusterClient, condition::Test};
+use terrace_proto::v1::{
+    DescribeCacheRequest, ReplicaState, cluster_service_client::ClusterServiceClient, condition::Test,
+};
 use tonic::Code;
 
 use crate::{assert_error, text, three};
@@ -7,7 +9,7 @@ use crate::{assert_error, text, three};
 async fn replica_is(client: &Client, state: ReplicaState) {
     eventually(&format!("the replica is {state:?}"), async || {
         let request = DescribeCacheRequest { cache: client.cache.clone() };
-        let described = ClusterClient::new(client.channel.clone()).describe_cache(request).await.ok()?;
+        let described = ClusterServiceClient::new(client.channel.clone()).describe_cache(request).await.ok()?;
         (described.get_ref().replica() == state).then_some(())
     })
     .await;

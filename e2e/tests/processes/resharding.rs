@@ -1,7 +1,7 @@
 use terrace_e2e::{Dev, Writer, eventually, load::Load, process::Signal, terrace};
 use terrace_proto::{
     internal::Move,
-    v1::{PutRequest, XaCode, lock_event::Event},
+    v1::{PutRequest, XaCode, lock_response::Event},
 };
 use tonic::Code;
 

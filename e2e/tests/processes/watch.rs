@@ -2,7 +2,8 @@ use std::{collections::VecDeque, process::Stdio, time::Duration};
 
 use terrace_e2e::{Client, Dev, process::Signal, terrace};
 use terrace_proto::v1::{
-    WatchEvent, WatchRequest, WatchResponse, events_client::EventsClient, watch_event::Kind, watch_request::Keys,
+    WatchEvent, WatchRequest, WatchResponse, events_service_client::EventsServiceClient, watch_event::Kind,
+    watch_request::Keys,
 };
 use tokio::{
     io::{AsyncBufRead, AsyncBufReadExt, AsyncWriteExt, BufReader},
@@ -19,7 +20,7 @@ pub struct Watch(Streaming<WatchResponse>, VecDeque<WatchEvent>);
 
 impl Watch {
     pub async fn start(client: &Client, request: WatchRequest) -> Self {
-        let stream = EventsClient::new(client.channel.clone())
+        let stream = EventsServiceClient::new(client.channel.clone())
             .watch(WatchRequest { cache: client.cache.clone(), ..request })
             .await;
         let mut watch = Self(stream.unwrap().into_inner(), VecDeque::new());

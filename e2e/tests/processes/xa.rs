@@ -3,7 +3,8 @@ use std::time::Duration;
 use futures::future::try_join_all;
 use terrace_e2e::{Client, Dev, eventually, process::Signal, terrace};
 use terrace_proto::v1::{
-    self, XaCode as Xa, Xid, xa_client::XaClient, xa_end_request::Flag as End, xa_start_request::Flag as Start,
+    self, XaCode as Xa, Xid, xa_end_request::Flag as End, xa_service_client::XaServiceClient,
+    xa_start_request::Flag as Start,
 };
 use tonic::{Code, Request, transport::Channel};
 
@@ -27,46 +28,68 @@ impl Branch {
         Self { client: client.await, xid: Some(xid), timeout: None }
     }
 
-    fn xa(&self) -> XaClient<Channel> {
-        XaClient::new(self.client.channel.clone())
+    fn xa(&self) -> XaServiceClient<Channel> {
+        XaServiceClient::new(self.client.channel.clone())
     }
 
     async fn start(&mut self, flag: Start) -> Xa {
         let timeout = self.timeout.map(|it| it.try_into().unwrap());
         let request = v1::XaStartRequest { xid: self.xid.clone(), flag: flag.into(), timeout };
-        let response = self.xa().start(request).await.unwrap().into_inner();
-        if response.code() == Xa::Ok {
+        let response = self.xa().xa_start(request).await.unwrap().into_inner();
+        let code = response.result.unwrap().code();
+        if code == Xa::Ok {
             self.client = self.client.inside(&response.transaction);
         }
-        response.code()
+        code
     }
 
     async fn end(&self, flag: End) -> Xa {
-        self.xa().end(v1::XaEndRequest { xid: self.xid.clone(), flag: flag.into() }).await.unwrap().get_ref().code()
+        self.xa()
+            .xa_end(v1::XaEndRequest { xid: self.xid.clone(), flag: flag.into() })
+            .await
+            .unwrap()
+            .into_inner()
+            .result
+            .unwrap()
+            .code()
     }
 
     pub async fn prepare(&self) -> Xa {
-        self.xa().prepare(v1::XaPrepareRequest { xid: self.xid.clone() }).await.unwrap().get_ref().code()
+        self.xa()
+            .xa_prepare(v1::XaPrepareRequest { xid: self.xid.clone() })
+            .await
+            .unwrap()
+            .into_inner()
+            .result
+            .unwrap()
+            .code()
     }
 
     pub async fn commit(&self, one_phase: bool) -> Xa {
         let request = v1::XaCommitRequest { xid: self.xid.clone(), one_phase, heuristic: false };
-        self.xa().commit(request).await.unwrap().get_ref().code()
+        self.xa().xa_commit(request).await.unwrap().into_inner().result.unwrap().code()
     }
 
     async fn roll_back(&self) -> Xa {
         let request = v1::XaRollbackRequest { xid: self.xid.clone(), heuristic: false };
-        self.xa().rollback(request).await.unwrap().get_ref().code()
+        self.xa().xa_rollback(request).await.unwrap().into_inner().result.unwrap().code()
     }
 
     async fn forget(&self) -> Xa {
-        self.xa().forget(v1::XaForgetRequest { xid: self.xid.clone() }).await.unwrap().get_ref().code()
+        self.xa()
+            .xa_forget(v1::XaForgetRequest { xid: self.xid.clone() })
+            .await
+            .unwrap()
+            .into_inner()
+            .result
+            .unwrap()
+            .code()
     }
 
     /// Its state, if recovery lists it.
     pub async fn listed(&self) -> Option<Xa> {
-        let response = self.xa().recover(v1::XaRecoverRequest {}).await.unwrap().into_inner();
-        assert_eq!(response.code(), Xa::Ok);
+        let response = self.xa().xa_recover(v1::XaRecoverRequest {}).await.unwrap().into_inner();
+        assert_eq!(response.result.unwrap().code(), Xa::Ok);
         response.branches.iter().find(|branch| branch.xid == self.xid).map(|branch| branch.state())
     }
 
@@ -142,13 +165,13 @@ async fn a_manager_that_gave_up_on_a_call_can_roll_back_or_ask_again() {
     it.work("committed").await;
     dev.signal_members(Signal::SIGSTOP);
     let commit = hurried(v1::XaCommitRequest { xid: it.xid.clone(), one_phase: true, heuristic: false });
-    assert_eq!(it.xa().commit(commit).await.unwrap().get_ref().code(), Xa::Rmfail);
+    assert_eq!(it.xa().xa_commit(commit).await.unwrap().into_inner().result.unwrap().code(), Xa::Rmfail);
     assert_eq!(tokio::join!(it.commit(true), thaw()).0, Xa::Ok);
 
     it.work("rolled back").await;
     dev.signal_members(Signal::SIGSTOP);
     let prepare = hurried(v1::XaPrepareRequest { xid: it.xid.clone() });
-    assert_eq!(it.xa().prepare(prepare).await.unwrap().get_ref().code(), Xa::Rmfail);
+    assert_eq!(it.xa().xa_prepare(prepare).await.unwrap().into_inner().result.unwrap().code(), Xa::Rmfail);
     assert_eq!(tokio::join!(it.roll_back(), thaw()).0, Xa::Ok);
     assert_eq!((it.listed().await, it.values().await), (None, vec!["committed".into(); 2]));
     no_soft_locks(&dev).await;

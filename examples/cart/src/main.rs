@@ -7,7 +7,7 @@ use std::{collections::BTreeSet, time::Duration};
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use futures::future::try_join_all;
-use terrace_proto::v1::{cache_client::CacheClient, condition::Test};
+use terrace_proto::v1::{cache_service_client::CacheServiceClient, condition::Test};
 use tokio::time::sleep;
 
 use self::stock::{Item, Stock};
@@ -34,7 +34,7 @@ async fn main() -> Result<()> {
     let name = format!("ticket-{:08x}", fastrand::u32(..));
     let mut items = Vec::new();
     for address in &options.sidecars {
-        let client = CacheClient::connect(format!("http://{address}")).await;
+        let client = CacheServiceClient::connect(format!("http://{address}")).await;
         items.push(Item {
             client: client.with_context(|| format!("no sidecar answers at {address}"))?,
             name: name.clone(),

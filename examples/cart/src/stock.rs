@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, time::Duration};
 
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
-use terrace_proto::v1::{Condition, GetRequest, PutRequest, cache_client::CacheClient, condition::Test};
+use terrace_proto::v1::{Condition, GetRequest, PutRequest, cache_service_client::CacheServiceClient, condition::Test};
 use tokio::time::sleep;
 use tonic::{Code, Status, transport::Channel};
 
@@ -19,7 +19,7 @@ pub struct Stock {
 
 #[derive(Clone)]
 pub struct Item {
-    pub client: CacheClient<Channel>,
+    pub client: CacheServiceClient<Channel>,
     pub name: String,
 }
 

@@ -10,7 +10,7 @@ use terrace_proto::{
     limits::MESSAGE_BYTES,
     v1::{
         Loaded, ServeRequest, ServeResponse, Written,
-        backing_client::BackingClient,
+        backing_service_client::BackingServiceClient,
         serve_request::{Register, Request},
         serve_response::Call,
     },
@@ -44,7 +44,8 @@ async fn main() {
 
 async fn serve(options: &Options) -> Result<()> {
     let table = Table::open(&options.database).await.context("cannot use the database")?;
-    let client = BackingClient::connect(format!("http://{}", options.addr)).await.context("no sidecar answers")?;
+    let client =
+        BackingServiceClient::connect(format!("http://{}", options.addr)).await.context("no sidecar answers")?;
     let (answers, requests) = mpsc::channel(1);
     let register = Register { cache: "orders".into(), loader: true, writer: true };
     answers.send(ServeRequest { id: 0, request: Some(Request::Register(register)) }).await?;

@@ -12,8 +12,8 @@ use clap::Args;
 use terrace_proto::{
     limits::MESSAGE_BYTES,
     v1::{
-        FailedWrite, ListFailedWritesRequest, WatchEvent, WatchRequest, cluster_client::ClusterClient,
-        events_client::EventsClient, watch_event::Kind, watch_request::Keys,
+        FailedWrite, ListFailedWritesRequest, WatchEvent, WatchRequest, cluster_service_client::ClusterServiceClient,
+        events_service_client::EventsServiceClient, watch_event::Kind, watch_request::Keys,
     },
 };
 
@@ -54,7 +54,7 @@ fn quoted(bytes: &[u8]) -> String {
 
 pub async fn watch(Watch { cache, key, prefix, values, sidecar }: Watch) -> Result<()> {
     let keys = key.map(|key| Keys::Key(key.into_vec().into())).or(prefix.map(|it| Keys::Prefix(it.into_vec().into())));
-    let mut client = EventsClient::new(sidecar.connect().await?).max_decoding_message_size(MESSAGE_BYTES);
+    let mut client = EventsServiceClient::new(sidecar.connect().await?).max_decoding_message_size(MESSAGE_BYTES);
     let stream = client.watch(WatchRequest { cache, keys, values, old_values: values }).await;
     let mut stream = stream.map_err(|status| sidecar.explain(status))?.into_inner();
     while let Some(response) = stream.message().await.map_err(|status| sidecar.explain(status))? {
@@ -78,11 +78,11 @@ fn line(event: &WatchEvent) -> String {
 
 pub async fn failed(Failed { cache, sidecar }: Failed) -> Result<()> {
     let request = ListFailedWritesRequest { cache: cache.unwrap_or_default() };
-    let stream = ClusterClient::new(sidecar.connect().await?).list_failed_writes(request).await;
+    let stream = ClusterServiceClient::new(sidecar.connect().await?).list_failed_writes(request).await;
     let (mut stream, mut rows) = (stream.map_err(|status| sidecar.explain(status))?.into_inner(), Vec::new());
     let end = loop {
         match stream.message().await {
-            Ok(Some(write)) => rows.push(row(&write)),
+            Ok(Some(response)) => rows.extend(response.write.iter().map(row)),
             end => break end,
         }
     };

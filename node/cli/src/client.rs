@@ -12,7 +12,7 @@ use anyhow::{Context, Result, anyhow};
 use clap::Args;
 use terrace_proto::{
     limits::{MESSAGE_BYTES, VALUE_BYTES},
-    v1::{GetRequest, PutRequest, RemoveRequest, cache_client::CacheClient},
+    v1::{GetRequest, PutRequest, RemoveRequest, cache_service_client::CacheServiceClient},
 };
 use terrace_runtime::root_cause;
 use tonic::{
@@ -50,8 +50,8 @@ impl Sidecar {
             .map_err(|error| anyhow!("no sidecar answers at {addr}: {}; `terrace dev` starts one", root_cause(&error)))
     }
 
-    pub async fn cache(&self) -> Result<CacheClient<Channel>> {
-        Ok(CacheClient::new(self.connect().await?).max_decoding_message_size(MESSAGE_BYTES))
+    pub async fn cache(&self) -> Result<CacheServiceClient<Channel>> {
+        Ok(CacheServiceClient::new(self.connect().await?).max_decoding_message_size(MESSAGE_BYTES))
     }
 
     /// The sidecar's own errors speak for themselves. Others come from the connection.

@@ -1,3 +1,4 @@
+mod caches;
 mod changes;
 mod client;
 mod dev;
@@ -31,6 +32,8 @@ enum Command {
     Put(client::Put),
     /// Remove a key
     Remove(client::Entry),
+    /// List the caches, or create or destroy one from the cluster's cacheTemplate
+    Caches(caches::Options),
     /// Print the changes to a cache as they happen
     Watch(changes::Watch),
     /// List the asynchronous and write-behind writes that have failed
@@ -81,6 +84,7 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Get(entry) => return client::get(entry).await,
         Command::Put(put) => client::put(put).await?,
         Command::Remove(entry) => client::remove(entry).await?,
+        Command::Caches(options) => caches::run(options).await?,
         Command::Watch(watch) => changes::watch(watch).await?,
         Command::Failed(failed) => changes::failed(failed).await?,
         Command::Export(export) => transfer::export(export).await?,

@@ -5,7 +5,8 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use clap::{Args, Subcommand};
 use terrace_proto::v1::{
-    XaBranch, XaCode, XaCommitRequest, XaForgetRequest, XaRecoverRequest, XaRollbackRequest, Xid, xa_client::XaClient,
+    XaBranch, XaCode, XaCommitRequest, XaForgetRequest, XaRecoverRequest, XaRollbackRequest, Xid,
+    xa_service_client::XaServiceClient,
 };
 
 use crate::{
@@ -47,27 +48,33 @@ pub async fn run(Options { command }: Options) -> Result<()> {
         Command::Rollback(named) => (named, "rolled back; it stays listed until it is forgotten\n"),
         Command::Forget(named) => (named, "forgotten\n"),
     };
-    let (mut client, xid) = (XaClient::new(sidecar.connect().await?), Some(xid.clone()));
-    let response = match command {
-        Command::Commit(_) => client.commit(XaCommitRequest { xid, one_phase: false, heuristic: true }).await,
-        Command::Rollback(_) => client.rollback(XaRollbackRequest { xid, heuristic: true }).await,
-        _ => client.forget(XaForgetRequest { xid }).await,
+    let (mut client, xid) = (XaServiceClient::new(sidecar.connect().await?), Some(xid.clone()));
+    let result = match command {
+        Command::Commit(_) => {
+            let request = XaCommitRequest { xid, one_phase: false, heuristic: true };
+            client.xa_commit(request).await.map(|it| it.into_inner().result)
+        }
+        Command::Rollback(_) => {
+            client.xa_rollback(XaRollbackRequest { xid, heuristic: true }).await.map(|it| it.into_inner().result)
+        }
+        _ => client.xa_forget(XaForgetRequest { xid }).await.map(|it| it.into_inner().result),
     };
-    let response = response.map_err(|status| sidecar.explain(status))?.into_inner();
-    ensure!(response.code == 0, "{} (XA code {})", response.message, response.code);
+    let result = result.map_err(|status| sidecar.explain(status))?.unwrap_or_default();
+    ensure!(result.code == 0, "{} (XA code {})", result.message, result.code);
     Ok(print(done.as_bytes())?)
 }
 
 async fn list(sidecar: &Sidecar) -> Result<()> {
-    let mut client = XaClient::new(sidecar.connect().await?).max_decoding_message_size(usize::MAX);
-    let response = client.recover(XaRecoverRequest {}).await.map_err(|status| sidecar.explain(status))?.into_inner();
+    let mut client = XaServiceClient::new(sidecar.connect().await?).max_decoding_message_size(usize::MAX);
+    let response = client.xa_recover(XaRecoverRequest {}).await.map_err(|status| sidecar.explain(status))?.into_inner();
+    let result = response.result.unwrap_or_default();
     if !response.branches.is_empty() {
         print(table(["STATE", "AGE", "XID"], response.branches.iter().map(row).collect()).as_bytes())?;
-    } else if response.code == 0 {
+    } else if result.code == 0 {
         eprintln!("no branch is prepared");
     }
-    if response.code != 0 {
-        bail!("branches may be missing: {}", response.message);
+    if result.code != 0 {
+        bail!("branches may be missing: {}", result.message);
     }
     Ok(())
 }

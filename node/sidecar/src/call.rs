@@ -14,6 +14,8 @@ use terrace_proto::{
 use crate::Error;
 
 const DEFAULT_PAGE_SIZE: u32 = 1000;
+/// The message must fit a gRPC trailer.
+const LISTED_CACHES: usize = 8;
 
 /// A checked request.
 #[derive(Clone)]
@@ -30,6 +32,7 @@ pub struct Call {
 #[derive(Clone, Copy)]
 pub struct Route {
     pub kind: Kind,
+    retimes: bool,
 }
 
 impl Call {
@@ -54,9 +57,9 @@ impl Call {
             Request::Put(put) => {
                 let terms = terms(put.condition.map(|it| *it), put.return_previous, put.fencing_token)?;
                 let [time_to_live_ms, time_to_idle_ms] = lifetimes(put.time_to_live, put.time_to_idle)?;
-                let (groups, is_hash) = (checked_groups(put.groups)?, put.hash_only);
-                let extra =
-                    (is_hash || !groups.is_empty()).then(|| Box::new(Extra { groups, is_hash, ..Extra::default() }));
+                let (groups, is_hash, amends) = (checked_groups(put.groups)?, put.hash_only, put.keep_expiry);
+                let extra = (is_hash || amends || !groups.is_empty())
+                    .then(|| Box::new(Extra { groups, is_hash, amends, ..Extra::default() }));
                 (writer, is_asynchronous) = (Some(put.writer), put.asynchronous);
                 let operation = Operation { value: put.value, terms, extra, ..keyed(Kind::Put, put.key) };
                 (put.cache, put.transaction, Operation { time_to_live_ms, time_to_idle_ms, ..operation })
@@ -72,6 +75,16 @@ impl Call {
                 writer = Some(add.writer);
                 let operation = Operation { terms, ..keyed(Kind::Increment, add.key) };
                 (add.cache, add.transaction, Operation { time_to_live_ms, time_to_idle_ms, ..operation })
+            }
+            Request::SetExpiry(set) => {
+                if find_cache(topology, &set.cache)?.is_transactional() {
+                    return Err(Error::invalid("in a cache with transactions, only a put sets an entry's expiry"));
+                }
+                let condition = (set.version != 0).then_some(v1::Condition { test: Some(Test::Version(set.version)) });
+                let terms = terms(condition, false, set.fencing_token)?;
+                let [time_to_live_ms, time_to_idle_ms] = lifetimes(set.time_to_live, set.time_to_idle)?;
+                let put = Operation { terms, time_to_live_ms, time_to_idle_ms, ..keyed(Kind::Put, set.key) };
+                (set.cache, String::new(), put.with(Extra { retimes: true, ..Extra::default() }))
             }
             Request::Contains(contains) => (contains.cache, contains.transaction, keyed(Kind::Contains, contains.key)),
             Request::Clear(clear) => (clear.cache, clear.transaction, Operation::new(Kind::Clear, 0)),
@@ -112,7 +125,7 @@ impl Call {
             return Err(Error::too_large("value", VALUE_BYTES));
         }
         operation.cache = cache.id;
-        let route = Route { kind: operation.kind() };
+        let route = Route { kind: operation.kind(), retimes: operation.retimes() };
         Ok(Self { operation, route, transaction: None, is_tended: cache.is_tended(), is_asynchronous: false })
     }
 
@@ -215,6 +228,7 @@ impl Route {
                 degraded,
                 value_hash,
             }),
+            Kind::Put if self.retimes => Response::SetExpiry(v1::SetExpiryResponse { applied: done, degraded }),
             Kind::Put => {
                 let previous = previous(outcome.value);
                 Response::Put(v1::PutResponse { version: number, applied: done, previous, degraded, write_id })
@@ -259,8 +273,12 @@ impl Route {
 pub fn find_cache<'a>(topology: &'a Topology, name: &str) -> Result<&'a CacheSettings, Error> {
     topology.cache(name).ok_or_else(|| {
         let name: String = name.chars().take(100).collect();
-        let known: Vec<_> = topology.caches.iter().map(|cache| cache.name.as_str()).collect();
-        Error::new(ErrorCode::UnknownCache, format!("there is no cache named {name:?}; there is: {}", known.join(", ")))
+        let known: Vec<_> = topology.caches.iter().take(LISTED_CACHES).map(|cache| cache.name.as_str()).collect();
+        let more = if topology.caches.len() > LISTED_CACHES { ", …" } else { "" };
+        Error::new(
+            ErrorCode::UnknownCache,
+            format!("there is no cache named {name:?}; there is: {}{more}", known.join(", ")),
+        )
     })
 }
 

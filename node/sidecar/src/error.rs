@@ -149,6 +149,7 @@ impl From<Error> for Status {
             | ErrorCode::TransactionRolledBack => Code::Aborted,
             ErrorCode::LockLost
             | ErrorCode::NotACounter
+            | ErrorCode::NotAllowed
             | ErrorCode::TransactionRequired
             | ErrorCode::TransactionRefused
             | ErrorCode::TransactionEnded => Code::FailedPrecondition,

@@ -21,7 +21,7 @@ use crate::{
 #[derive(Default)]
 pub struct Metrics {
     calls: [AtomicU64; Kind::Increment as usize + 1],
-    errors: [AtomicU64; ErrorCode::WriterFailed as usize + 1],
+    errors: [AtomicU64; ErrorCode::NotAllowed as usize + 1],
     degraded: AtomicU64,
     attachments: AtomicU64,
     latency: Latency,

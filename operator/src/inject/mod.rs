@@ -21,7 +21,7 @@ use tokio::net::TcpListener;
 pub use self::audit::audit;
 use self::{certificate::Keeper, resources::Sizing};
 use crate::{
-    names::{self, CLUSTER_LABEL, NAMESPACE_LABEL},
+    names::{self, CLUSTER_LABEL, EMBEDDED_ANNOTATION, NAMESPACE_LABEL},
     objects::{Image, is_name},
     operator::Operator,
 };
@@ -110,9 +110,16 @@ fn admit(operator: &Operator, request: &AdmissionRequest<DynamicObject>) -> Resu
     let complaint = target.complaint(operator, namespace);
     let cluster = operator.cluster(&target.namespace, &target.name).filter(|_| complaint.is_none());
     let plan = cluster.as_ref().and_then(|cluster| cluster.plan().ok()).unwrap_or_default();
-    let sizing = Sizing::new(pod.annotations(), plan.caches.iter().map(|cache| cache.near_bytes).sum())?;
+    let created = plan.template.map_or(0, |template| template.near_bytes * u64::from(plan.most_created));
+    let sizing = Sizing::new(pod.annotations(), created + plan.caches.iter().map(|it| it.near_bytes).sum::<u64>())?;
     let image = Image::of_sidecar(&operator.installation, cluster.as_deref(), target.is_local);
-    let after = patch::inject(before.clone(), &image, &target, &sizing)?;
+    let after = match pod.annotations().get(EMBEDDED_ANNOTATION).map(String::as_str) {
+        None | Some("false") => patch::inject(before.clone(), &image, &target, &sizing)?,
+        Some("true") => patch::embed(before.clone(), &target)?,
+        Some(other) => {
+            return Err(format!("the annotation {EMBEDDED_ANNOTATION} must be true or false, not {other:?}"));
+        }
+    };
     let patch = json_patch::diff(&before, &after);
     operator.metrics.injections.fetch_add((!patch.is_empty() && !request.dry_run).into(), Ordering::Relaxed);
 

@@ -17,22 +17,61 @@ const RECORD_DIR: &str = "/etc/terrace";
 
 /// Adds only what is missing, since the API server calls again after other webhooks have added containers.
 pub fn inject(mut pod: Value, image: &Image, target: &Target, sizing: &Sizing) -> Result<Value, String> {
-    let spec = pod.get_mut("spec").filter(|spec| spec.is_object()).ok_or("the pod has no spec")?;
+    let spec = spec_of(&mut pod)?;
     if spec["hostNetwork"] == true {
         return Err("a pod with hostNetwork cannot have the sidecar: its loopback ports would be the machine's".into());
     }
-    for list in ["containers", "initContainers"] {
-        let containers = spec.get_mut(list).and_then(Value::as_array_mut).into_iter().flatten();
-        for app in containers.filter(|container| container.is_object() && container["name"] != SIDECAR) {
-            // First, so that the app's own variables can refer to them.
-            prepend(app, "env", json!({"name": "TERRACE_SOCKET", "value": SOCKET}));
-            prepend(app, "env", json!({"name": "TERRACE_ADDR", "value": "127.0.0.1:7420"}));
-            prepend(app, "volumeMounts", json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR, "readOnly": true}));
-        }
-    }
+    for_each_app(spec, |app| {
+        // First, so that the app's own variables can refer to them.
+        prepend(app, "env", json!({"name": "TERRACE_SOCKET", "value": SOCKET}));
+        prepend(app, "env", json!({"name": "TERRACE_ADDR", "value": "127.0.0.1:7420"}));
+        prepend(app, "volumeMounts", json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR, "readOnly": true}));
+    });
     // First, so that it serves the other init containers and is the last to be stopped.
     prepend(spec, "initContainers", sidecar(image, target, sizing));
     prepend(spec, "volumes", json!({"name": SOCKET_VOLUME, "emptyDir": {}}));
+    add_credentials(spec, target);
+    for name in &image.pull_secrets {
+        prepend(spec, "imagePullSecrets", json!({"name": name}));
+    }
+    pod["metadata"]["annotations"][INJECTED_ANNOTATION] = "true".into();
+    Ok(pod)
+}
+
+/// Gives the app itself what the sidecar would have had.
+pub fn embed(mut pod: Value, target: &Target) -> Result<Value, String> {
+    let spec = spec_of(&mut pod)?;
+    for_each_app(spec, |app| {
+        for (name, value) in [
+            ("TERRACE_CERTIFICATES", CERTIFICATES_DIR),
+            ("TERRACE_TOPOLOGY_FILE", &topology_file(target)),
+            ("TERRACE_MEMBERS", &members(target)),
+            ("TERRACE_NAMESPACE", &target.namespace),
+            ("TERRACE_CLUSTER", &target.name),
+        ] {
+            prepend(app, "env", json!({"name": name, "value": value}));
+        }
+        let mount = json!({"name": CERTIFICATES_VOLUME, "mountPath": CERTIFICATES_DIR, "readOnly": true});
+        prepend(app, "volumeMounts", mount);
+        mount_record(app, target);
+    });
+    add_credentials(spec, target);
+    pod["metadata"]["annotations"][INJECTED_ANNOTATION] = "true".into();
+    Ok(pod)
+}
+
+fn spec_of(pod: &mut Value) -> Result<&mut Value, &'static str> {
+    pod.get_mut("spec").filter(|spec| spec.is_object()).ok_or("the pod has no spec")
+}
+
+fn for_each_app(spec: &mut Value, change: impl Fn(&mut Value)) {
+    for list in ["containers", "initContainers"] {
+        let containers = spec.get_mut(list).and_then(Value::as_array_mut).into_iter().flatten();
+        containers.filter(|container| container.is_object() && container["name"] != SIDECAR).for_each(&change);
+    }
+}
+
+fn add_credentials(spec: &mut Value, target: &Target) {
     // Optional, so that the pod starts before its cluster exists.
     prepend(
         spec,
@@ -43,33 +82,36 @@ pub fn inject(mut pod: Value, image: &Image, target: &Target, sizing: &Sizing) -
         let record = json!({"name": names::record(&target.name), "optional": true});
         prepend(spec, "volumes", json!({"name": RECORD_VOLUME, "configMap": record}));
     }
-    for name in &image.pull_secrets {
-        prepend(spec, "imagePullSecrets", json!({"name": name}));
+}
+
+fn mount_record(container: &mut Value, target: &Target) {
+    if target.is_local {
+        prepend(container, "volumeMounts", json!({"name": RECORD_VOLUME, "mountPath": RECORD_DIR, "readOnly": true}));
     }
-    pod["metadata"]["annotations"][INJECTED_ANNOTATION] = "true".into();
-    Ok(pod)
+}
+
+fn members(Target { namespace, name, .. }: &Target) -> String {
+    format!("{}.{namespace}.svc:{NODE_PORT}", names::members(name))
+}
+
+fn topology_file(target: &Target) -> String {
+    format!("{}/{RECORD_KEY}", if target.is_local { RECORD_DIR } else { CERTIFICATES_DIR })
 }
 
 fn sidecar(image: &Image, target: &Target, sizing: &Sizing) -> Value {
-    let Target { namespace, name, is_local } = target;
+    let Target { namespace, name, .. } = target;
     let args = vec![
         "sidecar".into(),
         format!("--cluster={name}"),
         format!("--namespace={namespace}"),
-        format!("--members={}.{namespace}.svc:{NODE_PORT}", names::members(name)),
+        format!("--members={}", members(target)),
         format!("--socket={SOCKET}"),
         format!("--near-memory={}", sizing.near_bytes),
-        format!("--topology-file={}/{RECORD_KEY}", if *is_local { RECORD_DIR } else { CERTIFICATES_DIR }),
+        format!("--topology-file={}", topology_file(target)),
     ];
     let mut sidecar = container(image, SIDECAR, args, &[]);
     prepend(&mut sidecar, "volumeMounts", json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR}));
-    if *is_local {
-        prepend(
-            &mut sidecar,
-            "volumeMounts",
-            json!({"name": RECORD_VOLUME, "mountPath": RECORD_DIR, "readOnly": true}),
-        );
-    }
+    mount_record(&mut sidecar, target);
     sidecar["restartPolicy"] = "Always".into();
     // The sidecar itself decides how long to wait, by `connectTimeout`.
     sidecar["startupProbe"] = probe("/readyz", 1, 1_000_000);

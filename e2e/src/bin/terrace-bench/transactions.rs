@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use futures::future::try_join_all;
 use terrace_e2e::{Client, Dev, transaction::keys_on};
-use terrace_proto::v1::{self, Xid, xa_client::XaClient};
+use terrace_proto::v1::{self, Xid, xa_service_client::XaServiceClient};
 
 use crate::{Size, median, row};
 
@@ -91,15 +91,18 @@ async fn write(client: &Client, mode: Mode, keys: [&String; 2]) -> Result<()> {
         Mode::Xa => {
             let global_transaction_id = fastrand::u128(..).to_be_bytes().to_vec().into();
             let (mut xa, xid) =
-                (XaClient::new(client.channel.clone()), Some(Xid { global_transaction_id, ..Xid::default() }));
-            let started = xa.start(v1::XaStartRequest { xid: xid.clone(), ..Default::default() }).await?;
+                (XaServiceClient::new(client.channel.clone()), Some(Xid { global_transaction_id, ..Xid::default() }));
+            let started = xa.xa_start(v1::XaStartRequest { xid: xid.clone(), ..Default::default() }).await?;
             put(&client.inside(&started.get_ref().transaction)).await?;
             let responses = [
-                xa.end(v1::XaEndRequest { xid: xid.clone(), flag: 0 }).await?,
-                xa.prepare(v1::XaPrepareRequest { xid: xid.clone() }).await?,
-                xa.commit(v1::XaCommitRequest { xid, ..Default::default() }).await?,
+                xa.xa_end(v1::XaEndRequest { xid: xid.clone(), flag: 0 }).await?.into_inner().result,
+                xa.xa_prepare(v1::XaPrepareRequest { xid: xid.clone() }).await?.into_inner().result,
+                xa.xa_commit(v1::XaCommitRequest { xid, ..Default::default() }).await?.into_inner().result,
             ];
-            ensure!(responses.iter().all(|it| it.get_ref().code == 0), "a branch failed: {responses:?}");
+            ensure!(
+                responses.iter().all(|it| it.as_ref().is_some_and(|it| it.code == 0)),
+                "a branch failed: {responses:?}"
+            );
             Ok(())
         }
     }

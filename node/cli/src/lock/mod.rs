@@ -8,9 +8,9 @@ use anyhow::{Result, anyhow, bail};
 use clap::Args;
 use nix::sys::signal::Signal;
 use terrace_proto::v1::{
-    LockEvent, LockMode, LockRequest,
-    lock_event::{Event, Held},
+    LockMode, LockRequest, LockResponse,
     lock_request::{Acquire, KeepAlive, Request},
+    lock_response::{Event, Held},
 };
 use tokio::{
     signal::unix::{SignalKind, signal},
@@ -100,7 +100,7 @@ async fn hold(
     variables: [(&str, OsString); 4],
     held: Held,
     requests: &mpsc::Sender<LockRequest>,
-    events: &mut Streaming<LockEvent>,
+    events: &mut Streaming<LockResponse>,
 ) -> Result<u8> {
     let validity = |held: Held| held.valid_for.and_then(|it| Duration::try_from(it).ok()).unwrap_or_default();
     let keep_alive = LockRequest { id: 0, request: Some(Request::KeepAlive(KeepAlive {})) };

@@ -8,8 +8,9 @@ use terrace_proto::{
     limits::MESSAGE_BYTES,
     v1::{
         BeginRequest, CacheMode, CommitRequest, DescribeCacheRequest, ERROR_HEADER, ErrorCode, NewEntry, PutAllRequest,
-        RollbackRequest, ScanRequest, ScanResponse, SizeRequest, TransactionMode, WriterUse, cache_client::CacheClient,
-        cluster_client::ClusterClient, key_result::Response, transactions_client::TransactionsClient,
+        RollbackRequest, ScanRequest, ScanResponse, SizeRequest, TransactionMode, WriterUse,
+        cache_service_client::CacheServiceClient, cluster_service_client::ClusterServiceClient, key_result::Response,
+        transactions_service_client::TransactionsServiceClient,
     },
 };
 use tokio::time::sleep;
@@ -53,8 +54,9 @@ pub struct Cache {
 impl Cache {
     pub async fn open(sidecar: Sidecar, name: String) -> Result<Self> {
         let channel = sidecar.connect().await?;
-        let about =
-            ClusterClient::new(channel.clone()).describe_cache(DescribeCacheRequest { cache: name.clone() }).await;
+        let about = ClusterServiceClient::new(channel.clone())
+            .describe_cache(DescribeCacheRequest { cache: name.clone() })
+            .await;
         let about = about.map_err(|status| sidecar.explain(status))?.into_inner();
         ensure!(
             about.mode() != CacheMode::Invalidation,
@@ -112,7 +114,7 @@ impl Cache {
         if !self.has_transactions {
             return call(String::new()).await;
         }
-        let mut transactions = TransactionsClient::new(self.channel.clone());
+        let mut transactions = TransactionsServiceClient::new(self.channel.clone());
         let begun = transactions.begin(BeginRequest::default()).await.map_err(|status| self.failure(status))?;
         let transaction = begun.into_inner().transaction;
         let result = call(transaction.clone()).await;
@@ -123,8 +125,8 @@ impl Cache {
         result
     }
 
-    fn client(&self) -> CacheClient<Channel> {
-        CacheClient::new(self.channel.clone()).max_decoding_message_size(MESSAGE_BYTES)
+    fn client(&self) -> CacheServiceClient<Channel> {
+        CacheServiceClient::new(self.channel.clone()).max_decoding_message_size(MESSAGE_BYTES)
     }
 
     fn failure(&self, status: Status) -> Failure {

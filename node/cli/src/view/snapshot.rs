@@ -6,7 +6,8 @@ use futures::{StreamExt, stream};
 use kube::ResourceExt;
 use terrace_crds::{CacheCluster, CacheClusterStatus};
 use terrace_proto::v1::{
-    MemberStatus, Resharding, Role, StatusRequest, StatusResponse, StripeStatus, cluster_client::ClusterClient,
+    MemberStatus, Resharding, Role, StatusRequest, StatusResponse, StripeStatus,
+    cluster_service_client::ClusterServiceClient,
 };
 
 use crate::{
@@ -72,7 +73,7 @@ impl Source {
 }
 
 pub async fn ask_sidecar(sidecar: &Sidecar) -> Result<StatusResponse> {
-    let response = ClusterClient::new(sidecar.connect().await?).status(StatusRequest {}).await;
+    let response = ClusterServiceClient::new(sidecar.connect().await?).status(StatusRequest {}).await;
     Ok(response.map_err(|status| sidecar.explain(status))?.into_inner())
 }
 

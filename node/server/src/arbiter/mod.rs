@@ -10,7 +10,9 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use terrace_proto::internal::{Change, Member, ReportRequest, ReportResponse, Topology, report_response::Standing};
+use terrace_proto::internal::{
+    CatalogRequest, Change, Member, ReportRequest, ReportResponse, Topology, report_response::Standing,
+};
 use terrace_runtime::unix_ms;
 use terrace_stripe::{Timing, arbiter as rules};
 use tokio::{
@@ -57,6 +59,8 @@ pub struct Arbiter<S> {
     known: watch::Sender<Option<Stored>>,
     /// Spares this process's own writers from conflicting with each other.
     writing: tokio::sync::Mutex<()>,
+    /// Apps wait here, so that a promotion is behind one of them at most.
+    cataloguing: tokio::sync::Mutex<()>,
     /// The lower `memory`, or number of stripes, that the spec asks for, and since when.
     lowering: Mutex<Option<((u64, usize), Instant)>>,
     /// By name and incarnation.
@@ -69,6 +73,7 @@ impl<S: RecordStore> Arbiter<S> {
             store,
             known: watch::Sender::new(None),
             writing: Default::default(),
+            cataloguing: Default::default(),
             lowering: Mutex::default(),
             reports: Mutex::default(),
         }
@@ -242,6 +247,15 @@ impl<S: RecordStore> Arbiter<S> {
             decision.ok()
         })
         .await
+    }
+
+    async fn change_catalog(&self, request: &CatalogRequest) -> Result<Option<Topology>, StoreError> {
+        let _turn = self.cataloguing.lock().await;
+        // Another arbiter may have written the version that the request names.
+        if self.known.borrow().as_ref().is_some_and(|it| it.topology.catalog_version < request.catalog_version) {
+            self.read().await?;
+        }
+        self.update(|record| rules::change_catalog(record, request)).await
     }
 
     async fn wait_for_news(&self, revision: u64) -> Result<Option<Topology>, StoreError> {

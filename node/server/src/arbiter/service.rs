@@ -4,7 +4,7 @@ use std::{io, sync::Arc, time::Duration};
 
 use terrace_proto::PROTOCOLS;
 use terrace_proto::internal::{
-    ClusterId, ReportRequest, ReportResponse,
+    CatalogRequest, CatalogResponse, ClusterId, ReportRequest, ReportResponse,
     arbiter_server::{self, ArbiterServer},
     report_response::Standing,
 };
@@ -34,6 +34,10 @@ pub async fn serve(listener: TcpListener, directory: Arc<impl Directory>) -> io:
     net::server().serve_with_incoming(service, peers::incoming(listener, directory)).await.map_err(io::Error::other)
 }
 
+fn unavailable(error: StoreError) -> Status {
+    Status::unavailable(format!("cannot reach the record: {error}"))
+}
+
 struct Service<D>(Arc<D>);
 
 #[tonic::async_trait]
@@ -47,7 +51,6 @@ impl<D: Directory> arbiter_server::Arbiter for Service<D> {
         let protocol = PROTOCOLS.agree(report.protocols, "arbiter");
         let protocol = protocol.map_err(|error| Status::failed_precondition(error.to_string()))?;
         let member = report.member.clone().ok_or_else(|| Status::invalid_argument("a report must name its member"))?;
-        let unavailable = |error: StoreError| Status::unavailable(format!("cannot reach the record: {error}"));
         let answer = match self.0.find(&caller.cluster).await.map_err(unavailable)? {
             Some(arbiter) => arbiter.answer(&member, report).await.map_err(unavailable)?,
             None => {
@@ -57,5 +60,19 @@ impl<D: Directory> arbiter_server::Arbiter for Service<D> {
             }
         };
         Ok(Response::new(ReportResponse { protocol, ..answer }))
+    }
+
+    async fn change_catalog(&self, request: Request<CatalogRequest>) -> Result<Response<CatalogResponse>, Status> {
+        let caller = peers::caller(&request)?;
+        if caller.role != Role::Member {
+            return Err(self.0.refusals().note(format!("only a member may change caches, and the caller is {caller}")));
+        }
+        let protocol = PROTOCOLS.agree(request.get_ref().protocols, "arbiter");
+        protocol.map_err(|error| Status::failed_precondition(error.to_string()))?;
+        let arbiter = self.0.find(&caller.cluster).await.map_err(unavailable)?;
+        let arbiter = arbiter.ok_or_else(|| Status::unavailable("the cluster is deleted"))?;
+        let topology = arbiter.change_catalog(request.get_ref()).await.map_err(unavailable)?;
+        let topology = topology.ok_or_else(|| Status::unavailable("the record is being rebuilt"))?;
+        Ok(Response::new(CatalogResponse { topology: Some(topology) }))
     }
 }

@@ -1,5 +1,6 @@
 //! One member of a stripe, on the network.
 
+mod catalog;
 mod disk;
 mod driver;
 mod metrics;
@@ -21,7 +22,7 @@ use tokio::{
     time::{MissedTickBehavior, interval, sleep},
 };
 
-use self::{driver::Driver, service::Service};
+use self::{catalog::Relay, driver::Driver, service::Service};
 
 pub struct Options {
     pub config: Config,
@@ -37,7 +38,7 @@ pub struct Options {
 pub async fn run(options: Options, stop: impl Future<Output = ()>) -> io::Result<()> {
     let (has_volume, (jobs, results)) = (options.volume.is_some(), disk::start(options.volume)?);
     let driver = Arc::new(Driver::new(Node::new(options.config), options.tls, jobs));
-    let service = NodeServer::new(Service::new(driver.clone()));
+    let service = NodeServer::new(Service::new(driver.clone(), Relay::new(options.arbiters.clone())));
     let leave = async {
         stop.await;
         tracing::info!("told to stop");

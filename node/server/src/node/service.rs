@@ -5,7 +5,7 @@ use std::{pin::Pin, sync::Arc};
 use futures::{Stream, StreamExt};
 use terrace_proto::{
     PROTOCOLS,
-    internal::{DescribeRequest, DescribeResponse, Frame, node_server},
+    internal::{CatalogRequest, CatalogResponse, DescribeRequest, DescribeResponse, Frame, node_server},
     limits::{MIB, SESSION_WINDOW, SMALL_MESSAGE, VALUE_BYTES},
 };
 use terrace_runtime::{
@@ -16,20 +16,24 @@ use terrace_runtime::{
 use terrace_tls::{Identity, Role};
 use tonic::{Request, Response, Status, Streaming};
 
-use super::driver::{Driver, Peer};
+use super::{
+    catalog::Relay,
+    driver::{Driver, Peer},
+};
 
 type Frames = Pin<Box<dyn Stream<Item = Result<Frame, Status>> + Send>>;
 
 pub struct Service {
     driver: Arc<Driver>,
+    relay: Relay,
     /// What all sidecars' waiting operations may take. Large values queue apart, so that they hold up no others.
     small: Allowance,
     large: Allowance,
 }
 
 impl Service {
-    pub fn new(driver: Arc<Driver>) -> Self {
-        Self { driver, small: Allowance::new(8 * MIB), large: Allowance::new(VALUE_BYTES + MIB) }
+    pub fn new(driver: Arc<Driver>, relay: Relay) -> Self {
+        Self { driver, relay, small: Allowance::new(8 * MIB), large: Allowance::new(VALUE_BYTES + MIB) }
     }
 
     /// Returns its namespace.
@@ -63,6 +67,12 @@ impl node_server::Node for Service {
             protocol,
             usage: request.get_ref().with_usage.then(|| node.stats().into()),
         })))
+    }
+
+    async fn change_catalog(&self, request: Request<CatalogRequest>) -> Result<Response<CatalogResponse>, Status> {
+        self.admit_sidecar(peers::caller(&request)?)?;
+        let answer = self.relay.pass_on(&self.driver.tls, request.get_ref()).await;
+        answer.map(Response::new).map_err(|error| Status::unavailable(format!("the operator does not answer: {error}")))
     }
 
     async fn attach(&self, request: Request<Streaming<Frame>>) -> Result<Response<Frames>, Status> {

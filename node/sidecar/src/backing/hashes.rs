@@ -63,7 +63,7 @@ impl Job {
             extra.context.clear();
         }
         let Some(values) = self.cache.values.as_ref().filter(|_| !operation.is_hash()) else { return operation };
-        if operation.kind() == Kind::Put {
+        if operation.kind() == Kind::Put && !operation.retimes() {
             operation.value = values.keep(&operation.value);
         }
         if let Some(Condition::Value(expected)) = operation.terms.as_mut().and_then(|terms| terms.condition.as_mut()) {

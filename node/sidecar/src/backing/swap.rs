@@ -59,7 +59,7 @@ impl Job {
             condition => kind.is_write() && (condition.is_some() || operation.returns_previous()),
         };
         let increments = kind == Kind::Increment;
-        (has_loader && !operation.is_hash() && (depends || increments))
+        (has_loader && !operation.is_hash() && !operation.retimes() && (depends || increments))
             || (increments && operation.writing() == Writing::Through)
     }
 

@@ -1,5 +1,7 @@
 //! Write-through, and the wait until replicas have a write.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use terrace_proto::{
     Slot,
@@ -7,7 +9,7 @@ use terrace_proto::{
     v1::{ErrorCode, Write},
 };
 
-use super::{Job, Trouble};
+use super::{Backing, Job, Trouble};
 use crate::{Error, error::UNCHANGED};
 
 impl Job {
@@ -84,13 +86,22 @@ impl Job {
         }
     }
 
-    /// Waits until every sidecar with a lease has acted on all that the stripe has sent it so far.
     pub(super) async fn spread(&self) -> Result<(), Error> {
-        let stripes = &self.backing.stripes;
-        let give_up = self.deadline.min(stripes.now() + self.cache.settings.timeout(Kind::Spread));
-        let mut ask = self.operation(Kind::Spread);
+        let limit = self.left().min(self.cache.settings.timeout(Kind::Spread));
+        self.backing.spread_as(self.operation(Kind::Spread), self.stripe, limit).await
+    }
+}
+
+impl Backing {
+    /// Waits until every sidecar with a lease has acted on all that the stripe has sent it so far.
+    pub(crate) async fn spread(&self, stripe: u32, limit: Duration) -> Result<(), Error> {
+        self.spread_as(Operation::new(Kind::Spread, 0), Some(stripe), limit).await
+    }
+
+    async fn spread_as(&self, mut ask: Operation, stripe: Option<u32>, limit: Duration) -> Result<(), Error> {
+        let (stripes, give_up) = (&self.stripes, self.stripes.now() + limit);
         while stripes.now() < give_up {
-            let outcome = self.send(ask.clone(), stripes.until(give_up)).await.await?;
+            let outcome = stripes.send(stripe, ask.clone(), stripes.until(give_up)).await.await?;
             if outcome.verdict() != Verdict::Pending {
                 return Ok(());
             }

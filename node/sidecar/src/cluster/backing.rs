@@ -39,7 +39,7 @@ impl Cluster {
         limit: Option<Duration>,
     ) -> Result<v1::reply::Response, Error> {
         let load = async {
-            let view = self.view(limit).await?;
+            let view = self.view_of(&get.cache, limit).await?;
             let Call { operation, route, .. } = Call::new(&view.topology, Request::Get(get))?;
             self.metrics().called(route.kind);
             let limit = limit.unwrap_or(Duration::MAX);
@@ -54,7 +54,7 @@ impl Cluster {
         limit: Option<Duration>,
     ) -> Result<v1::RemoveGroupResponse, Error> {
         let remove = async {
-            let view = &*self.view(limit).await?;
+            let view = &*self.view_of(&request.cache, limit).await?;
             let cache = find_cache(&view.topology, &request.cache)?;
             let transaction =
                 check_group(&request.group).and_then(|()| transaction_for(cache, &request.transaction))?;
@@ -85,7 +85,7 @@ impl Cluster {
             let full =
                 |_| Error::new(ErrorCode::Overloaded, format!("the sidecar has its limit of {MOST_WATCHES} watches"));
             let place = self.shared.watches.clone().try_acquire_owned().map_err(full)?;
-            let view = self.view(None).await?;
+            let view = self.view_of(&request.cache, None).await?;
             let events = view.backing.watch(find_cache(&view.topology, &request.cache)?.id, request).await?;
             let until_error = |(mut events, place): (BoxStream<'static, _>, _)| async move {
                 Ok(events.try_next().await?.map(|batch| (batch, (events, place))))

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use terrace_proto::{
-    internal::{Operation, Topology, operation::Kind},
+    internal::{Operation, operation::Kind},
     limits::{BATCH_BYTES, BATCH_CALLS},
     v1::{BulkLoadStatus, ErrorCode, KeyResult, call::Request, key_result, reply::Response},
 };
@@ -32,7 +32,7 @@ impl Cluster {
             let message = format!("the request has more keys than the limit of {BATCH_CALLS}");
             return Err(Error::new(ErrorCode::LimitExceeded, message));
         }
-        let (started, view) = (Instant::now(), self.view(limit).await?);
+        let (started, view) = (Instant::now(), self.view_of(cache, limit).await?);
         transaction_for(find_cache(&view.topology, cache)?, transaction)?;
         let mut pending = Vec::with_capacity(requests.len());
         for (key, request) in requests {
@@ -109,8 +109,12 @@ impl Cluster {
 
     /// The sum of the stripes' numbers.
     async fn ask_all(&self, cache: &str, kind: Kind, limit: Option<Duration>) -> Result<u64, Error> {
-        let call = |topology: &Topology| Call::route(find_cache(topology, cache)?, Operation::new(kind, 0));
-        Ok(self.run(call, Instant::now(), limit).await?.1.number)
+        let ask = async {
+            let (started, view) = (Instant::now(), self.view_of(cache, limit).await?);
+            let call = Call::route(find_cache(&view.topology, cache)?, Operation::new(kind, 0))?;
+            Ok(self.gather(&view, call, started, limit).await.await?.number)
+        };
+        ask.await.inspect_err(|error| self.metrics().failed(error))
     }
 
     /// Returns whether `holds` came true in time.

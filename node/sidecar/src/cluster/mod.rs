@@ -2,6 +2,7 @@
 
 mod backing;
 mod bulk;
+mod catalog;
 mod connection;
 mod discovery;
 mod pressure;
@@ -146,20 +147,18 @@ impl Cluster {
         request: v1::call::Request,
         limit: Option<Duration>,
     ) -> Result<v1::reply::Response, Error> {
-        let (call, started) = (|topology: &Topology| Call::new(topology, request), Instant::now());
-        let (route, outcome) = self.run(call, started, limit).await?;
+        let (route, outcome) = self.run(request, limit).await?;
         Ok(route.respond(outcome))
     }
 
     pub(crate) async fn run(
         &self,
-        call: impl FnOnce(&Topology) -> Result<Call, Error>,
-        started: Instant,
+        request: v1::call::Request,
         limit: Option<Duration>,
     ) -> Result<(Route, Outcome), Error> {
         let run = async {
-            let view = self.view(limit).await?;
-            let call = call(&view.topology)?;
+            let (started, view) = (Instant::now(), self.view_of(request.cache(), limit).await?);
+            let call = Call::new(&view.topology, request)?;
             Ok((call.route, self.gather(&view, call, started, limit).await.await?))
         };
         run.await.inspect_err(|error| self.metrics().failed(error))

@@ -1,4 +1,4 @@
-//! The gRPC services `Backing` and `Events`.
+//! The gRPC services for loaders, writers and watches.
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
@@ -10,8 +10,8 @@ use futures::{
 };
 use parking_lot::Mutex;
 use terrace_proto::v1::{
-    self, LoadOnceRequest, LoadOnceResponse, Loaded, Rejection, ServeRequest, ServeResponse, Write, backing_server,
-    events_server, load_once_request, load_once_response,
+    self, LoadOnceRequest, LoadOnceResponse, Loaded, Rejection, ServeRequest, ServeResponse, Write,
+    backing_service_server, events_service_server, load_once_request, load_once_response,
     reply::Response as Answer,
     serve_request::{Register, Request as Said},
     serve_response::{self, Call},
@@ -42,7 +42,7 @@ type Responses<T> = BoxStream<'static, Result<T, Status>>;
 pub struct Service(pub Cluster);
 
 #[tonic::async_trait]
-impl events_server::Events for Service {
+impl events_service_server::EventsService for Service {
     type WatchStream = Responses<v1::WatchResponse>;
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Unary<Self::WatchStream> {
@@ -53,7 +53,7 @@ impl events_server::Events for Service {
 
 /// Both answer at once, since a client may wait for the headers before it sends.
 #[tonic::async_trait]
-impl backing_server::Backing for Service {
+impl backing_service_server::BackingService for Service {
     type LoadOnceStream = Responses<LoadOnceResponse>;
     type ServeStream = Responses<ServeResponse>;
 
@@ -101,7 +101,7 @@ async fn load_once(
     let Some(load_once_request::Request::Start(start)) = requests.message().await?.and_then(|it| it.request) else {
         return Err(Error::invalid("the first message must be `start`").into());
     };
-    let timeout = find_cache(&cluster.view(limit).await?.topology, &start.cache)?.load_timeout();
+    let timeout = find_cache(&cluster.view_of(&start.cache, limit).await?.topology, &start.cache)?.load_timeout();
     let caller = Arc::new(Caller { cluster: cluster.clone(), requests: requests.into(), responses, timeout });
     let get = v1::GetRequest { cache: start.cache, key: start.key, ..v1::GetRequest::default() };
     match cluster.load_once(get, caller, limit).await? {
@@ -171,7 +171,7 @@ impl Server {
         else {
             return Err(Error::invalid("the first message must be `register`").into());
         };
-        let view = cluster.view(None).await?;
+        let view = cluster.view_of(&cache, None).await?;
         let settings = find_cache(&view.topology, &cache)?;
         let lacks = |what| Err(Error::invalid(format!("the cache {cache:?} needs `{what}: {{}}` in its spec")).into());
         match (loader, writer) {

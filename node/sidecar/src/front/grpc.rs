@@ -6,19 +6,18 @@ use axum::middleware;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use terrace_proto::{
-    internal::{Placement, Transactions},
     limits::{BATCH_BYTES, KIB, MESSAGE_BYTES},
     v1::{
         self, DEGRADED_HEADER, ErrorCode,
-        backing_server::BackingServer,
-        cache_server::{self, CacheServer},
+        backing_service_server::BackingServiceServer,
+        cache_service_server::{self, CacheServiceServer},
         call::Request as Ask,
-        cluster_server::{self, ClusterServer},
-        events_server::EventsServer,
+        cluster_service_server::{self, ClusterServiceServer},
+        events_service_server::EventsServiceServer,
         key_result,
         reply::Response as Answer,
-        transactions_server::TransactionsServer,
-        xa_server::XaServer,
+        transactions_service_server::TransactionsServiceServer,
+        xa_service_server::XaServiceServer,
     },
 };
 use tonic::{Request, Response, Status, Streaming, metadata::MetadataValue, service::Routes, transport::Server};
@@ -30,10 +29,7 @@ use super::{
     pipeline::{self, Replies},
     transactions::Coordinator,
 };
-use crate::{
-    Cluster, Error,
-    call::{find_cache, milliseconds},
-};
+use crate::{Cluster, Error, call::milliseconds};
 
 const STREAMS: u32 = 512;
 const STREAM_WINDOW: u32 = 128 * KIB as u32;
@@ -49,12 +45,12 @@ pub fn server() -> Server {
 
 pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
-    reporter.set_serving::<CacheServer<Service>>().await;
-    reporter.set_serving::<ClusterServer<Service>>().await;
-    reporter.set_serving::<TransactionsServer<Coordinator>>().await;
-    reporter.set_serving::<XaServer<Coordinator>>().await;
-    reporter.set_serving::<BackingServer<backing::Service>>().await;
-    reporter.set_serving::<EventsServer<backing::Service>>().await;
+    reporter.set_serving::<CacheServiceServer<Service>>().await;
+    reporter.set_serving::<ClusterServiceServer<Service>>().await;
+    reporter.set_serving::<TransactionsServiceServer<Coordinator>>().await;
+    reporter.set_serving::<XaServiceServer<Coordinator>>().await;
+    reporter.set_serving::<BackingServiceServer<backing::Service>>().await;
+    reporter.set_serving::<EventsServiceServer<backing::Service>>().await;
     let (coordinator, backing) = (Coordinator(cluster.clone()), backing::Service(cluster.clone()));
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -62,15 +58,15 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let service = Service { cluster, replies: Gate::for_replies() };
-    let cache = CacheServer::new(service.clone()).max_decoding_message_size(BATCH_BYTES);
-    let large =
-        Routes::new(cache).add_service(BackingServer::new(backing.clone()).max_decoding_message_size(MESSAGE_BYTES));
+    let cache = CacheServiceServer::new(service.clone()).max_decoding_message_size(BATCH_BYTES);
+    let large = Routes::new(cache)
+        .add_service(BackingServiceServer::new(backing.clone()).max_decoding_message_size(MESSAGE_BYTES));
     let guarded = large.into_axum_router().layer(middleware::from_fn_with_state(gate, guard_grpc));
     Routes::from(guarded)
-        .add_service(ClusterServer::new(service).max_decoding_message_size(SMALL_REQUEST))
-        .add_service(TransactionsServer::new(coordinator.clone()).max_decoding_message_size(SMALL_REQUEST))
-        .add_service(XaServer::new(coordinator).max_decoding_message_size(SMALL_REQUEST))
-        .add_service(EventsServer::new(backing).max_decoding_message_size(SMALL_REQUEST))
+        .add_service(ClusterServiceServer::new(service).max_decoding_message_size(SMALL_REQUEST))
+        .add_service(TransactionsServiceServer::new(coordinator.clone()).max_decoding_message_size(SMALL_REQUEST))
+        .add_service(XaServiceServer::new(coordinator).max_decoding_message_size(SMALL_REQUEST))
+        .add_service(EventsServiceServer::new(backing).max_decoding_message_size(SMALL_REQUEST))
         .add_service(health)
         .add_service(reflection().build_v1().expect("the descriptors are built in"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are built in"))
@@ -106,6 +102,7 @@ fn is_degraded(answer: &Answer) -> bool {
         Answer::Size(response) => response.degraded,
         Answer::Scan(response) => response.degraded,
         Answer::Increment(response) => response.degraded,
+        Answer::SetExpiry(response) => response.degraded,
         Answer::Error(_) => false,
     }
 }
@@ -124,13 +121,14 @@ impl Service {
         Ok(response)
     }
 
-    async fn bulk<I>(
+    async fn bulk<I, T: prost::Message>(
         &self,
         limit: Option<Duration>,
         (cache, transaction): (String, String),
         items: Vec<I>,
         ask: impl Fn((String, String), I) -> (Bytes, Ask),
-    ) -> Unary<v1::BulkResponse> {
+        wrap: fn(Vec<v1::KeyResult>) -> T,
+    ) -> Unary<T> {
         let requests = items.into_iter().map(|item| ask((cache.clone(), transaction.clone()), item));
         let results = self.cluster.call_all(&cache, &transaction, requests, limit).await?;
         let degraded = results.iter().any(|result| match &result.response {
@@ -140,12 +138,12 @@ impl Service {
             _ => false,
         });
         let is_write = !results.iter().any(|result| matches!(result.response, Some(key_result::Response::Get(_))));
-        self.respond(v1::BulkResponse { results }, degraded, is_write).await
+        self.respond(wrap(results), degraded, is_write).await
     }
 }
 
 #[tonic::async_trait]
-impl cache_server::Cache for Service {
+impl cache_service_server::CacheService for Service {
     type PipelineStream = Replies;
     type LockStream = Events;
 
@@ -163,6 +161,10 @@ impl cache_server::Cache for Service {
 
     async fn increment(&self, request: Request<v1::IncrementRequest>) -> Unary<v1::IncrementResponse> {
         unary!(self, request, Increment)
+    }
+
+    async fn set_expiry(&self, request: Request<v1::SetExpiryRequest>) -> Unary<v1::SetExpiryResponse> {
+        unary!(self, request, SetExpiry)
     }
 
     async fn contains(&self, request: Request<v1::ContainsRequest>) -> Unary<v1::ContainsResponse> {
@@ -185,7 +187,7 @@ impl cache_server::Cache for Service {
         Ok(Response::new(pipeline::start(self.cluster.clone(), request.into_inner())))
     }
 
-    async fn get_all(&self, request: Request<v1::GetAllRequest>) -> Unary<v1::BulkResponse> {
+    async fn get_all(&self, request: Request<v1::GetAllRequest>) -> Unary<v1::GetAllResponse> {
         let (limit, v1::GetAllRequest { cache, transaction, keys, context, bypass_loader }) =
             (deadline(&request), request.into_inner());
         let get = |(cache, transaction), key: Bytes| {
@@ -195,10 +197,10 @@ impl cache_server::Cache for Service {
                 Ask::Get(v1::GetRequest { cache, key, transaction, context, bypass_loader, ..Default::default() }),
             )
         };
-        self.bulk(limit, (cache, transaction), keys, get).await
+        self.bulk(limit, (cache, transaction), keys, get, |results| v1::GetAllResponse { results }).await
     }
 
-    async fn put_all(&self, request: Request<v1::PutAllRequest>) -> Unary<v1::BulkResponse> {
+    async fn put_all(&self, request: Request<v1::PutAllRequest>) -> Unary<v1::PutAllResponse> {
         let (limit, v1::PutAllRequest { cache, transaction, entries, writer }) =
             (deadline(&request), request.into_inner());
         let put = |(cache, transaction), v1::NewEntry { key, value, time_to_live, time_to_idle, groups }| {
@@ -215,16 +217,16 @@ impl cache_server::Cache for Service {
             };
             (put.key.clone(), Ask::Put(put))
         };
-        self.bulk(limit, (cache, transaction), entries, put).await
+        self.bulk(limit, (cache, transaction), entries, put, |results| v1::PutAllResponse { results }).await
     }
 
-    async fn remove_all(&self, request: Request<v1::RemoveAllRequest>) -> Unary<v1::BulkResponse> {
+    async fn remove_all(&self, request: Request<v1::RemoveAllRequest>) -> Unary<v1::RemoveAllResponse> {
         let (limit, v1::RemoveAllRequest { cache, transaction, keys, writer }) =
             (deadline(&request), request.into_inner());
         let remove = |(cache, transaction), key: Bytes| {
             (key.clone(), Ask::Remove(v1::RemoveRequest { cache, key, transaction, writer, ..Default::default() }))
         };
-        self.bulk(limit, (cache, transaction), keys, remove).await
+        self.bulk(limit, (cache, transaction), keys, remove, |results| v1::RemoveAllResponse { results }).await
     }
 
     async fn remove_group(&self, request: Request<v1::RemoveGroupRequest>) -> Unary<v1::RemoveGroupResponse> {
@@ -236,15 +238,17 @@ impl cache_server::Cache for Service {
         Ok(Response::new(v1::FlushResponse { failed: self.cluster.flush(deadline(&request)).await? }))
     }
 
-    async fn set_bulk_load(&self, request: Request<v1::SetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
+    async fn set_bulk_load(&self, request: Request<v1::SetBulkLoadRequest>) -> Unary<v1::SetBulkLoadResponse> {
         let v1::SetBulkLoadRequest { cache, enabled } = request.get_ref();
-        Ok(Response::new(self.cluster.set_bulk_load(cache, *enabled, deadline(&request)).await?))
+        let status = Some(self.cluster.set_bulk_load(cache, *enabled, deadline(&request)).await?);
+        Ok(Response::new(v1::SetBulkLoadResponse { status }))
     }
 
-    async fn get_bulk_load(&self, request: Request<v1::GetBulkLoadRequest>) -> Unary<v1::BulkLoadStatus> {
+    async fn get_bulk_load(&self, request: Request<v1::GetBulkLoadRequest>) -> Unary<v1::GetBulkLoadResponse> {
         let v1::GetBulkLoadRequest { cache, wait } = request.get_ref();
         let wait = Duration::from_millis(milliseconds("wait", *wait)?.unwrap_or(0));
-        Ok(Response::new(self.cluster.bulk_load(cache, wait, deadline(&request)).await?))
+        let status = Some(self.cluster.bulk_load(cache, wait, deadline(&request)).await?);
+        Ok(Response::new(v1::GetBulkLoadResponse { status }))
     }
 
     async fn lock(&self, request: Request<Streaming<v1::LockRequest>>) -> Unary<Events> {
@@ -253,14 +257,15 @@ impl cache_server::Cache for Service {
 }
 
 #[tonic::async_trait]
-impl cluster_server::Cluster for Service {
-    type ListFailedWritesStream = BoxStream<'static, Result<v1::FailedWrite, Status>>;
+impl cluster_service_server::ClusterService for Service {
+    type ListFailedWritesStream = BoxStream<'static, Result<v1::ListFailedWritesResponse, Status>>;
 
     async fn list_failed_writes(
         &self,
         request: Request<v1::ListFailedWritesRequest>,
     ) -> Unary<Self::ListFailedWritesStream> {
-        Ok(Response::new(self.cluster.failed_writes(request.into_inner().cache).await?.map_err(Status::from).boxed()))
+        let writes = self.cluster.failed_writes(request.into_inner().cache).await?.map_err(Status::from);
+        Ok(Response::new(writes.map_ok(|write| v1::ListFailedWritesResponse { write: Some(write) }).boxed()))
     }
 
     async fn status(&self, _: Request<v1::StatusRequest>) -> Unary<v1::StatusResponse> {
@@ -268,21 +273,21 @@ impl cluster_server::Cluster for Service {
     }
 
     async fn describe_cache(&self, request: Request<v1::DescribeCacheRequest>) -> Unary<v1::DescribeCacheResponse> {
-        let view = self.cluster.view(deadline(&request)).await?;
-        let cache = find_cache(&view.topology, &request.get_ref().cache)?;
-        let transactions = match cache.transactions() {
-            Transactions::None => v1::TransactionMode::Unspecified,
-            Transactions::Local => v1::TransactionMode::Local,
-            Transactions::Xa => v1::TransactionMode::Xa,
-            Transactions::XaStrict => v1::TransactionMode::XaStrict,
-        };
-        let mode = match cache.placement() {
-            Placement::Partitioned => v1::CacheMode::Unspecified,
-            Placement::Replicated => v1::CacheMode::Replicated,
-            Placement::Invalidation => v1::CacheMode::Invalidation,
-        };
-        let replica = view.replica_state(cache.id).into();
-        Ok(Response::new(v1::DescribeCacheResponse { transactions: transactions.into(), mode: mode.into(), replica }))
+        Ok(Response::new(self.cluster.describe_cache(&request.get_ref().cache, deadline(&request)).await?))
+    }
+
+    async fn list_caches(&self, request: Request<v1::ListCachesRequest>) -> Unary<v1::ListCachesResponse> {
+        Ok(Response::new(v1::ListCachesResponse { caches: self.cluster.list_caches(deadline(&request)).await? }))
+    }
+
+    async fn create_cache(&self, request: Request<v1::CreateCacheRequest>) -> Unary<v1::CreateCacheResponse> {
+        let created = self.cluster.create_cache(&request.get_ref().cache, deadline(&request)).await?;
+        Ok(Response::new(v1::CreateCacheResponse { created }))
+    }
+
+    async fn destroy_cache(&self, request: Request<v1::DestroyCacheRequest>) -> Unary<v1::DestroyCacheResponse> {
+        let destroyed = self.cluster.destroy_cache(&request.get_ref().cache, deadline(&request)).await?;
+        Ok(Response::new(v1::DestroyCacheResponse { destroyed }))
     }
 }
 

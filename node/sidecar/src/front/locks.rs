@@ -17,8 +17,8 @@ use terrace_proto::{
     limits::BATCH_CALLS,
     v1::{
         self, ErrorCode, LockMode, LockRequest,
-        lock_event::{self, Event, Held},
         lock_request::{Acquire, Request},
+        lock_response::{self, Event, Held},
     },
 };
 use tokio::sync::Notify;
@@ -41,7 +41,7 @@ static OWNERS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 struct State {
     /// By the app's id: the cluster's sessions, and once it is known their id.
     claims: HashMap<u64, (Arc<Sessions>, Option<u64>)>,
-    events: VecDeque<v1::LockEvent>,
+    events: VecDeque<v1::LockResponse>,
     /// Set once no more requests will come. The stream ends with it when no claim is left.
     end: Option<Result<(), Status>>,
     waker: Option<Waker>,
@@ -103,7 +103,7 @@ impl Locker {
             Err(_) => return Err(Error::invalid("the lock's mode is none that this sidecar knows")),
         };
         let wait = milliseconds("wait", acquire.wait)?.map_or(Duration::MAX, Duration::from_millis);
-        let view = self.cluster.view(None).await?;
+        let view = self.cluster.view_of(&acquire.cache, None).await?;
         let longest = view.topology.durations().lock_lease_ms;
         let lease_ms = milliseconds("lease", acquire.lease)?.unwrap_or(longest);
         if !(SHORTEST_LEASE_MS..=longest).contains(&lease_ms) {
@@ -152,9 +152,9 @@ impl Holder for Locker {
         let event = match event {
             Ok(LockEvent::Acquired { token, until }) => Event::Acquired(held(token, until)),
             Ok(LockEvent::Renewed { token, until }) => Event::Renewed(held(token, until)),
-            Ok(LockEvent::Released) => Event::Released(lock_event::Released {}),
-            Ok(LockEvent::Lost) => Event::Lost(lock_event::Lost {}),
-            Ok(_) => Event::NotAcquired(lock_event::NotAcquired {}),
+            Ok(LockEvent::Released) => Event::Released(lock_response::Released {}),
+            Ok(LockEvent::Lost) => Event::Lost(lock_response::Lost {}),
+            Ok(_) => Event::NotAcquired(lock_response::NotAcquired {}),
             Err(error) => {
                 self.cluster.metrics().failed(&error);
                 Event::Error(error.into())
@@ -164,7 +164,7 @@ impl Holder for Locker {
             if !matches!(event, Event::Acquired(_) | Event::Renewed(_)) {
                 state.claims.remove(&id);
             }
-            state.events.push_back(v1::LockEvent { id, event: Some(event) });
+            state.events.push_back(v1::LockResponse { id, event: Some(event) });
         });
     }
 }
@@ -175,7 +175,7 @@ pub struct Events {
 }
 
 impl Stream for Events {
-    type Item = Result<v1::LockEvent, Status>;
+    type Item = Result<v1::LockResponse, Status>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let mut state = self.locker.state.lock();

@@ -62,6 +62,11 @@ pub fn bind_socket(path: &Path) -> io::Result<UnixListener> {
     })
 }
 
+/// The gRPC services, for a caller in this process.
+pub async fn services(cluster: Cluster) -> tonic::service::Routes {
+    grpc::routes(cluster, Gate::for_requests()).await
+}
+
 /// Serves until `stop` has ended and the calls under way are answered.
 pub async fn serve(cluster: Cluster, listeners: Listeners, stop: impl Future<Output = ()>) -> io::Result<()> {
     let gate = Gate::for_requests();

@@ -78,7 +78,11 @@ impl Outbox {
             }
             self.state.lock().outstanding += calls.len();
             let started = Instant::now();
-            let view = self.cluster.view(None).await;
+            let mut view = self.cluster.view(None).await;
+            let mut caches = calls.iter().filter_map(|call| call.request.as_ref()).map(|request| request.cache());
+            if view.as_ref().is_ok_and(|view| view.topology.template.is_some() && caches.any(|it| view.may_lack(it))) {
+                view = self.cluster.current_view(None).await;
+            }
             for call in calls {
                 let id = call.id;
                 let request =

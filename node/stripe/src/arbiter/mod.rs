@@ -3,11 +3,13 @@
 //! Each function turns one record into the next. The caller stores the result by compare-and-swap, and starts over
 //! if that fails, so any number of arbiters may run at once.
 
+mod catalog;
 mod membership;
 mod moves;
 mod plan;
 mod rebuild;
 
+pub use catalog::change_catalog;
 pub use membership::{Refused, decide, declare_gone, replace_active, request_handover};
 pub use plan::{apply_plan, create};
 pub use rebuild::{Floor, Incomplete, rebuild};

@@ -40,7 +40,8 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
         next.former_durations = Some(former);
         next.former_until_unix_ms = unix_ms + former.lease_ms.max(former.lock_lease_ms) + SPREADING_MS;
     }
-    for cache in &plan.caches {
+    (next.template, next.most_created) = (plan.template.clone(), plan.most_created);
+    for cache in plan.caches_after(record) {
         // One that cannot follow was removed and added again, while nobody looked.
         let known = record.cache(&cache.name).filter(|known| cache.can_follow(known));
         // Revisions are never used twice, so they serve as ids.
@@ -48,7 +49,7 @@ pub fn apply_plan(record: &Topology, plan: &Plan, unix_ms: u64) -> Option<Topolo
             next.revision += 1;
             next.revision
         });
-        next.caches.push(CacheSettings { id, ..cache.clone() });
+        next.caches.push(CacheSettings { id, ..cache });
     }
     (next.wanted_stripes, next.move_rate) = (plan.members.len() as u32, plan.move_rate);
     if next.wanted_stripes != record.wanted_stripes {

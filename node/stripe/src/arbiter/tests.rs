@@ -178,3 +178,36 @@ fn a_request_to_hand_over_lasts_until_it_is_met_or_cannot_be() {
         assert_eq!(ask(&asked, &a, kind, &b).unwrap().stripes[0].successor, "");
     }
 }
+
+#[test]
+fn created_caches_follow_the_template_and_a_late_request_changes_nothing() {
+    use terrace_proto::internal::CatalogRequest;
+
+    let ask = |record: &Topology, cache: &str, creator| CatalogRequest {
+        catalog_version: record.catalog_version,
+        cache: cache.into(),
+        creator,
+        protocols: None,
+    };
+    let with = |strong| Plan {
+        template: Some(CacheSettings { strong, ..CacheSettings::default() }),
+        most_created: 1,
+        ..plan(&["declared"])
+    };
+    let first = create(cluster(), &with(false), 1);
+    let created = change_catalog(&first, &ask(&first, "made", 7)).unwrap();
+    for (cache, creator) in [("made", 8), ("one too many", 8), ("declared", 0), ("absent", 0)] {
+        assert_eq!(change_catalog(&created, &ask(&created, cache, creator)), None);
+    }
+    let destroyed = change_catalog(&created, &ask(&created, "made", 0)).unwrap();
+    assert_eq!(change_catalog(&destroyed, &ask(&first, "made", 7)), None);
+    let again = change_catalog(&destroyed, &ask(&destroyed, "made", 9)).unwrap();
+    assert_eq!(change_catalog(&again, &ask(&created, "made", 0)), None);
+
+    let made =
+        |plan: &Plan| apply_plan(&again, plan, 2).unwrap().cache("made").map(|it| (it.id, it.strong, it.creator));
+    assert!(again.revision > created.cache("made").unwrap().id && apply_plan(&again, &with(false), 2).is_none());
+    assert_eq!(made(&with(true)), Some((again.revision, true, 9)));
+    assert_eq!(made(&plan(&["made"])), Some((again.revision, false, 0)));
+    assert_eq!(made(&plan(&["declared"])), None);
+}

@@ -48,7 +48,7 @@ impl Replica {
         self.keep_entry(put.cache, &put.key, Some(put));
         if self.journals.follow(put.cache) && !put.moved {
             let old = self.store.peek(cache, &put.key);
-            // An equal put in an Invalidation cache keeps the version, and is no news.
+            // A new expiry keeps the version, as does an equal put in an Invalidation cache, and is no news.
             if old.is_none_or(|old| old.version() != put.version) {
                 let kind = if old.is_some() { Kind::Updated } else { Kind::Created };
                 self.journals.add(put.cache, kind, &put.key, old, Some(put));

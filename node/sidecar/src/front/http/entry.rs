@@ -1,7 +1,5 @@
 //! `GET`, `PUT`, `DELETE` and `POST` on `/v1/caches/{cache}/entries/{key}`.
 
-use std::time::Instant;
-
 use axum::{
     body::{Body, HttpBody},
     extract::{Query, Request, State},
@@ -16,7 +14,7 @@ use futures::StreamExt;
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use terrace_proto::{
-    internal::{Outcome, Topology, Verdict, operation::Kind},
+    internal::{Outcome, Verdict, operation::Kind},
     limits::VALUE_BYTES,
     v1::{self, DEGRADED_HEADER, WriterUse, call::Request as Ask, condition::Test},
 };
@@ -24,7 +22,6 @@ use terrace_proto::{
 use super::Gate;
 use crate::{
     Cluster, Error,
-    call::Call,
     text::{self, duration},
 };
 
@@ -124,6 +121,7 @@ pub async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Requ
                 writer,
                 asynchronous,
                 hash_only,
+                keep_expiry: false,
             })
         }
         Method::DELETE => Ask::Remove(v1::RemoveRequest {
@@ -169,7 +167,7 @@ pub async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Requ
             })
         }
     };
-    let (route, outcome) = cluster.run(|topology: &Topology| Call::new(topology, ask), Instant::now(), None).await?;
+    let (route, outcome) = cluster.run(ask, None).await?;
     Ok(respond(route.kind, outcome, &head.headers))
 }
 

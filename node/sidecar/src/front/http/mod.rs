@@ -53,6 +53,7 @@ impl IntoResponse for Error {
             // Not 404, which a caller would take for a miss.
             ErrorCode::InvalidRequest
             | ErrorCode::UnknownCache
+            | ErrorCode::NotAllowed
             | ErrorCode::TransactionRequired
             | ErrorCode::TransactionRefused => StatusCode::BAD_REQUEST,
             ErrorCode::LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,

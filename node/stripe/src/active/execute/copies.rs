@@ -50,14 +50,13 @@ impl Executor<'_> {
     }
 
     pub fn set_caches(&mut self, caches: &[CacheSettings]) {
-        for cache in caches {
-            if self
-                .replica
-                .cache(cache.id)
-                .is_some_and(|old| (old.strong, old.placement) != (cache.strong, cache.placement))
-            {
-                self.guards.leases.recall(Target::cache(cache.id), None);
-            }
+        // A new cache too. Until a sidecar has heard of it, it may have copies from an earlier one of that name.
+        let is_alike =
+            |old: &CacheSettings, new: &CacheSettings| (old.strong, old.placement) == (new.strong, new.placement);
+        let changed = caches.iter().filter(|new| !self.replica.cache(new.id).is_some_and(|old| is_alike(old, new)));
+        let removed = self.replica.caches.iter().filter(|old| caches.iter().all(|new| new.id != old.id));
+        for cache in changed.chain(removed) {
+            self.guards.leases.recall(Target::cache(cache.id), None);
         }
         self.replica.record_effect(Effect::SetCaches(SetCaches { caches: caches.to_vec() }));
     }

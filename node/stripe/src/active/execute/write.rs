@@ -86,6 +86,9 @@ impl Executor<'_> {
             self.clear_the_way(&request)?;
             return Ok(Decision { effect: Some(Effect::ClearCache(operation.cache)), ..Decision::default() });
         }
+        if *kind == Kind::Put && operation.retimes() {
+            return self.retime(request);
+        }
         if *kind == Kind::Put && operation.terms.is_none() {
             return self.put(request, None);
         }
@@ -108,6 +111,14 @@ impl Executor<'_> {
             (true, value) if *kind == Kind::Put => self.put(request, value),
             (true, value) => self.remove(request, value),
         }
+    }
+
+    fn retime(&mut self, mut request: Request) -> Result<Decision, Verdict> {
+        self.need_value(&request)?;
+        let (holds, _) = self.examine(&request)?;
+        let value = self.find(&request)?.filter(|_| holds).map(|entry| entry.value());
+        request.operation.value = value.ok_or(Verdict::Miss)?;
+        self.put(request, None)
     }
 
     /// Whether the request's condition holds, and the previous entry if it asks for that.
@@ -180,12 +191,16 @@ impl Executor<'_> {
             expiry = Expiry { at: old.after_read(time).unwrap_or(old.at), ..old };
             kept_groups = Some(self.groups_of(&request)?);
         }
-        let old = holds_hashes.then(|| self.replica.store.peek(cache, &operation.key)).flatten();
+        if operation.retimes() {
+            kept_groups = Some(self.groups_of(&request)?);
+        }
+        let old =
+            (holds_hashes || operation.retimes()).then(|| self.replica.store.peek(cache, &operation.key)).flatten();
         let equal = old
             .filter(|&old| !old.is_stub() && Found::Stored(old).has_value(&operation.value))
             .map(|it| (it.version(), it.expiry()));
         let growth = self.admit_to_queue(&request)?;
-        // Copies of an equal hash stay, unless they would outlive the entry.
+        // Copies of an equal value stay, unless they would outlive the entry.
         if equal.is_none_or(|(_, old)| expiry.at < old.at) {
             self.clear_the_way(&request)?;
         }

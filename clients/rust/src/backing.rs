@@ -1,0 +1,223 @@
+//! Load once, loaders and writers.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures::{FutureExt, future::BoxFuture};
+use terrace_proto::v1::{
+    self, LoadOnceRequest, ServeRequest, ServeResponse, load_once_request, load_once_response,
+    serve_request::{Register, Request as Said},
+    serve_response::Call,
+};
+use tokio::{sync::mpsc, task::JoinSet, time::timeout};
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::{Status, Streaming};
+
+use crate::{
+    Answer, BoxError, Cache, Entry, Error, ErrorCode, Expiry, Result,
+    cache::key_bytes,
+    connection::{Backoff, Connection, Effect},
+};
+
+/// The sidecar has as many under way, but gives up on those that overrun.
+const MOST_CALLS: usize = 256;
+
+/// What a load has found. A value, or an `Option` of one, converts into it.
+pub struct Loaded<V> {
+    /// None if the system of record has none.
+    pub value: Option<V>,
+    pub expiry: Expiry,
+    pub groups: Vec<String>,
+}
+
+impl<V> From<Option<V>> for Loaded<V> {
+    fn from(value: Option<V>) -> Self {
+        Self { value, expiry: Expiry::default(), groups: Vec::new() }
+    }
+}
+
+impl<V> From<V> for Loaded<V> {
+    fn from(value: V) -> Self {
+        Some(value).into()
+    }
+}
+
+/// A write for a writer to apply.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Change<V> {
+    pub key: Bytes,
+    /// None in a remove.
+    pub value: Option<V>,
+    /// In write-behind it rises with each write of the key, and a repeated delivery has the same.
+    pub version: u64,
+}
+
+/// A change that can never be applied.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rejected {
+    pub key: Bytes,
+    pub reason: String,
+}
+
+/// A loader or a writer serves, through restarts of the sidecar too, until this is dropped.
+#[must_use]
+pub struct Registration {
+    _running: DropGuard,
+}
+
+type Handler = Arc<dyn Fn(Call) -> BoxFuture<'static, Result<Said>> + Send + Sync>;
+type Exchange = (mpsc::Sender<ServeRequest>, Streaming<ServeResponse>);
+
+impl<V: Send + 'static> Cache<V> {
+    /// Gets a key. On a miss one caller in the cluster runs its `load`, and the others wait for that value.
+    pub async fn load_once<L: Into<Loaded<V>>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        load: impl Future<Output = std::result::Result<L, BoxError>>,
+    ) -> Result<Answer<Option<Entry<V>>>> {
+        let (key, link) = (key_bytes(key), self.client.connection());
+        let found = self.get(&key).bypass_loader().entry().await?;
+        if found.value.is_some() {
+            return Ok(found);
+        }
+        let full = |_| Error::new(ErrorCode::Overloaded, "the client has had too many other loads all the time");
+        let _place = timeout(link.timeout, self.client.shared.loads.acquire()).await.map_err(full)?;
+        let start = load_once_request::Request::Start(load_once_request::Start { cache: self.name.clone(), key });
+        let ended = || Status::unavailable("it has ended the stream");
+        let attempt = |_| async {
+            let (requests, outbound) = mpsc::channel(2);
+            let _ = requests.try_send(LoadOnceRequest { request: Some(start.clone()) });
+            let mut responses = link.backing().load_once(ReceiverStream::new(outbound)).await?.into_inner();
+            Ok((requests, responses.message().await?.ok_or_else(ended)?, responses))
+        };
+        let (requests, mut response, mut responses) = link.persist(Effect::None, attempt).await?;
+        if let Some(load_once_response::Response::Load(_)) = response.response {
+            // The sidecar speaks first only to say that the turn is over.
+            let mut next = std::pin::pin!(responses.message());
+            let next = tokio::select! {
+                loaded = load => {
+                    let loaded = self.encode_loaded(loaded.map_err(Error::Load)?.into())?;
+                    let _ = requests.try_send(LoadOnceRequest { request: Some(load_once_request::Request::Loaded(loaded)) });
+                    timeout(link.timeout, next).await.unwrap_or_else(|_| Err(Status::deadline_exceeded("timed out")))
+                }
+                early = &mut next => early,
+            };
+            let failed = |it| Error::answered(&it).unwrap_or_else(|| Error::unanswered(false, &link.explain(&it)));
+            response = next.and_then(|it| it.ok_or_else(ended)).map_err(failed)?;
+        }
+        match response.response {
+            Some(load_once_response::Response::Done(done)) => self.found(done),
+            _ => Err(Error::misfit()),
+        }
+    }
+
+    fn encode_loaded(&self, Loaded { value, expiry, groups }: Loaded<V>) -> Result<v1::Loaded> {
+        let (time_to_live, time_to_idle) = expiry.encode();
+        Ok(v1::Loaded { value: value.map(|it| self.encode(&it)).transpose()?, time_to_live, time_to_idle, groups })
+    }
+
+    /// Makes `load` this pod's loader. It gets the key, and the context of the read.
+    pub async fn serve_loader<L, F>(
+        &self,
+        load: impl Fn(Bytes, Bytes) -> F + Send + Sync + 'static,
+    ) -> Result<Registration>
+    where
+        L: Into<Loaded<V>>,
+        F: Future<Output = std::result::Result<L, BoxError>> + Send + 'static,
+    {
+        let (cache, load) = (self.clone(), Arc::new(load));
+        let handler = move |call| {
+            let (cache, load) = (cache.clone(), load.clone());
+            async move {
+                let Call::Load(call) = call else { return Err(Error::misfit()) };
+                Ok(match load(call.key, call.context).await {
+                    Ok(loaded) => Said::Loaded(cache.encode_loaded(loaded.into())?),
+                    Err(error) => Said::Failed(error.to_string()),
+                })
+            }
+            .boxed()
+        };
+        self.serve(Register { cache: self.name.clone(), loader: true, writer: false }, Arc::new(handler)).await
+    }
+
+    /// Makes `write` this pod's writer. It returns the changes that can never succeed, and an error only if it has
+    /// applied none at all.
+    pub async fn serve_writer<F>(
+        &self,
+        write: impl Fn(Vec<Change<V>>) -> F + Send + Sync + 'static,
+    ) -> Result<Registration>
+    where
+        F: Future<Output = std::result::Result<Vec<Rejected>, BoxError>> + Send + 'static,
+    {
+        let (cache, write) = (self.clone(), Arc::new(write));
+        let handler = move |call| {
+            let (cache, write) = (cache.clone(), write.clone());
+            async move {
+                let Call::Write(call) = call else { return Err(Error::misfit()) };
+                let keys: Vec<_> = call.writes.iter().map(|write| write.key.clone()).collect();
+                let decode = |v1::Write { key, value, version }| {
+                    Ok(Change { key, version, value: value.map(|value| cache.decode(value)).transpose()? })
+                };
+                let place = |Rejected { key, reason }| {
+                    Some(v1::Rejection { index: keys.iter().position(|it| *it == key)? as u32, reason })
+                };
+                let changes = call.writes.into_iter().map(decode).collect::<Result<_>>()?;
+                Ok(match write(changes).await {
+                    Ok(all) => Said::Written(v1::Written { rejected: all.into_iter().filter_map(place).collect() }),
+                    Err(error) => Said::Failed(error.to_string()),
+                })
+            }
+            .boxed()
+        };
+        self.serve(Register { cache: self.name.clone(), loader: false, writer: true }, Arc::new(handler)).await
+    }
+
+    async fn serve(&self, role: Register, handler: Handler) -> Result<Registration> {
+        let (link, stop) = (self.client.connection(), CancellationToken::new());
+        let mut exchange = register(&link, &role).await?;
+        tokio::spawn(stop.clone().run_until_cancelled_owned(async move {
+            // Calls outlive their stream, so that no write is cut short.
+            let mut calls = JoinSet::new();
+            loop {
+                answer(exchange, &handler, &mut calls).await;
+                let mut backoff = Backoff::default();
+                exchange = loop {
+                    backoff.wait().await;
+                    match register(&link, &role).await {
+                        Ok(exchange) => break exchange,
+                        Err(error) => tracing::warn!(cache = role.cache, %error, "cannot register again"),
+                    }
+                };
+            }
+        }));
+        Ok(Registration { _running: stop.drop_guard() })
+    }
+}
+
+async fn register(link: &Connection, role: &Register) -> Result<Exchange> {
+    let attempt = |_| async {
+        let (answers, outbound) = mpsc::channel(16);
+        let _ = answers.try_send(ServeRequest { id: 0, request: Some(Said::Register(role.clone())) });
+        let mut calls = link.backing().serve(ReceiverStream::new(outbound)).await?.into_inner();
+        calls.message().await?.ok_or_else(|| Status::unavailable("it has ended the stream"))?;
+        Ok((answers, calls))
+    };
+    link.persist(Effect::None, attempt).await
+}
+
+/// Ends with the stream.
+async fn answer((answers, mut stream): Exchange, handler: &Handler, calls: &mut JoinSet<()>) {
+    while let Ok(Some(ServeResponse { id, call })) = stream.message().await {
+        while calls.try_join_next().is_some() {}
+        if calls.len() >= MOST_CALLS {
+            calls.join_next().await;
+        }
+        let (work, answers) = (call.map(|call| handler(call)), answers.clone());
+        calls.spawn(async move {
+            let said = async { work.ok_or_else(Error::misfit)?.await }.await;
+            let request = Some(said.unwrap_or_else(|error| Said::Failed(error.to_string())));
+            let _ = answers.send(ServeRequest { id, request }).await;
+        });
+    }
+}

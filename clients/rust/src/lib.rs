@@ -1,0 +1,33 @@
+#![doc = include_str!("../README.md")]
+
+mod backing;
+mod bulk;
+mod cache;
+mod client;
+pub mod codec;
+mod connection;
+#[cfg(feature = "embedded")]
+mod embedded;
+mod error;
+mod lock;
+mod pipeline;
+mod read;
+mod transaction;
+mod watch;
+mod write;
+
+pub use backing::{Change, Loaded, Registration, Rejected};
+pub use cache::{Answer, Cache, Entry};
+pub use client::Client;
+#[cfg(feature = "embedded")]
+pub use embedded::Embedded;
+pub use error::{BoxError, Error, Result};
+pub use lock::{Acquire, Lock};
+pub use read::Get;
+pub use terrace_proto::v1::{
+    BulkLoadStatus, DescribeCacheResponse as Description, ErrorCode, FailedWrite, ListedCache,
+    StatusResponse as Status, TransactionOutcome, watch_event::Kind as EventKind,
+};
+pub use transaction::Transaction;
+pub use watch::{Event, Watch};
+pub use write::{Expiry, Increment, Put, Remove, Written};

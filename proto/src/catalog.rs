@@ -1,0 +1,49 @@
+//! Which caches an app may create and destroy. The sidecar asks so as to explain, and the arbiter so as to decide.
+
+use crate::{
+    internal::{CacheSettings, Topology},
+    limits::CACHE_NAME_BYTES,
+};
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum CatalogRefusal {
+    #[error("a cache's name has 1 to {CACHE_NAME_BYTES} bytes, and no control characters")]
+    BadName,
+    #[error("the cluster has no cache {0:?}, and no spec.cacheTemplate to create it from")]
+    NoTemplate(String),
+    #[error("apps have created as many caches as spec.cacheTemplate.maxCaches allows, which is {0}")]
+    TooMany(u32),
+    #[error("the cache {0:?} is in the cluster's spec, and can be removed only there")]
+    Declared(String),
+}
+
+impl CacheSettings {
+    pub fn is_from_template(&self) -> bool {
+        self.creator != 0
+    }
+}
+
+impl Topology {
+    /// The template, or None if the cache exists.
+    pub fn to_create(&self, name: &str) -> Result<Option<&CacheSettings>, CatalogRefusal> {
+        if self.cache(name).is_some() {
+            return Ok(None);
+        }
+        if !(1..=CACHE_NAME_BYTES).contains(&name.len()) || name.contains(char::is_control) {
+            return Err(CatalogRefusal::BadName);
+        }
+        let template = self.template.as_ref().ok_or_else(|| CatalogRefusal::NoTemplate(name.into()))?;
+        if self.caches.iter().filter(|cache| cache.is_from_template()).count() >= self.most_created as usize {
+            return Err(CatalogRefusal::TooMany(self.most_created));
+        }
+        Ok(Some(template))
+    }
+
+    /// The cache, or None if it does not exist.
+    pub fn to_destroy(&self, name: &str) -> Result<Option<&CacheSettings>, CatalogRefusal> {
+        match self.cache(name) {
+            Some(cache) if !cache.is_from_template() => Err(CatalogRefusal::Declared(name.into())),
+            found => Ok(found),
+        }
+    }
+}
