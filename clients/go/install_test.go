@@ -75,7 +75,9 @@ func newApp(t *testing.T, environment []string) string {
 }
 
 func runExample(t *testing.T, app string, environment []string) {
-	ok(t, elsewhere(t, "default").Clear(t.Context()))
+	cache := elsewhere(t, "default")
+	ok(t, cache.Clear(t.Context()))
+	put(t, cache, "greeting", "what a reader may have put there before")
 	equal(t, run(t, app, environment, "go", "run", "."), readmeBlock(t, "text"))
 }
 
