@@ -6,6 +6,7 @@ import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertThrows;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -130,10 +131,12 @@ class CacheTest extends ClusterFixture {
     @Test
     void aDeadSidecarIsUnavailableUntilItIsBack() throws Throwable {
         var cache = texts(connect(VICTIM), "plain");
+        var hasty = texts(connect(builder(VICTIM).callTimeout(Duration.ofMillis(300))), "plain");
         cache.put(key, "a");
         withoutVictim(() -> {
-            assertThrows(UnavailableException.class, () -> cache.get(key));
-            assertThrows(UnavailableException.class, () -> cache.put(key, "b"));
+            assertThrows(UnavailableException.class, () -> hasty.get(key));
+            assertEquals(ErrorCode.UNAVAILABLE, failureOf(hasty.async().put(key, "b")).code());
+            assertEquals(ErrorCode.UNAVAILABLE, failureOf(hasty.async().removeGroup("g")).code());
         });
         assertEquals(Optional.of("a"), cache.get(key));
     }

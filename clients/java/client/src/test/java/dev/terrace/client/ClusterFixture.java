@@ -1,6 +1,8 @@
 package dev.terrace.client;
 
 import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertInstanceOf;
+import static org.junit.jupiter.api.Assertions.assertThrows;
 
 import com.arjuna.ats.arjuna.common.ObjectStoreEnvironmentBean;
 import com.arjuna.ats.arjuna.common.arjPropertyManager;
@@ -13,6 +15,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.Callable;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
 import java.util.concurrent.FutureTask;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -32,7 +36,9 @@ abstract class ClusterFixture {
               stripes: 2
               memory: 64Mi
               transactionTimeout: 60s
+              cacheTemplate: {consistency: Strong}
               caches:
+                - {name: behind, loader: {}, writer: {mode: Behind}}
                 - {name: plain, consistency: Strong}
                 - {name: whole, consistency: Strong}
                 - {name: whole-local, consistency: Strong, eviction: None, transactions: Local}
@@ -122,6 +128,10 @@ abstract class ClusterFixture {
         var task = new FutureTask<>(work);
         new Thread(task).start();
         return task;
+    }
+
+    static TerraceException failureOf(Future<?> call) {
+        return assertInstanceOf(TerraceException.class, assertThrows(ExecutionException.class, call::get).getCause());
     }
 
     static void withoutVictim(Executable body) throws Throwable {
