@@ -16,6 +16,7 @@
   <modules>
     <module>devcluster</module>
     <module>client</module>
+    <module>jcache</module>
     <module>../../examples/bank</module>
   </modules>
 
@@ -119,4 +120,17 @@
       </plugin>
     </plugins>
   </build>
+
+  <profiles>
+    <!-- The JCache compatibility kit, and no other tests: mvn -Ptck -pl jcache/tck -am test -->
+    <profile>
+      <id>tck</id>
+      <modules>
+        <module>jcache/tck</module>
+      </modules>
+      <properties>
+        <skipTests>true</skipTests>
+      </properties>
+    </profile>
+  </profiles>
 </project>
