@@ -73,9 +73,11 @@ public final class AsyncCache<K, V> {
             K key, Function<? super K, ? extends CompletionStage<? extends V>> source) {
         var turn = new LoadTurn(sidecar, name(), cache.encoding.encodeKey(key));
         Supplier<CompletionStage<GetResponse>> fetch =
-                () -> source.apply(key).thenCompose(value -> sidecar.deliver(turn.handIn(cache.messages.loaded(value))));
+                () -> source.apply(key)
+                        .thenCompose(value -> sidecar.deliver(turn.handIn(cache.messages.loaded(value))));
         return sidecar.deliver(turn.ask())
-                .thenCompose(answer -> answer.isPresent() ? CompletableFuture.completedFuture(answer.get()) : fetch.get())
+                .thenCompose(answer -> answer.isPresent() ? CompletableFuture.completedFuture(answer.get())
+                        : fetch.get())
                 .whenComplete((response, failure) -> turn.leave());
     }
 

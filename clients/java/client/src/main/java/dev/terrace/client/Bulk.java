@@ -9,7 +9,9 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.BiFunction;
 import java.util.function.Function;
 
-/** One call for each key, all on the pipeline at once. So a bulk call has no size limit, and keeps its place in line. */
+/**
+ * One call for each key, all on the pipeline at once. So a bulk call has no size limit, and keeps its place in line.
+ */
 final class Bulk<K, T> {
     private final List<K> keys;
     private final List<Operation<Reply, T>> operations;

@@ -278,7 +278,8 @@ public final class Cache<K, V> {
 
     private Stream<dev.terrace.v1.Entry> entries(boolean keysOnly) {
         UnaryOperator<ScanResponse> next = page ->
-                page.getNextPageToken().isEmpty() ? null : calls.run(operations.scan(page.getNextPageToken(), keysOnly));
+                page.getNextPageToken().isEmpty() ? null
+                        : calls.run(operations.scan(page.getNextPageToken(), keysOnly));
         return Stream.iterate(calls.run(operations.scan(ByteString.EMPTY, keysOnly)), Objects::nonNull, next)
                 .flatMap(page -> page.getEntriesList().stream());
     }

@@ -33,7 +33,8 @@ record ClusterCalls(Sidecar sidecar) {
     /** Not sent again, since another app may have created the cache anew meanwhile. */
     CompletableFuture<Boolean> destroyCache(String name) {
         var request = DestroyCacheRequest.newBuilder().setCache(name).build();
-        return call(Access.WRITE, ClusterServiceGrpc.getDestroyCacheMethod(), request, DestroyCacheResponse::getDestroyed);
+        return call(Access.WRITE, ClusterServiceGrpc.getDestroyCacheMethod(), request,
+                DestroyCacheResponse::getDestroyed);
     }
 
     CompletableFuture<List<ListedCache>> listCaches() {
@@ -50,19 +51,22 @@ record ClusterCalls(Sidecar sidecar) {
     }
 
     CompletableFuture<ClusterStatus> status() {
-        return call(Access.READ, ClusterServiceGrpc.getStatusMethod(), StatusRequest.getDefaultInstance(), ClusterStatus::of);
+        return call(Access.READ, ClusterServiceGrpc.getStatusMethod(), StatusRequest.getDefaultInstance(),
+                ClusterStatus::of);
     }
 
     /** Not sent again: a new sidecar would report success for the queue that the old one lost. */
     CompletableFuture<Long> flush() {
-        return call(Access.WRITE, CacheServiceGrpc.getFlushMethod(), FlushRequest.getDefaultInstance(), FlushResponse::getFailed);
+        return call(Access.WRITE, CacheServiceGrpc.getFlushMethod(), FlushRequest.getDefaultInstance(),
+                FlushResponse::getFailed);
     }
 
     CompletableFuture<List<FailedWrite>> failedWrites(String cache) {
         sidecar.requireOpen();
         var request = ListFailedWritesRequest.newBuilder().setCache(cache).build();
         return Futures.map(
-                new Request<>(sidecar, Access.READ, ClusterServiceGrpc.getListFailedWritesMethod(), request, true).start(),
+                new Request<>(sidecar, Access.READ, ClusterServiceGrpc.getListFailedWritesMethod(), request, true)
+                        .start(),
                 all -> all.stream().map(response -> FailedWrite.of(response.getWrite())).toList());
     }
 

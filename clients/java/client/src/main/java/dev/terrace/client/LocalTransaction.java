@@ -10,7 +10,9 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** A local transaction, which any thread can use through {@link #options}. Closing it rolls back what is not committed. */
+/**
+ * A local transaction, which any thread can use through {@link #options}. Closing it rolls back what is not committed.
+ */
 public final class LocalTransaction extends Scope implements AutoCloseable {
     private final Sidecar sidecar;
     private final String id;
@@ -85,14 +87,17 @@ public final class LocalTransaction extends Scope implements AutoCloseable {
 
     private CompletableFuture<Void> sendCommit() {
         var request = CommitRequest.newBuilder().setTransaction(id).build();
-        return sidecar.sendAtOnce(Access.WRITE, TransactionsServiceGrpc.getCommitMethod(), request).handle((done, thrown) -> {
+        var response = sidecar.sendAtOnce(Access.WRITE, TransactionsServiceGrpc.getCommitMethod(), request);
+        return response.handle((done, thrown) -> {
             if (thrown == null) {
                 return null;
             }
             Throwable cause = Futures.unwrap(thrown);
-            throw cause instanceof OutcomeUnknownException
-                    ? new OutcomeUnknownException(id, "transaction " + id + " may have committed: " + cause.getMessage(), cause)
-                    : new CompletionException(cause);
+            if (cause instanceof OutcomeUnknownException) {
+                String message = "transaction " + id + " may have committed: " + cause.getMessage();
+                throw new OutcomeUnknownException(id, message, cause);
+            }
+            throw new CompletionException(cause);
         });
     }
 
@@ -113,7 +118,8 @@ public final class LocalTransaction extends Scope implements AutoCloseable {
         ending = true;
         // Without an answer nothing is in doubt: what is never committed times out.
         var request = RollbackRequest.newBuilder().setTransaction(id).build();
-        return sidecar.sendAtOnce(Access.READ, TransactionsServiceGrpc.getRollbackMethod(), request).thenApply(done -> null);
+        return sidecar.sendAtOnce(Access.READ, TransactionsServiceGrpc.getRollbackMethod(), request)
+                .thenApply(done -> null);
     }
 
     /** Rolls back without hiding the reason for it. */

@@ -113,18 +113,21 @@ record Messages<K, V>(Encoding<K, V> encoding, Options.Values options) {
 
     ReadResult<V> result(GetResponse response) {
         long version = response.getEntry().getVersion();
-        return new ReadResult<>(value(response), version, response.getDegraded(), response.getValueHash().toByteArray());
+        return new ReadResult<>(value(response), version, response.getDegraded(),
+                response.getValueHash().toByteArray());
     }
 
     WriteResult<V> result(PutResponse response) {
         var previous = versioned(response.hasPrevious(), response.getPrevious());
         boolean degraded = note(response.getDegraded());
-        return new WriteResult<>(response.getApplied(), response.getVersion(), previous, degraded, response.getWriteId());
+        return new WriteResult<>(response.getApplied(), response.getVersion(), previous, degraded,
+                response.getWriteId());
     }
 
     WriteResult<V> result(RemoveResponse response) {
         var previous = versioned(response.hasPrevious(), response.getPrevious());
-        return new WriteResult<>(response.getRemoved(), 0, previous, note(response.getDegraded()), response.getWriteId());
+        return new WriteResult<>(response.getRemoved(), 0, previous, note(response.getDegraded()),
+                response.getWriteId());
     }
 
     Page<K, V> page(ScanResponse response) {

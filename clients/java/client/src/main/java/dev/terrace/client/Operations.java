@@ -88,7 +88,8 @@ record Operations<K, V>(Pipeline pipeline, Messages<K, V> messages) {
 
     Operation<Reply, WriteResult<V>> remove(K key, Condition<V> condition) {
         return write(
-                id -> call().setRemove(messages.remove(key, condition, id)), reply -> messages.result(reply.getRemove()));
+                id -> call().setRemove(messages.remove(key, condition, id)),
+                reply -> messages.result(reply.getRemove()));
     }
 
     Operation<Reply, Optional<V>> getAndRemove(K key) {

@@ -4,6 +4,7 @@ import io.grpc.ConnectivityState;
 import io.grpc.ManagedChannel;
 import io.grpc.MethodDescriptor;
 import io.grpc.netty.shaded.io.netty.channel.EventLoop;
+import java.lang.System.Logger.Level;
 import java.time.Duration;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -132,7 +133,14 @@ final class Sidecar implements AutoCloseable {
             channel.resetConnectBackoff();
         }
         long now = System.nanoTime();
-        List.copyOf(links).forEach(link -> link.tick(now));
+        for (Link<?, ?> link : List.copyOf(links)) {
+            try {
+                link.tick(now);
+            } catch (RuntimeException e) {
+                // It would end the ticks, and with them every deadline.
+                System.getLogger(Sidecar.class.getName()).log(Level.ERROR, "a stream's upkeep failed", e);
+            }
+        }
     }
 
     @Override

@@ -50,11 +50,7 @@ abstract class Standing<Q, R> extends Link<Q, R> {
 
     @Override
     final void ended(End end) {
-        boolean passing = end.isTransient() || end.status().isOk() || end.refusal() != null && switch (end.refusal().code()) {
-            case UNAVAILABLE -> true;
-            case OVERLOADED, CACHE_FULL -> hasStarted();
-            default -> false;
-        };
+        boolean passing = end.refusal() == null ? end.isTransient() || end.status().isOk() : passes(end.refusal());
         if (passing) {
             broke();
         } else {
@@ -79,6 +75,14 @@ abstract class Standing<Q, R> extends Link<Q, R> {
         stop();
         started.completeExceptionally(closed(Access.READ, false));
         ended.complete(null);
+    }
+
+    private boolean passes(TerraceException refusal) {
+        return switch (refusal.code()) {
+            case UNAVAILABLE -> true;
+            case OVERLOADED, CACHE_FULL -> hasStarted();
+            default -> false;
+        };
     }
 
     private void fail(TerraceException failure) {

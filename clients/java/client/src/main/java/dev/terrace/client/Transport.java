@@ -2,6 +2,7 @@ package dev.terrace.client;
 
 import io.grpc.ManagedChannel;
 import io.grpc.netty.shaded.io.grpc.netty.NettyChannelBuilder;
+import io.grpc.netty.shaded.io.netty.channel.ChannelOption;
 import io.grpc.netty.shaded.io.netty.channel.EventLoop;
 import io.grpc.netty.shaded.io.netty.channel.epoll.Epoll;
 import io.grpc.netty.shaded.io.netty.channel.epoll.EpollDomainSocketChannel;
@@ -44,6 +45,8 @@ record Transport(ManagedChannel channel, EventLoop loop) {
                     "a Unix socket needs Linux with epoll; use HOST:PORT here", Epoll.unavailabilityCause());
         }
         return NettyChannelBuilder.forAddress(new DomainSocketAddress(socket.get()))
+                // gRPC sets it, and Netty would warn that a Unix socket has no such option.
+                .withOption(ChannelOption.SO_KEEPALIVE, null)
                 .channelType(EpollDomainSocketChannel.class, DomainSocketAddress.class);
     }
 

@@ -43,6 +43,7 @@ public final class Watch<K> {
         if (key == null) {
             return request.build();
         }
-        return (isPrefix ? request.setPrefix(encoding.encodeKey(key)) : request.setKey(encoding.encodeKey(key))).build();
+        return (isPrefix ? request.setPrefix(encoding.encodeKey(key)) : request.setKey(encoding.encodeKey(key)))
+                .build();
     }
 }

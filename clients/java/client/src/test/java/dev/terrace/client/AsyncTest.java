@@ -64,7 +64,8 @@ class AsyncTest extends ClusterFixture {
         assertSame(own, assertThrows(ExecutionException.class, failed::get).getCause());
         var loads = new AtomicInteger();
         var callers = IntStream.range(0, 20)
-                .mapToObj(i -> cache.getOrLoad(key, missing -> CompletableFuture.supplyAsync(() -> "v" + loads.incrementAndGet())))
+                .mapToObj(i -> cache.getOrLoad(key,
+                        missing -> CompletableFuture.supplyAsync(() -> "v" + loads.incrementAndGet())))
                 .toList();
         callers.forEach(caller -> assertEquals(Optional.of("v1"), caller.join()));
         assertEquals(1, cache.removeGroup(key).get());
@@ -82,7 +83,8 @@ class AsyncTest extends ClusterFixture {
             items.addAll(page.items());
         }
         long version = cache.read("k").get().version();
-        var expected = new Page.Item<>("k", "v", version, Optional.empty(), Optional.of(Duration.ofHours(1)), List.of("g"));
+        var expected =
+                new Page.Item<>("k", "v", version, Optional.empty(), Optional.of(Duration.ofHours(1)), List.of("g"));
         assertEquals(List.of(expected), items);
     }
 }

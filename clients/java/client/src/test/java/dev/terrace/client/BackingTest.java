@@ -19,7 +19,8 @@ class BackingTest extends ClusterFixture {
         var cache = texts(client, "behind");
         cache.registerLoader((missing, context) -> Loaded.of(new String(context, UTF_8), Options.DEFAULT.groups(key)));
         assertEquals(Optional.empty(), cache.with(Options.DEFAULT.bypassLoader()).get(key));
-        assertEquals(Optional.of("tenant"), cache.with(Options.DEFAULT.loaderContext("tenant".getBytes(UTF_8))).get(key));
+        assertEquals(Optional.of("tenant"),
+                cache.with(Options.DEFAULT.loaderContext("tenant".getBytes(UTF_8))).get(key));
         assertEquals(1, cache.removeGroup(key));
     }
 

@@ -84,7 +84,8 @@ final class ConformanceActions {
             case "unlock" -> done(named(step)::close);
             case "isHeld" -> named(step).isHeld();
             case "lost" -> named(step).lost().get(1, TimeUnit.MINUTES);
-            case "begin" -> step.duration("timeout").map(client.transactions()::begin).orElseGet(client.transactions()::begin);
+            case "begin" ->
+                    step.duration("timeout").map(client.transactions()::begin).orElseGet(client.transactions()::begin);
             case "commit" -> done(client.transactions()::commit);
             case "rollback" -> done(client.transactions()::rollback);
             case "killSidecar" -> done(() -> cluster.crashSidecar(index));
@@ -104,9 +105,11 @@ final class ConformanceActions {
         Options options = step.duration("timeToLive").map(base::timeToLive).orElse(base);
         options = step.duration("timeToIdle").map(options::timeToIdle).orElse(options);
         options = step.number("pageSize").map(options::pageSize).orElse(options);
-        options = step.text("lock").map(name -> locks.get(name).fencingToken()).map(options::fencingToken).orElse(options);
+        options = step.text("lock").map(name -> locks.get(name).fencingToken()).map(options::fencingToken)
+                .orElse(options);
         options = step.field("groups")
-                .map(groups -> groups.getAsJsonArray().asList().stream().map(JsonElement::getAsString).toArray(String[]::new))
+                .map(groups ->
+                        groups.getAsJsonArray().asList().stream().map(JsonElement::getAsString).toArray(String[]::new))
                 .map(options::groups)
                 .orElse(options);
         options = step.flag("keepExpiry") ? options.keepExpiry() : options;

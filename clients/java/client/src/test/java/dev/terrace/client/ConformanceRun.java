@@ -64,7 +64,8 @@ final class ConformanceRun implements AutoCloseable {
             checkOnce(step);
             return null;
         };
-        for (FutureTask<Void> task : Collections.nCopies(callers, caller).stream().map(ClusterFixture::onAnotherThread).toList()) {
+        for (FutureTask<Void> task
+                : Collections.nCopies(callers, caller).stream().map(ClusterFixture::onAnotherThread).toList()) {
             task.get();
         }
     }
@@ -77,13 +78,16 @@ final class ConformanceRun implements AutoCloseable {
         if (error.equals(Optional.of("OWN"))) {
             assertThrows(ConformanceActions.OwnFailure.class, () -> actions.perform(step, options));
         } else if (error.isPresent()) {
-            assertEquals(error.get(), assertThrows(TerraceException.class, () -> actions.perform(step, options)).code().name());
+            assertEquals(error.get(),
+                    assertThrows(TerraceException.class, () -> actions.perform(step, options)).code().name());
         } else if (failedKeys.isPresent()) {
-            assertEquals(failedKeys.get(), assertThrows(BulkException.class, () -> actions.perform(step, options)).failures().size());
+            assertEquals(failedKeys.get(),
+                    assertThrows(BulkException.class, () -> actions.perform(step, options)).failures().size());
         } else {
             Object result = actions.perform(step, options);
             step.field("expect").ifPresent(any -> assertEquals(step.expectation(result), result));
-            step.field("degraded").ifPresent(expected -> assertEquals(expected.getAsBoolean(), degraded.get(), "degraded"));
+            step.field("degraded")
+                    .ifPresent(expected -> assertEquals(expected.getAsBoolean(), degraded.get(), "degraded"));
         }
     }
 

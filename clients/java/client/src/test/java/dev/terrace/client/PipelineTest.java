@@ -27,7 +27,8 @@ class PipelineTest extends ClusterFixture {
             IntStream.range(0, 50).forEach(i -> counter.increment(key, 1));
             return null;
         };
-        for (FutureTask<Void> task : Collections.nCopies(32, caller).stream().map(PipelineTest::onAnotherThread).toList()) {
+        for (FutureTask<Void> task
+                : Collections.nCopies(32, caller).stream().map(PipelineTest::onAnotherThread).toList()) {
             task.get();
         }
         Traffic traffic = client.traffic();
@@ -81,7 +82,8 @@ class PipelineTest extends ClusterFixture {
         var cache = texts(closing, "plain").async();
         withoutVictim(() -> {
             List<CompletableFuture<?>> calls = List.of(
-                    cache.put(key, "a"), cache.lock(key), cache.watch(Watch.all(), event -> {}), closing.async().status());
+                    cache.put(key, "a"), cache.lock(key), cache.watch(Watch.all(), event -> {}),
+                    closing.async().status());
             closing.close();
             calls.forEach(call -> assertEquals(ErrorCode.UNAVAILABLE, failureOf(call).code()));
         });

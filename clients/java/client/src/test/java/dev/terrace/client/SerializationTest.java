@@ -70,7 +70,8 @@ class SerializationTest {
         var order = new Order("tea", List.of(1L));
         byte[] bytes = allowing(Order.class.getName()).encode(order);
         assertEquals(order, allowing(Order.class.getName()).decode(bytes));
-        var undecided = Codec.serialization(Order.class, info -> ObjectInputFilter.Status.UNDECIDED, getClass().getClassLoader());
+        var undecided = Codec.serialization(Order.class, info -> ObjectInputFilter.Status.UNDECIDED,
+                getClass().getClassLoader());
         assertThrows(IllegalArgumentException.class, () -> undecided.decode(bytes));
     }
 

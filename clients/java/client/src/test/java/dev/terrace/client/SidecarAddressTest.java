@@ -17,7 +17,8 @@ class SidecarAddressTest {
 
     @Test
     void malformedAddressesAreRefused() {
-        for (var address : List.of("", "localhost", "localhost:0", "localhost:70000", "http://localhost:1", "unix://")) {
+        for (var address
+                : List.of("", "localhost", "localhost:0", "localhost:70000", "http://localhost:1", "unix://")) {
             assertThrows(IllegalArgumentException.class, () -> SidecarAddress.parse(address), address);
         }
     }

@@ -19,7 +19,8 @@ import java.util.stream.Collectors;
 
 /** A step of a conformance case. It notes which fields were read. Bytes are strings with a character for each. */
 final class Step {
-    static final Codec<String> BYTES = Codec.of(text -> text.getBytes(ISO_8859_1), bytes -> new String(bytes, ISO_8859_1));
+    static final Codec<String> BYTES =
+            Codec.of(text -> text.getBytes(ISO_8859_1), bytes -> new String(bytes, ISO_8859_1));
 
     private final JsonObject json;
     private final Set<String> read = ConcurrentHashMap.newKeySet();

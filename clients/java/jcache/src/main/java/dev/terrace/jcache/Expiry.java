@@ -84,7 +84,8 @@ final class Expiry {
 
     private static Lifetime ask(Supplier<javax.cache.expiry.Duration> question, Options otherwise) {
         return safely(question)
-                .map(answer -> new Lifetime(UNLIMITED.timeToLive(answer.isZero() ? INSTANT : convert(answer)), answer.isZero()))
+                .map(answer -> new Lifetime(UNLIMITED.timeToLive(answer.isZero() ? INSTANT : convert(answer)),
+                        answer.isZero()))
                 .orElse(new Lifetime(otherwise, false));
     }
 

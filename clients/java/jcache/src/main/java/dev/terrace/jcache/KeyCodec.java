@@ -145,7 +145,8 @@ final class KeyCodec implements Codec<Object> {
             Object value = accessor.invoke(key);
             Class<?> declared = component.getType();
             if ((value instanceof List || value instanceof Set || value instanceof Map)
-                    && Stream.of(ArrayList.class, LinkedHashSet.class, LinkedHashMap.class).noneMatch(declared::isAssignableFrom)) {
+                    && Stream.of(ArrayList.class, LinkedHashSet.class, LinkedHashMap.class)
+                            .noneMatch(declared::isAssignableFrom)) {
                 throw new IllegalArgumentException("declare " + component + " of a key as a List, a Set or a Map");
             }
             return value;

@@ -5,7 +5,9 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.locks.ReentrantLock;
 
-/** A lock for each key that this process is changing. It keeps the key's events in order, and its swaps from clashing. */
+/**
+ * A lock for each key that this process is changing. It keeps the key's events in order, and its swaps from clashing.
+ */
 final class KeyLocks {
     private static final class Entry {
         final ReentrantLock lock = new ReentrantLock();

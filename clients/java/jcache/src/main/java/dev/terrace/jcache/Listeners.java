@@ -55,7 +55,8 @@ final class Listeners<K, V> {
             if (watch == null) {
                 watch = store.cache().watch(Watch.<ByteBuffer>all().withValues().withOldValues(), this::heard);
                 watch.ended().exceptionally(failure -> {
-                    Errors.LOG.log(Level.WARNING, "the listeners of " + source.getName() + " no longer hear the cluster", failure);
+                    Errors.LOG.log(Level.WARNING,
+                            "the listeners of " + source.getName() + " no longer hear the cluster", failure);
                     return null;
                 });
             }

@@ -72,7 +72,8 @@ final class Section<K, V> implements AutoCloseable {
             return false;
         }
         switch (edit.intent) {
-            case SET -> parts.backing().write(writer -> writer.write(new TerraceEntry<>(edit.getKey(), edit.getValue())));
+            case SET -> parts.backing()
+                    .write(writer -> writer.write(new TerraceEntry<>(edit.getKey(), edit.getValue())));
             case REMOVE -> parts.backing().write(writer -> writer.delete(edit.getKey()));
             default -> {
                 return false;

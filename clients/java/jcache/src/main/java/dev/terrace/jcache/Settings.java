@@ -13,7 +13,8 @@ import javax.cache.CacheException;
 
 /** A manager's properties: those passed to it, then those of the file at its URI, then the system's. */
 record Settings(Properties properties) {
-    private static final Set<String> KNOWN = Set.of(TerraceCachingProvider.ADDRESS, TerraceCachingProvider.ALLOWED_CLASSES);
+    private static final Set<String> KNOWN =
+            Set.of(TerraceCachingProvider.ADDRESS, TerraceCachingProvider.ALLOWED_CLASSES);
 
     static Settings of(URI uri, Properties given) {
         var all = new Properties();
@@ -73,6 +74,7 @@ record Settings(Properties properties) {
     }
 
     private Optional<String> get(String name) {
-        return Optional.ofNullable(properties.getProperty(name, System.getProperty(name))).filter(text -> !text.isBlank());
+        return Optional.ofNullable(properties.getProperty(name, System.getProperty(name)))
+                .filter(text -> !text.isBlank());
     }
 }

@@ -30,7 +30,8 @@ record Store(Cache<ByteBuffer, byte[]> cache, Expiry expiry, boolean strong) {
     }
 
     /** Writes if the entry is still the expected one. The result has the one that was there. */
-    WriteResult<byte[]> swap(ByteBuffer id, Versioned<byte[]> expected, byte[] value, Expiry.Lifetime lifetime, long token) {
+    WriteResult<byte[]> swap(ByteBuffer id, Versioned<byte[]> expected, byte[] value, Expiry.Lifetime lifetime,
+            long token) {
         Condition<byte[]> unchanged = expected == null ? Condition.absent() : Condition.version(expected.version());
         WriteResult<byte[]> result = view(lifetime.options(), token).putIf(id, value, unchanged);
         if (result.applied() && lifetime.brief()) {
@@ -64,7 +65,8 @@ record Store(Cache<ByteBuffer, byte[]> cache, Expiry expiry, boolean strong) {
 
     CacheLock lock(ByteBuffer id) {
         return cache.tryLock(id, PATIENCE).orElseThrow(
-                () -> new CacheException("a key of " + cache.name() + " stayed locked for " + PATIENCE.toSeconds() + " s"));
+                () -> new CacheException(
+                        "a key of " + cache.name() + " stayed locked for " + PATIENCE.toSeconds() + " s"));
     }
 
     /** Removing the entry would be quicker, but listeners and the cluster's writer would take that for a remove. */

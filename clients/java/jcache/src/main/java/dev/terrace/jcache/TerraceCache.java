@@ -192,7 +192,8 @@ public final class TerraceCache<K, V> implements Cache<K, V> {
         Objects.requireNonNull(processor, "entryProcessor");
         var result = new AtomicReference<T>();
         edit(Timer.GET, key, edit -> result.set(Errors.wrap(
-                EntryProcessorException.class, EntryProcessorException::new, () -> processor.process(edit, arguments))));
+                EntryProcessorException.class, EntryProcessorException::new,
+                () -> processor.process(edit, arguments))));
         return result.get();
     }
 

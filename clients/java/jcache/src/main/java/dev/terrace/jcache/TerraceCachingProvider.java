@@ -11,7 +11,9 @@ import javax.cache.spi.CachingProvider;
 
 /** The JCache provider, which {@link javax.cache.Caching} finds on the class path. */
 public final class TerraceCachingProvider implements CachingProvider {
-    /** The property for the sidecar's {@code HOST:PORT} or {@code unix://PATH}, instead of what the environment says. */
+    /**
+     * The property for the sidecar's {@code HOST:PORT} or {@code unix://PATH}, instead of what the environment says.
+     */
     public static final String ADDRESS = "terrace.address";
     /** The property for the patterns of {@link ClassFilter#valueTypesAnd}, separated by commas. */
     public static final String ALLOWED_CLASSES = "terrace.allowedClasses";

@@ -2,7 +2,9 @@ package dev.terrace.jcache;
 
 import dev.terrace.client.Codec;
 
-/** Text as UTF-8, which other languages can read, and all else serialized. No UTF-8 starts as a serialized object does. */
+/**
+ * Text as UTF-8, which other languages can read, and all else serialized. No UTF-8 starts as a serialized object does.
+ */
 record ValueCodec(Codec<Object> serialization) implements Codec<Object> {
     private static final byte STREAM_MAGIC = (byte) 0xAC;
 

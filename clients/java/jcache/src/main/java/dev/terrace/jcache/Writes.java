@@ -61,7 +61,8 @@ record Writes<K, V>(Parts<K, V> parts) {
             return;
         }
         inBatches(List.copyOf(encoded.keySet()), byId, CacheWriter::writeAll, (section, id) -> section.edit(
-                byId.get(id).getKey(), id, false, edit -> edit.set(byId.get(id).getValue(), encoded.get(id), Edit.Intent.SET)));
+                byId.get(id).getKey(), id, false,
+                edit -> edit.set(byId.get(id).getValue(), encoded.get(id), Edit.Intent.SET)));
     }
 
     void removeAll(Map<ByteBuffer, K> keys) {
@@ -86,7 +87,9 @@ record Writes<K, V>(Parts<K, V> parts) {
         removeAll(batch);
     }
 
-    /** A writer that fails leaves what it has not written in its collection. The rest goes to the cache all the same. */
+    /**
+     * A writer that fails leaves what it has not written in its collection. The rest goes to the cache all the same.
+     */
     private <T> void inBatches(
             List<ByteBuffer> ids,
             Map<ByteBuffer, T> items,
@@ -95,13 +98,15 @@ record Writes<K, V>(Parts<K, V> parts) {
         int size = parts.backing().writeThrough() ? BATCH : 1;
         for (int from = 0; from < ids.size(); from += size) {
             List<ByteBuffer> batch = ids.subList(from, Math.min(ids.size(), from + size));
-            Collection<T> unwritten = batch.stream().map(items::get).collect(Collectors.toCollection(LinkedHashSet::new));
+            Collection<T> unwritten =
+                    batch.stream().map(items::get).collect(Collectors.toCollection(LinkedHashSet::new));
             try (var section = new Section<>(parts, batch, true)) {
                 try {
                     parts.backing().write(writer -> write.accept(writer, unwritten));
                     unwritten.clear();
                 } finally {
-                    batch.stream().filter(id -> !unwritten.contains(items.get(id))).forEach(id -> apply.accept(section, id));
+                    batch.stream().filter(id -> !unwritten.contains(items.get(id)))
+                            .forEach(id -> apply.accept(section, id));
                 }
             }
         }

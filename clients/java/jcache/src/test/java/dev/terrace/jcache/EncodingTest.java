@@ -11,6 +11,7 @@ import java.io.IOException;
 import java.io.Serializable;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.DayOfWeek;
 import java.time.LocalDate;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -23,7 +24,6 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.UUID;
-import java.util.concurrent.TimeUnit;
 import javax.cache.Cache;
 import javax.cache.CacheException;
 import javax.cache.configuration.MutableConfiguration;
@@ -68,8 +68,9 @@ class EncodingTest extends TwoApps {
     void keysStayApartAndComeBackFromAnIterator() {
         Cache<Object, Object> cache = manager(0, OWN_CLASSES).createCache(name, new MutableConfiguration<>());
         Set<Object> keys = Set.of(
-                1, 1L, "1", "", "\ud800", (short) 1, 1.0, new UUID(0, 1), List.of(1), Set.of(1), Map.of(1, 1), List.of(),
-                Arrays.asList(null, "1"), TimeUnit.DAYS, new Date(1), new Stay(LocalDate.EPOCH, null, List.of("x")));
+                1, 1L, "1", "", "\ud800", (short) 1, 1.0, new UUID(0, 1), List.of(1), Set.of(1), Map.of(1, 1),
+                List.of(),
+                Arrays.asList(null, "1"), DayOfWeek.MONDAY, new Date(1), new Stay(LocalDate.EPOCH, null, List.of("x")));
         keys.forEach(key -> cache.put(key, "v"));
         var found = new HashSet<>();
         cache.forEach(entry -> found.add(entry.getKey()));
@@ -79,7 +80,8 @@ class EncodingTest extends TwoApps {
     @Test
     void onlyAllowedOrConfiguredClassesAreSerialized() {
         var stay = new Stay(LocalDate.EPOCH, LocalDate.EPOCH, List.of());
-        first.createCache(name, new MutableConfiguration<String, Stay>().setTypes(String.class, Stay.class)).put("a", stay);
+        first.createCache(name, new MutableConfiguration<String, Stay>().setTypes(String.class, Stay.class))
+                .put("a", stay);
         Cache<Object, Object> untyped = second.createCache(name, new MutableConfiguration<>());
         var refused = assertThrows(CacheException.class, () -> untyped.get("a"));
         assertTrue(refused.getMessage().contains(TerraceCachingProvider.ALLOWED_CLASSES), refused.getMessage());
@@ -91,7 +93,8 @@ class EncodingTest extends TwoApps {
     @Test
     void textIsPlainToOtherClients() {
         first.createCache(name, new MutableConfiguration<>()).put("größe", "日本");
-        assertEquals(Optional.of("日本"), second.unwrap(TerraceClient.class).cache(name, Codec.UTF8, Codec.UTF8).get("größe"));
+        assertEquals(Optional.of("日本"),
+                second.unwrap(TerraceClient.class).cache(name, Codec.UTF8, Codec.UTF8).get("größe"));
     }
 
     @Test
@@ -101,7 +104,8 @@ class EncodingTest extends TwoApps {
             assertFalse(provider.getCacheManager(file.toUri(), null).getCache("strong").containsKey(name));
             Path typo = Files.writeString(folder.resolve("typo.properties"), "terrace.adress=x");
             assertThrows(CacheException.class, () -> provider.getCacheManager(typo.toUri(), null));
-            assertThrows(CacheException.class, () -> provider.getCacheManager(folder.resolve("ehcache.xml").toUri(), null));
+            assertThrows(CacheException.class,
+                    () -> provider.getCacheManager(folder.resolve("ehcache.xml").toUri(), null));
         }
         assertThrows(CacheException.class, () -> manager(0, "maxdepth=deep"));
     }

@@ -47,9 +47,11 @@ class InstallIT extends TwoApps {
             String dependency = blocks(readme, "xml").get(0);
             Files.writeString(folder.resolve("pom.xml"), PROJECT.formatted(built.toUri(), cached, dependency));
             workspace.run(List.of(
-                    "env", "MAVEN_OPTS=-XX:TieredStopAtLevel=1", Path.of(System.getProperty("maven.home"), "bin", "mvn").toString(),
+                    "env", "MAVEN_OPTS=-XX:TieredStopAtLevel=1",
+                    Path.of(System.getProperty("maven.home"), "bin", "mvn").toString(),
                     "--batch-mode", "--quiet", "-Dmaven.repo.local=" + folder.resolve("local"),
-                    "org.apache.maven.plugins:maven-dependency-plugin:3.11.0:build-classpath", "-Dmdep.outputFile=classpath"));
+                    "org.apache.maven.plugins:maven-dependency-plugin:3.11.0:build-classpath",
+                    "-Dmdep.outputFile=classpath"));
             Path jar = Path.of("dev", "terrace", "terrace-client", VERSION, "terrace-client-" + VERSION + ".jar");
             assertEquals(-1, Files.mismatch(built.resolve(jar), folder.resolve("local").resolve(jar)));
 
@@ -57,8 +59,10 @@ class InstallIT extends TwoApps {
             for (String example : blocks(readme, "java")) {
                 Files.writeString(folder.resolve("Example.java"), example);
                 printed.add(workspace.run(List.of(
-                        "env", "TERRACE_SOCKET=" + cluster.socket(0), Path.of(System.getProperty("java.home"), "bin", "java").toString(),
-                        "-XX:TieredStopAtLevel=1", "-cp", Files.readString(folder.resolve("classpath")), "Example.java"))
+                        "env", "TERRACE_SOCKET=" + cluster.socket(0),
+                        Path.of(System.getProperty("java.home"), "bin", "java").toString(),
+                        "-XX:TieredStopAtLevel=1", "-cp", Files.readString(folder.resolve("classpath")),
+                        "Example.java"))
                         .lines()
                         .filter(line -> !line.matches("(WARNING:|Picked up) .*|"))
                         .toList());
@@ -69,7 +73,8 @@ class InstallIT extends TwoApps {
 
     private static void publish(Path repository, String module, Path source, boolean hasJar) throws IOException {
         String file = "terrace-" + module + "-" + VERSION;
-        Path folder = Files.createDirectories(repository.resolve(Path.of("dev", "terrace", "terrace-" + module, VERSION)));
+        Path folder =
+                Files.createDirectories(repository.resolve(Path.of("dev", "terrace", "terrace-" + module, VERSION)));
         Files.copy(source.resolve("pom.xml"), folder.resolve(file + ".pom"));
         if (hasJar) {
             Files.copy(source.resolve("target").resolve(file + ".jar"), folder.resolve(file + ".jar"));

@@ -27,7 +27,8 @@ class ListenerTest extends TwoApps {
 
         @Override
         public void onCreated(Iterable<CacheEntryEvent<? extends String, ? extends Long>> events) {
-            events.forEach(event -> heard.add(event.getEventType() + " " + event.getOldValue() + " " + event.getValue()));
+            events.forEach(
+                    event -> heard.add(event.getEventType() + " " + event.getOldValue() + " " + event.getValue()));
         }
 
         @Override

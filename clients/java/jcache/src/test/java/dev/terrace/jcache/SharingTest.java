@@ -59,7 +59,8 @@ class SharingTest extends TwoApps {
     @ValueSource(strings = {"strong", "eventual"})
     void entryProcessorsLoseNoUpdate(String declared) {
         var sums = ConcurrentHashMap.<Long>newKeySet();
-        race(both(declared, numbers()), cache -> IntStream.range(0, 25).forEach(i -> sums.add(cache.invoke(name, ADD_ONE))));
+        race(both(declared, numbers()),
+                cache -> IntStream.range(0, 25).forEach(i -> sums.add(cache.invoke(name, ADD_ONE))));
         assertEquals(100, sums.size());
         assertEquals(100L, Collections.max(sums));
     }
@@ -118,20 +119,24 @@ class SharingTest extends TwoApps {
                 throw new UnsupportedOperationException();
             }
         };
-        race(both(name, numbers().setReadThrough(true).setCacheLoaderFactory(loaders)), cache -> assertEquals(1L, cache.get("a")));
+        race(both(name, numbers().setReadThrough(true).setCacheLoaderFactory(loaders)),
+                cache -> assertEquals(1L, cache.get("a")));
         assertEquals(1, loads.get());
     }
 
     @Test
     void anUpdateByTheOtherAppKeepsTheExpiryOfTheCreation() {
-        first.createCache(name, numbers().setExpiryPolicyFactory(CreatedExpiryPolicy.factoryOf(Duration.ONE_HOUR))).put("a", 1L);
-        second.createCache(name, numbers().setExpiryPolicyFactory(CreatedExpiryPolicy.factoryOf(Duration.ONE_DAY))).put("a", 2L);
+        first.createCache(name, numbers().setExpiryPolicyFactory(CreatedExpiryPolicy.factoryOf(Duration.ONE_HOUR)))
+                .put("a", 1L);
+        second.createCache(name, numbers().setExpiryPolicyFactory(CreatedExpiryPolicy.factoryOf(Duration.ONE_DAY)))
+                .put("a", 2L);
         assertTrue(stored().timeToLive().orElseThrow().toMinutes() <= 60);
     }
 
     @Test
     void anAccessedPolicyIsTheClustersTimeToIdle() {
-        first.createCache(name, numbers().setExpiryPolicyFactory(AccessedExpiryPolicy.factoryOf(Duration.ONE_HOUR))).put("a", 1L);
+        first.createCache(name, numbers().setExpiryPolicyFactory(AccessedExpiryPolicy.factoryOf(Duration.ONE_HOUR)))
+                .put("a", 1L);
         assertEquals(60, stored().timeToIdle().orElseThrow().toMinutes());
         assertEquals(Optional.empty(), stored().timeToLive());
     }

@@ -14,7 +14,8 @@ import org.junit.platform.launcher.TestPlan;
 
 /** Counts results. JUnit takes a test that the kit excludes for passed, and only the kit's log tells them apart. */
 final class Tally implements TestExecutionListener {
-    private static final String MAY_BE_EXCLUDED = ".*(StoreByReference|\\.annotation\\.Interception|CachingTest#dummyTest).*";
+    private static final String MAY_BE_EXCLUDED =
+            ".*(StoreByReference|\\.annotation\\.Interception|CachingTest#dummyTest).*";
 
     private final List<String> excluded = new ArrayList<>();
     private final List<String> failed = new ArrayList<>();
