@@ -1,0 +1,73 @@
+package dev.terrace.hibernate;
+
+import dev.terrace.client.CacheDescription;
+import dev.terrace.client.Codec;
+import dev.terrace.client.ErrorCode;
+import dev.terrace.client.TerraceClient;
+import dev.terrace.client.TerraceException;
+import java.lang.System.Logger.Level;
+import org.hibernate.cache.CacheException;
+
+/** Finds or creates the cache of a region, and checks that its settings fit. */
+final class RegionCaches {
+    enum Use {
+        PLAIN,
+        READ_WRITE,
+        TRANSACTIONAL,
+        TIMESTAMPS
+    }
+
+    private final TerraceClient client;
+
+    RegionCaches(TerraceClient client) {
+        this.client = client;
+    }
+
+    Store open(String name, Use use) {
+        CacheDescription cache = findOrCreate(name);
+        if (use == Use.TRANSACTIONAL) {
+            boolean isXa = cache.transactions() == CacheDescription.Transactions.XA_STRICT;
+            require(isXa, name, "is of a transactional region, so declare it with transactions: XaStrict");
+        } else {
+            boolean isPlain = cache.transactions() == CacheDescription.Transactions.NONE;
+            require(isPlain, name, "has transactions, which only a transactional region can use");
+        }
+        require(cache.mode() != CacheDescription.Mode.INVALIDATION, name, "cannot have mode: Invalidation");
+        require(!cache.hasLoader() && !cache.hasWriter(), name, "cannot have a loader or a writer");
+
+        if (!cache.strong() && (use == Use.READ_WRITE || use == Use.TIMESTAMPS)) {
+            warn(name, "consistency: Strong", "other instances can read stale data for a moment after a commit");
+        }
+        if (cache.evictable() && use == Use.TIMESTAMPS) {
+            warn(name, "eviction: None", "an eviction discards every cached query of a table");
+        }
+        return new Store(client.cache(name, Codec.UTF8, Codec.BYTES));
+    }
+
+    private CacheDescription findOrCreate(String name) {
+        try {
+            try {
+                return client.describeCache(name);
+            } catch (TerraceException e) {
+                if (e.code() != ErrorCode.UNKNOWN_CACHE) {
+                    throw e;
+                }
+                client.createCache(name);
+                return client.describeCache(name);
+            }
+        } catch (TerraceException e) {
+            String hint = e.code() == ErrorCode.NOT_ALLOWED ? "; add it to spec.caches, or set spec.cacheTemplate" : "";
+            throw new CacheException("cannot open the cache " + name + ": " + e.getMessage() + hint, e);
+        }
+    }
+
+    private static void require(boolean condition, String name, String otherwise) {
+        if (!condition) {
+            throw new CacheException("the cache " + name + " " + otherwise);
+        }
+    }
+
+    private static void warn(String name, String setting, String risk) {
+        TerraceRegionFactory.LOG.log(Level.WARNING, "the cache " + name + " should have " + setting + ", or " + risk);
+    }
+}

@@ -1,0 +1,74 @@
+package dev.terrace.hibernate;
+
+import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertThrows;
+import static org.junit.jupiter.api.Assertions.assertTrue;
+
+import dev.terrace.hibernate.model.Account;
+import dev.terrace.hibernate.model.Book;
+import dev.terrace.hibernate.model.Shelf;
+import dev.terrace.hibernate.model.Stock;
+import elsewhere.Colour;
+import java.util.ArrayList;
+import java.util.Map;
+import java.util.logging.Logger;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.function.Executable;
+
+class ConfigurationTest {
+    private static final String PREFIX = "hibernate.cache.region_prefix";
+
+    @Test
+    void aRefusedClassIsNamedWithThePropertyThatAllowsIt() {
+        var shelf = new Shelf();
+        shelf.place = new Shelf.Place("a", "b", Book.Binding.PAPER);
+        shelf.colour = Colour.RED;
+        try (App allowing = start(Map.of(PREFIX, "filter", Settings.ALLOWED_CLASSES, "elsewhere.*"), Shelf.class);
+                App refusing = start(Map.of(PREFIX, "filter"), Shelf.class)) {
+            allowing.run(session -> session.persist(shelf));
+            assertEquals(Colour.RED, allowing.onceCached(session -> session.find(Shelf.class, shelf.place)).colour);
+            Executable read = () -> refusing.onceCached(session -> session.find(Shelf.class, shelf.place));
+            assertFails(read, "elsewhere.Colour", Settings.ALLOWED_CLASSES);
+        }
+    }
+
+    @Test
+    void aRegionMustFitItsCache() {
+        assertFails(() -> start(Map.of(PREFIX, "plain"), Account.class), "plain.accounts", "XaStrict");
+        assertFails(() -> start(Map.of(PREFIX, "local"), Stock.class), "local.dev.terrace", "transactions");
+        assertFails(() -> start(Map.of(), Account.class), "accounts", "JTA");
+    }
+
+    @Test
+    void aBadSettingIsNamed() {
+        assertFails(() -> start(Map.of(Settings.LOCK_TIMEOUT, "1m"), Stock.class), Settings.LOCK_TIMEOUT, "1m");
+    }
+
+    @Test
+    void aWeakTimestampsCacheIsWarnedOf() {
+        var warnings = new ArrayList<String>();
+        Logger logger = Logger.getLogger(TerraceRegionFactory.class.getName());
+        logger.setFilter(record -> warnings.add(record.getMessage()));
+        try {
+            start(Map.of(PREFIX, "weak"), Stock.class).close();
+        } finally {
+            logger.setFilter(null);
+        }
+        assertEquals(2, warnings.size(), warnings::toString);
+        assertTrue(warnings.get(0).contains("consistency: Strong") && warnings.get(1).contains("eviction: None"));
+    }
+
+    private static App start(Map<String, Object> settings, Class<?> entity) {
+        return new App(Cluster.address(0), "configuration", settings, entity);
+    }
+
+    private static void assertFails(Executable action, String subject, String remedy) {
+        Throwable failure = assertThrows(RuntimeException.class, action);
+        assertTrue(
+                Stream.iterate(failure, cause -> cause != null, Throwable::getCause)
+                        .map(Throwable::toString)
+                        .anyMatch(message -> message.contains(subject) && message.contains(remedy)),
+                failure::toString);
+    }
+}

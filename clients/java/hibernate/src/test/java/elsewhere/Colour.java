@@ -1,0 +1,6 @@
+package elsewhere;
+
+/** Outside the packages of the entities. */
+public enum Colour {
+    RED
+}
