@@ -17,6 +17,9 @@
     <module>devcluster</module>
     <module>client</module>
     <module>jcache</module>
+    <module>spring-boot-starter</module>
+    <module>hibernate</module>
+    <module>jms</module>
     <module>../../examples/bank</module>
   </modules>
 
