@@ -13,6 +13,7 @@ public final class ShortName implements StrategyRegistrationProvider {
 
     @Override
     public Iterable<StrategyRegistration<?>> getStrategyRegistrations() {
-        return List.of(new SimpleStrategyRegistrationImpl<>(RegionFactory.class, TerraceRegionFactory.class, "terrace"));
+        return List.of(
+                new SimpleStrategyRegistrationImpl<>(RegionFactory.class, TerraceRegionFactory.class, "terrace"));
     }
 }

@@ -31,7 +31,9 @@ final class Store {
     /** A degraded answer may be stale, and so counts as a miss. */
     Optional<Versioned<byte[]>> read(String key) {
         ReadResult<byte[]> result = translate(() -> cache.read(key));
-        return result.value().filter(value -> !result.degraded()).map(value -> new Versioned<>(value, result.version()));
+        return result.value()
+                .filter(value -> !result.degraded())
+                .map(value -> new Versioned<>(value, result.version()));
     }
 
     void write(String key, byte[] value, Options lifetime) {

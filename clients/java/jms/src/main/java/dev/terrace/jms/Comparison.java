@@ -52,7 +52,9 @@ final class Comparison {
     }
 
     private boolean isSuspect(Note note) {
-        return note.state() == State.PRESENT ? local.entries().read(note.key()).isEmpty() : resends() || !note.published();
+        return note.state() == State.PRESENT
+                ? local.entries().read(note.key()).isEmpty()
+                : resends() || !note.published();
     }
 
     private static <T> List<T> take(Iterator<T> source) {

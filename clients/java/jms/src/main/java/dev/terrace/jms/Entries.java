@@ -40,7 +40,8 @@ final class Entries {
     Optional<Long> put(byte[] key, Optional<Versioned<byte[]>> found, byte[] value) throws FullException {
         Condition<byte[]> unchanged = found.isPresent() ? Condition.version(found.get().version()) : Condition.absent();
         try {
-            return Optional.of(cache.putIf(key, value, unchanged)).filter(WriteResult::applied).map(WriteResult::version);
+            WriteResult<byte[]> result = cache.putIf(key, value, unchanged);
+            return result.applied() ? Optional.of(result.version()) : Optional.empty();
         } catch (TerraceException e) {
             if (e.code() == ErrorCode.CACHE_FULL || e.code() == ErrorCode.LIMIT_EXCEEDED) {
                 throw new FullException();

@@ -57,7 +57,8 @@ final class Ledger {
                 .filter(stripe -> stripe.generation() > 1)
                 .map(stripe -> stripe.index() + ":" + stripe.generation())
                 .collect(Collectors.joining(",")));
-        return Arrays.equals(cache.get(GREETED).orElse(null), generations) ? Optional.empty() : Optional.of(generations);
+        boolean isGreeted = Arrays.equals(cache.get(GREETED).orElse(null), generations);
+        return isGreeted ? Optional.empty() : Optional.of(generations);
     }
 
     void markGreeted(byte[] generations) {

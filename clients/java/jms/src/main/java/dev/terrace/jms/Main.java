@@ -26,7 +26,7 @@ public final class Main {
                 client.close();
             }));
         } catch (NamingException e) {
-            System.err.println("JNDI has no ConnectionFactory; is jndi.properties on the class path? " + e.getMessage());
+            System.err.println("no ConnectionFactory; is jndi.properties on the class path? " + e.getMessage());
             System.exit(1);
         } catch (IllegalArgumentException | IllegalStateException | TerraceException e) {
             System.err.println(e.getMessage());

@@ -79,7 +79,8 @@ final class Messages {
         int keyLength = body.readInt();
         int valueLength = body.readInt();
         require(keyLength >= 0 && keyLength <= MOST_KEY_BYTES, "the key's length is " + keyLength);
-        require(valueLength >= 0 && valueLength <= (isPut ? MOST_VALUE_BYTES : 0), "the value's length is " + valueLength);
+        int mostValueBytes = isPut ? MOST_VALUE_BYTES : 0;
+        require(valueLength >= 0 && valueLength <= mostValueBytes, "the value's length is " + valueLength);
         require(body.getBodyLength() == HEADER_BYTES + keyLength + valueLength, "the body is not as long as it says");
         byte[] key = read(body, keyLength);
         return Optional.of(new Change(key, isPut ? Optional.of(read(body, valueLength)) : Optional.empty(), stamp));

@@ -59,7 +59,8 @@ final class Receiver {
                 change.ifPresent(next -> changes.merge(ByteBuffer.wrap(next.key()), next, this::later));
             } catch (MalformedException e) {
                 local.counters().malformed.incrementAndGet();
-                JmsBridge.LOG.log(Level.WARNING, "dropped message " + message.getJMSMessageID() + ": " + e.getMessage());
+                JmsBridge.LOG.log(
+                        Level.WARNING, "dropped message " + message.getJMSMessageID() + ": " + e.getMessage());
             }
         }
     }

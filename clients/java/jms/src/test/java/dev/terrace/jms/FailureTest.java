@@ -76,7 +76,8 @@ class FailureTest extends TwoSites {
         cramped.backlogKeys = 2;
         connect(builder(west));
         connect(cramped);
-        Map<String, String> many = IntStream.range(0, 300).boxed().collect(Collectors.toMap(i -> "k" + i, i -> "v" + i));
+        Map<String, String> many =
+                IntStream.range(0, 300).boxed().collect(Collectors.toMap(i -> "k" + i, i -> "v" + i));
         inEast.putAll(many);
         Await.until("all have arrived", () -> contents(inWest).equals(many));
     }

@@ -177,7 +177,8 @@ class ReplicationTest extends TwoSites {
     void whatCannotWorkIsRefusedAtTheStart() {
         assertThrows(IllegalStateException.class, () -> builder(east).start("accounts"));
         assertThrows(IllegalArgumentException.class, () -> builder(east).cluster("it's"));
-        assertThrows(IllegalStateException.class, () -> JmsBridge.builder(east.appPod, broker.connections()).start(cache));
+        JmsBridge.Builder nameless = JmsBridge.builder(east.appPod, broker.connections());
+        assertThrows(IllegalStateException.class, () -> nameless.start(cache));
     }
 
     /** As another program would, from the README. */

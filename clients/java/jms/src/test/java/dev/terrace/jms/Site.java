@@ -29,7 +29,10 @@ final class Site implements AutoCloseable {
                   stripes: %d
                   mirrors: 0
                   memory: 128Mi
-                  cacheTemplate: {consistency: Strong, eviction: None, nonstop: &slow {readTimeout: 1m, writeTimeout: 1m}}
+                  cacheTemplate:
+                    consistency: Strong
+                    eviction: None
+                    nonstop: &slow {readTimeout: 1m, writeTimeout: 1m}
                   caches:
                     - {name: eventual, nonstop: *slow}
                     - {name: small, eviction: None, quota: {size: 1Ki}, nonstop: *slow}

@@ -52,11 +52,13 @@ public final class TerraceCacheAutoConfiguration {
     }
 
     private static Options optionsOf(TerraceProperties.Expiry expiry) {
-        Options options = expiry.timeToLive() == null ? Options.DEFAULT : Options.DEFAULT.timeToLive(expiry.timeToLive());
+        Options options =
+                expiry.timeToLive() == null ? Options.DEFAULT : Options.DEFAULT.timeToLive(expiry.timeToLive());
         return expiry.timeToIdle() == null ? options : options.timeToIdle(expiry.timeToIdle());
     }
 
-    private static Codec<Object> serialization(TerraceProperties.Caching caching, ConfigurableListableBeanFactory beans) {
+    private static Codec<Object> serialization(
+            TerraceProperties.Caching caching, ConfigurableListableBeanFactory beans) {
         var patterns = new ArrayList<>(caching.allowedClasses());
         if (AutoConfigurationPackages.has(beans)) {
             AutoConfigurationPackages.get(beans).forEach(name -> patterns.add(name + ".**"));

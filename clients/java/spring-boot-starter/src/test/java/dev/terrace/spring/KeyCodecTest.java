@@ -23,9 +23,10 @@ class KeyCodecTest {
 
     @Test
     void equalKeysGiveEqualBytes() {
+        var limits = Map.of("x", 1, "y", 2);
         assertArrayEquals(
-                codec.encode(new Search(new LinkedHashSet<>(List.of("a", "b")), Map.of("x", 1, "y", 2))),
-                codec.encode(new Search(new LinkedHashSet<>(List.of("b", "a")), new TreeMap<>(Map.of("x", 1, "y", 2)))));
+                codec.encode(new Search(new LinkedHashSet<>(List.of("a", "b")), limits)),
+                codec.encode(new Search(new LinkedHashSet<>(List.of("b", "a")), new TreeMap<>(limits))));
     }
 
     @Test
