@@ -8,6 +8,8 @@ import java.io.ObjectInputFilter;
 import java.io.ObjectInputStream;
 import java.io.ObjectOutputStream;
 import java.io.ObjectStreamClass;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Objects;
 
 /** Java serialization, of only those classes that a filter allows. */
@@ -56,6 +58,8 @@ final class SerializationCodec<T> implements Codec<T> {
         var bytes = new ByteArrayOutputStream();
         try (var output = new Output(bytes)) {
             output.writeObject(value);
+            // Afterwards, since a stream that fails writes its own exception, whose refusal would hide the cause.
+            output.classes.forEach(written -> check(new ClassInfo(written)));
         } catch (IOException e) {
             throw new IllegalArgumentException("cannot serialize a " + value.getClass().getName() + ": " + e, e);
         }
@@ -91,15 +95,17 @@ final class SerializationCodec<T> implements Codec<T> {
                 : "the object is beyond the class filter's limits, at depth " + info.depth());
     }
 
-    /** Checks classes on writing too, or a put would succeed and every get of it fail. */
+    /** Lists its classes, which are checked on writing too, or a put would succeed and every get of it fail. */
     private final class Output extends ObjectOutputStream {
+        final List<Class<?>> classes = new ArrayList<>();
+
         Output(ByteArrayOutputStream bytes) throws IOException {
             super(bytes);
         }
 
         @Override
         protected void annotateClass(Class<?> written) {
-            check(new ClassInfo(written));
+            classes.add(written);
         }
     }
 

@@ -66,6 +66,12 @@ class SerializationTest {
     }
 
     @Test
+    void aPartThatIsNotSerializableIsNamed() {
+        var failure = assertThrows(IllegalArgumentException.class, () -> allowing().encode(List.of(new Thread())));
+        assertTrue(failure.getMessage().contains("NotSerializableException: java.lang.Thread"), failure.getMessage());
+    }
+
+    @Test
     void anUndecidedFilterRefuses() {
         var order = new Order("tea", List.of(1L));
         byte[] bytes = allowing(Order.class.getName()).encode(order);
