@@ -83,3 +83,29 @@ async fn without_the_arbiter_only_a_new_cache_cannot_be_had() {
     second.create_cache("new").await.unwrap();
     first.cache("new").put("key", &1).await.unwrap();
 }
+
+#[tokio::test]
+async fn an_unknown_name_needs_the_word_of_one_stripe() {
+    let dev = Dev::start("{stripes: 2, mirrors: 0, cacheTemplate: {}}", 1).await;
+    let cache = Client::new(&dev.grpc(0)).unwrap().cache::<u8>("absent");
+    for (member, code) in [("shop-0-0", ErrorCode::UnknownCache), ("shop-1-0", ErrorCode::Unavailable)] {
+        dev.signal(member, Signal::SIGSTOP);
+        let (batched, unary) = tokio::join!(cache.get("key"), cache.describe());
+        assert_eq!([batched.unwrap_err().code(), unary.unwrap_err().code()], [Some(code); 2]);
+    }
+}
+
+#[tokio::test]
+async fn a_loader_is_told_the_name_of_the_cache_whatever_it_is() {
+    use axum::{Router, extract::Query, routing::get};
+
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let spec = format!("{{cacheTemplate: {{loader: {{url: 'http://{}/'}}}}}}", listener.local_addr().unwrap());
+    let echo = async |Query(pairs): Query<Vec<(String, String)>>| serde_json::to_string(&pairs[..]).unwrap();
+    tokio::spawn(axum::serve(listener, Router::new().route("/", get(echo))).into_future());
+    let dev = Dev::start(&spec, 1).await;
+    let (client, name) = (Client::new(&dev.grpc(0)).unwrap(), "a b&key=c#+%41");
+    client.create_cache(name).await.unwrap();
+    let query = client.cache::<[[String; 2]; 2]>(name).get("k").await.unwrap().unwrap();
+    assert_eq!(query, [["cache", name], ["key", "k"]]);
+}

@@ -68,12 +68,17 @@ async fn top_shows_the_load_on_each_cache_and_stripe() {
     let dev = Dev::start("{stripes: 2, caches: [{name: busy}, {name: idle}]}", 1).await;
     let writer = terrace_e2e::Writer::start(&dev.client(0, "busy").await);
     writer.progress().await;
-    let mut top = tokio::process::Command::from(terrace());
-    let output = top.args(["top", "--count", "1", "--addr", &dev.grpc(0)]).output().await.unwrap();
-    let view = String::from_utf8(output.stdout).unwrap();
-    let row =
-        |start| view.lines().find(|line| line.starts_with(start)).expect(&view).split_whitespace().collect::<Vec<_>>();
-    assert_eq!(row("idle"), ["idle", "0", "0B", "0", "-", "0"], "{view}");
-    assert!(![row("busy")[1], row("busy")[5]].contains(&"0"), "{view}");
-    assert!(row("shop-0-")[1] == "2/2" && row("shop-1-")[1] == "2/2", "{view}");
+    // A member that is slow to answer is left out of a view.
+    eventually("a view has it all", async || {
+        let mut top = tokio::process::Command::from(terrace());
+        let output = top.args(["top", "--count", "1", "--addr", &dev.grpc(0)]).output().await.unwrap();
+        let view = String::from_utf8(output.stdout).unwrap();
+        println!("{view}");
+        let row =
+            |start| Some(view.lines().find(|line| line.starts_with(start))?.split_whitespace().collect::<Vec<_>>());
+        assert_eq!(row("idle")?, ["idle", "0", "0B", "0", "-", "0"]);
+        let is_whole = row("shop-0-")?[1] == "2/2" && row("shop-1-")?[1] == "2/2";
+        (is_whole && ![row("busy")?[1], row("busy")?[5]].contains(&"0")).then_some(())
+    })
+    .await;
 }

@@ -10,7 +10,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures::{StreamExt, TryStreamExt, future::join_all, stream::BoxStream};
+use futures::{FutureExt, StreamExt, TryStreamExt, future::join_all, stream::BoxStream};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use terrace_client::{
@@ -220,7 +220,8 @@ impl Run<'_> {
             "rows" => plain(table(self.rows.lock().unwrap().clone())),
             "watch" => {
                 let watch = cache.watch().prefix(&step.prefix).values().old_values().await?;
-                plain(self.with(|it| it.watch = Some(watch)))
+                self.with(|it| it.watch = Some(watch));
+                plain(())
             }
             "events" => plain(self.events(step.expect.as_array().unwrap().len()).await?),
             "lock" => {
@@ -231,10 +232,11 @@ impl Run<'_> {
             }
             "unlock" => plain(lock.unwrap().release().await?),
             "isHeld" => plain(lock.unwrap().is_held()),
-            "lost" => plain(lock.unwrap().lost().await),
+            "lost" => lock.unwrap().lost().map(plain).await,
             "begin" => {
                 let transaction = client.begin(limit).await?;
-                plain(self.with(|it| it.transactions[step.client] = Some(transaction)))
+                self.with(|it| it.transactions[step.client] = Some(transaction));
+                plain(())
             }
             "commit" => plain(ending().commit().await?),
             "rollback" => plain(ending().rollback().await?),
@@ -242,12 +244,13 @@ impl Run<'_> {
                 let name = format!("sidecar-{}", step.client);
                 let pid = self.dev.pid(&name);
                 self.dev.signal(&name, Signal::SIGKILL);
-                plain(eventually("it has ended", async || (!is_running(pid)).then_some(())).await)
+                eventually("it has ended", async || (!is_running(pid)).then(|| plain(()))).await
             }
             "freezeMembers" | "thawMembers" => {
                 let signal = if step.r#do == "thawMembers" { Signal::SIGCONT } else { Signal::SIGSTOP };
                 let members = self.dev.record().stripes.into_iter().flat_map(|stripe| stripe.wanted);
-                plain(members.for_each(|member| self.dev.signal(&member, signal)))
+                members.for_each(|member| self.dev.signal(&member, signal));
+                plain(())
             }
             other => panic!("there is no step {other}"),
         })

@@ -26,6 +26,13 @@ impl Error {
         Self::new(ErrorCode::InvalidRequest, message)
     }
 
+    pub(crate) fn unheard_of() -> Self {
+        Self::new(
+            ErrorCode::Unavailable,
+            "this sidecar knows no such cache, and no stripe answers whether an app has created it",
+        )
+    }
+
     pub(crate) fn too_large(what: &str, limit: usize) -> Self {
         let limit = if limit < 1 << 20 { format!("{} KiB", limit >> 10) } else { format!("{} MiB", limit >> 20) };
         Self::new(ErrorCode::LimitExceeded, format!("the {what} is larger than the limit of {limit}"))

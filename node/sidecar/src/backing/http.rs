@@ -77,7 +77,7 @@ impl Endpoint {
     }
 
     async fn get(&self, key: Bytes, context: Bytes) -> Result<Loaded, Trouble> {
-        let mut url = format!("{}?cache={}&key={}", self.url, self.cache, text::escape(&key));
+        let mut url = format!("{}?cache={}&key={}", self.url, text::escape(self.cache.as_bytes()), text::escape(&key));
         if !context.is_empty() {
             url += &format!("&context={}", text::escape(&context));
         }

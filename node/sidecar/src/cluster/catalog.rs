@@ -5,7 +5,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use futures::future::join_all;
+use futures::{
+    StreamExt,
+    future::{join_all, ready},
+    stream::FuturesUnordered,
+};
 use terrace_proto::{
     CatalogRefusal, PROTOCOLS,
     internal::{
@@ -43,6 +47,16 @@ impl View {
         self.topology.template.is_some() && self.topology.cache(cache).is_none()
     }
 
+    /// Returns whether the next view has every cache whose creation has returned. An active sends its topology before
+    /// any later outcome, so any question to any of them will do.
+    pub async fn catch_up(&self, limit: Option<Duration>) -> bool {
+        let ask = async |stripe| {
+            let (question, limit) = (Operation::new(Kind::Recalling, 0), shorter(limit, CATCH_UP));
+            self.sessions.ask(Some(stripe), question, Instant::now(), limit).await.await.is_ok()
+        };
+        self.topology.serving().into_iter().map(ask).collect::<FuturesUnordered<_>>().any(ready).await
+    }
+
     /// Waits until every stripe has the cache, or none does, and then until sidecars with copies have heard of that.
     async fn settle(&self, cache: u64, exists: bool, limit: Duration) -> Result<(), Error> {
         let started = Instant::now();
@@ -67,17 +81,18 @@ impl View {
 impl Cluster {
     pub(crate) async fn view_of(&self, cache: &str, limit: Option<Duration>) -> Result<Arc<View>, Error> {
         let view = self.view(limit).await?;
-        if view.may_lack(cache) { self.current_view(limit).await } else { Ok(view) }
+        if !view.may_lack(cache) {
+            return Ok(view);
+        }
+        let (is_current, view) = (view.catch_up(limit).await, self.view(limit).await?);
+        if is_current || !view.may_lack(cache) { Ok(view) } else { Err(Error::unheard_of()) }
     }
 
-    /// An active sends its topology before any later outcome, so any question will do. Without an answer, this is the
-    /// view at hand.
-    pub(crate) async fn current_view(&self, limit: Option<Duration>) -> Result<Arc<View>, Error> {
+    /// Without an answer from any stripe, this is the view at hand.
+    async fn current_view(&self, limit: Option<Duration>) -> Result<Arc<View>, Error> {
         let view = self.view(limit).await?;
-        let stripe = view.topology.serving().into_iter().find(|&stripe| view.sessions.is_attached(stripe));
-        if stripe.is_some() && view.topology.template.is_some() {
-            let (question, limit) = (Operation::new(Kind::Recalling, 0), shorter(limit, CATCH_UP));
-            let _ = view.sessions.ask(stripe, question, Instant::now(), limit).await.await;
+        if view.topology.template.is_some() {
+            view.catch_up(limit).await;
         }
         self.view(limit).await
     }

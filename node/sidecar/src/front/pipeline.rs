@@ -78,10 +78,14 @@ impl Outbox {
             }
             self.state.lock().outstanding += calls.len();
             let started = Instant::now();
-            let mut view = self.cluster.view(None).await;
+            let (mut view, mut is_current) = (self.cluster.view(None).await, true);
             let mut caches = calls.iter().filter_map(|call| call.request.as_ref()).map(|request| request.cache());
-            if view.as_ref().is_ok_and(|view| view.topology.template.is_some() && caches.any(|it| view.may_lack(it))) {
-                view = self.cluster.current_view(None).await;
+            if let Ok(old) = &view
+                && old.topology.template.is_some()
+                && caches.any(|cache| old.may_lack(cache))
+            {
+                is_current = old.catch_up(None).await;
+                view = self.cluster.view(None).await;
             }
             for call in calls {
                 let id = call.id;
@@ -100,6 +104,9 @@ impl Outbox {
                             Some(result) => self.deliver(id, route, result),
                             None => drop(tokio::spawn(async move { outbox.deliver(id, route, reply.await) })),
                         }
+                    }
+                    Err(error) if error.code == ErrorCode::UnknownCache && !is_current => {
+                        self.fail(id, Error::unheard_of())
                     }
                     Err(error) => self.fail(id, error),
                 }

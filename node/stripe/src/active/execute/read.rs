@@ -47,8 +47,8 @@ impl Executor<'_> {
         *barrier = match outcome.keep_ms {
             _ if self.replica.cache(cache.0).is_some_and(|it| it.is_transactional() || it.holds_hashes()) => None,
             _ if outcome.number > self.committed_version => None,
-            0 => Some(0),
-            _ => (expiry.idle == 0).then_some(self.guards.locks.last_release),
+            0 => Some(self.guards.last_retime),
+            _ => (expiry.idle == 0).then_some(self.guards.locks.last_release.max(self.guards.last_retime)),
         };
         Ok(outcome)
     }

@@ -28,7 +28,7 @@ impl Executor<'_> {
     /// `behind` is the verdict of an earlier write of the key that was turned away.
     pub(super) fn write(&mut self, request: Request, floor: u64, behind: Option<Verdict>) -> Outcome {
         let (session, sequence, cache) = (request.session, request.operation.sequence, request.target.cache);
-        let on_entries = request.kind != Kind::Open;
+        let (on_entries, retimes) = (request.kind != Kind::Open, request.operation.retimes());
         let inside =
             request.operation.transaction().filter(|_| on_entries).map(|id| (id, request.operation.key.clone()));
         // A refusal is logged too. Otherwise its retry could succeed after the session's later writes.
@@ -53,6 +53,9 @@ impl Executor<'_> {
         }
         let receipt = Receipt { session, sequence, floor, verdict: verdict.into(), version, has_value };
         self.replica.record(Record { effect, receipt: Some(receipt) });
+        if retimes && verdict == Verdict::Done {
+            self.guards.last_retime = self.replica.log.head();
+        }
         Outcome { value, previous, ..Outcome::new(verdict, version) }
     }
 

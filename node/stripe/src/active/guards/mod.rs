@@ -37,6 +37,8 @@ pub struct Guards {
     /// The caches whose write-behind queue has turned writes away.
     pub backlogged: BTreeSet<u64>,
     pub parting: Option<Parting>,
+    /// The log position of the latest new expiry. It keeps its entry's version, so that does not show it committed.
+    pub last_retime: u64,
     /// By target and session. These are no waits, which would keep copies from being lent.
     awaiting_disk: BTreeSet<(Target, u64)>,
 }
@@ -49,6 +51,7 @@ impl Guards {
             waits: Waits::default(),
             backlogged: BTreeSet::new(),
             parting: None,
+            last_retime: 0,
             awaiting_disk: BTreeSet::new(),
             contention: Contention::default(),
             locks: LockTimers::inherit(&replica.claims, fenced_until),
