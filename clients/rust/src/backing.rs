@@ -1,6 +1,6 @@
 //! Load once, loaders and writers.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use futures::{FutureExt, future::BoxFuture};
@@ -20,8 +20,8 @@ use crate::{
     connection::{Backoff, Connection, Effect},
 };
 
-/// The sidecar has as many under way, but gives up on those that overrun.
-const MOST_CALLS: usize = 256;
+/// The sidecar has 256 under way at most, but gives up on those that overrun.
+const MOST_CALLS: usize = 1024;
 
 /// What a load has found. A value, or an `Option` of one, converts into it.
 pub struct Loaded<V> {
@@ -60,7 +60,8 @@ pub struct Rejected {
     pub reason: String,
 }
 
-/// A loader or a writer serves, through restarts of the sidecar too, until this is dropped.
+/// A loader or a writer serves, through restarts of the sidecar too, until this is dropped. A call of it that
+/// outlasts the client's timeout is dropped.
 #[must_use]
 pub struct Registration {
     _running: DropGuard,
@@ -180,7 +181,7 @@ impl<V: Send + 'static> Cache<V> {
             // Calls outlive their stream, so that no write is cut short.
             let mut calls = JoinSet::new();
             loop {
-                answer(exchange, &handler, &mut calls).await;
+                answer(exchange, &handler, &mut calls, link.timeout).await;
                 let mut backoff = Backoff::default();
                 exchange = loop {
                     backoff.wait().await;
@@ -207,15 +208,18 @@ async fn register(link: &Connection, role: &Register) -> Result<Exchange> {
 }
 
 /// Ends with the stream.
-async fn answer((answers, mut stream): Exchange, handler: &Handler, calls: &mut JoinSet<()>) {
+async fn answer((answers, mut stream): Exchange, handler: &Handler, calls: &mut JoinSet<()>, limit: Duration) {
     while let Ok(Some(ServeResponse { id, call })) = stream.message().await {
         while calls.try_join_next().is_some() {}
         if calls.len() >= MOST_CALLS {
-            calls.join_next().await;
+            let busy = Said::Failed(format!("the app has {MOST_CALLS} other calls under way"));
+            let _ = answers.send(ServeRequest { id, request: Some(busy) }).await;
+            continue;
         }
         let (work, answers) = (call.map(|call| handler(call)), answers.clone());
         calls.spawn(async move {
-            let said = async { work.ok_or_else(Error::misfit)?.await }.await;
+            // Without an answer a write is in doubt, as it should be.
+            let Ok(said) = timeout(limit, async { work.ok_or_else(Error::misfit)?.await }).await else { return };
             let request = Some(said.unwrap_or_else(|error| Said::Failed(error.to_string())));
             let _ = answers.send(ServeRequest { id, request }).await;
         });

@@ -49,12 +49,13 @@ impl Locker {
             None => open(link).await?,
         };
         let Line { requests, routes } = current.insert(line).clone();
-        let (routes, (sender, events)) = (&mut *routes.lock(), mpsc::channel(EVENTS));
-        routes.last_id += 1;
-        if !routes.is_closed {
-            routes.claims.insert(routes.last_id, sender);
+        let (mut open, (sender, events)) = (routes.lock(), mpsc::channel(EVENTS));
+        let id = open.last_id + 1;
+        open.last_id = id;
+        if !open.is_closed {
+            open.claims.insert(id, sender);
         }
-        Ok(Claim { id: routes.last_id, requests, events })
+        Ok(Claim { id, requests, events, routes: routes.clone() })
     }
 }
 
@@ -83,6 +84,13 @@ struct Claim {
     id: u64,
     requests: mpsc::Sender<LockRequest>,
     events: mpsc::Receiver<Event>,
+    routes: Arc<Mutex<Routes>>,
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.routes.lock().claims.remove(&self.id);
+    }
 }
 
 /// From when a request was sent, which is before the sidecar's answer was.
@@ -148,11 +156,13 @@ impl Claim {
         }
     }
 
-    async fn release(&mut self) {
+    /// Returns whether the sidecar has confirmed it.
+    async fn release(&mut self) -> bool {
         let mut event = self.ask(Request::Release(Default::default())).await;
         while matches!(event, Some(Event::Acquired(_) | Event::Renewed(_))) {
             event = self.events.recv().await;
         }
+        event.is_some()
     }
 }
 
@@ -161,6 +171,8 @@ enum State {
     HeldUntil(Instant),
     Lost,
     Released,
+    /// It was held to the end, and its release was not confirmed.
+    Abandoned,
 }
 
 /// A lock that is held. It renews itself, and dropping it releases it.
@@ -182,15 +194,22 @@ impl Lock {
 
     /// Ends when the lock is no longer held, and another owner may have it.
     pub async fn lost(&self) {
+        self.release.run_until_cancelled(self.ended()).await;
+    }
+
+    async fn ended(&self) {
         let _ = self.state.clone().wait_for(|state| !matches!(state, State::HeldUntil(_))).await;
     }
 
     /// Returns once the lock is free. Fails with [`ErrorCode::LockLost`] if it was lost before.
     pub async fn release(&self) -> Result<()> {
         self.release.cancel();
-        self.lost().await;
+        self.ended().await;
         match *self.state.borrow() {
             State::Released => Ok(()),
+            State::Abandoned => {
+                Err(Error::unanswered(false, "the sidecar did not answer; the lock ends with its lease"))
+            }
             _ => Err(Error::new(ErrorCode::LockLost, "the lock was lost before it was released")),
         }
     }
@@ -265,8 +284,10 @@ impl Acquire {
             if !held {
                 state.send_replace(State::Lost);
             }
-            let _ = timeout(link.timeout, claim.release()).await;
-            state.send_replace(if held { State::Released } else { State::Lost });
+            let is_confirmed = timeout(link.timeout, claim.release()).await == Ok(true);
+            if held {
+                state.send_replace(if is_confirmed { State::Released } else { State::Abandoned });
+            }
         });
         let result = granted.await.map_err(|_| Error::new(ErrorCode::Unavailable, "the runtime is shutting down"))?;
         waiting.disarm();
