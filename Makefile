@@ -12,7 +12,7 @@ FOR_SECONDS ?=
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .NOTPARALLEL:
-.PHONY: run test lint sim partitions java bank orders soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
+.PHONY: run test lint sim partitions terrace java tck python go proto packages bank orders soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
 
 ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
 TARGET := $(ARCH)-unknown-linux-gnu
@@ -26,6 +26,7 @@ PARTITIONS := cargo test --locked --workspace --test usage --test partitions
 FULL_DISK := cargo test --locked --workspace --test usage --test full_disk
 KIND_TESTS := cargo test --locked --workspace --test usage --test kind
 ORDERS := cargo test --locked --workspace --test usage --test postgres
+MAVEN := mvn --batch-mode --no-transfer-progress --file clients/java
 KUBECTL ?= kubectl
 KIND_KUBECTL = kubectl --context kind-$(KIND_CLUSTER)
 
@@ -64,11 +65,42 @@ partitions:
 	$(ISOLATE) $(PARTITIONS) --offline $(ARGS)
 	$(ISOLATE) $(FULL_DISK) --offline $(ARGS)
 
-# Built as `make test` builds it, so that nothing is compiled twice.
+# The program that the clients' tests start. Built as `make test` builds it, so that nothing is compiled twice.
+terrace:
+	cargo test --locked --workspace --test usage --no-run
+
+java tck python go proto: export TERRACE_BIN = $(abspath $(BUILD))/debug/terrace
+
 java:
 	$(call need,java mvn)
-	cargo test --locked --workspace --test usage --no-run
-	TERRACE_BIN=$(abspath $(BUILD))/debug/terrace mvn --batch-mode --no-transfer-progress --file clients/java verify $(ARGS)
+	$(MAKE) terrace
+	$(MAVEN) verify $(ARGS)
+
+# The JCache compatibility kit.
+tck:
+	$(call need,java mvn)
+	$(MAKE) terrace
+	$(MAVEN) -Ptck --projects jcache/tck --also-make test $(ARGS)
+	@cat clients/java/jcache/tck/target/kit-summary.txt
+
+python:
+	$(call need,python3 git)
+	$(MAKE) terrace
+	clients/python/check $(ARGS)
+
+go:
+	$(call need,go git buf)
+	$(MAKE) terrace
+	clients/go/check $(ARGS)
+
+proto:
+	$(call need,buf grpcurl)
+	$(MAKE) terrace
+	proto/check
+
+packages:
+	$(call need,git)
+	clients/rust/check
 
 bank:
 	$(call need,java mvn)
