@@ -8,6 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use futures::future::join_all;
 use serde::{Deserialize, Serialize};
 use tokio::{sync::Mutex, task::JoinSet};
 
@@ -112,27 +113,31 @@ impl Writer {
 
     /// Waits until every lane has made some more writes.
     pub async fn progress(&self) {
-        for lane in &self.lanes {
+        let goes_on = async |lane: &Arc<Mutex<Lane>>| {
             let before = lane.lock().await.report.acknowledged;
             eventually("the writer goes on", async || {
                 (lane.lock().await.report.acknowledged > before + 20).then_some(())
             })
             .await;
-        }
+        };
+        join_all(self.lanes.iter().map(goes_on)).await;
     }
 
     pub async fn report(&self) -> Report {
         self.progress().await;
-        let mut total = Report::default();
-        for lane in &self.lanes {
+        let check = async |lane: &Arc<Mutex<Lane>>| {
             let mut lane = lane.lock().await;
             for place in 0..KEYS_PER_LANE {
                 lane.check(place).await;
             }
-            total.acknowledged += lane.report.acknowledged;
-            total.wrong_results += lane.report.wrong_results;
-            total.problems.extend_from_slice(&lane.report.problems);
-            total.longest_call = total.longest_call.max(lane.report.longest_call);
+            lane.report.clone()
+        };
+        let mut total = Report::default();
+        for report in join_all(self.lanes.iter().map(check)).await {
+            total.acknowledged += report.acknowledged;
+            total.wrong_results += report.wrong_results;
+            total.problems.extend(report.problems);
+            total.longest_call = total.longest_call.max(report.longest_call);
         }
         total
     }

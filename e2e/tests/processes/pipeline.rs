@@ -67,7 +67,7 @@ async fn every_kind_of_call_works_in_order_and_an_error_spoils_only_its_own() {
 
 #[tokio::test]
 async fn a_batch_past_a_limit_is_refused_whole() {
-    let dev = Dev::start("{mirrors: 0}", 1).await;
+    let dev = Dev::start("{mirrors: 0, caches: [{name: default, nonstop: {writeTimeout: 60s}}]}", 1).await;
     let client = dev.client(0, "default").await;
     let puts = |count, len| vec![vec![Some(Request::Put(client.put_request("key", vec![0; len]))); count]];
     assert_error(exchange(&client, puts(BATCH_CALLS + 1, 1)).await, Code::InvalidArgument, "LIMIT_EXCEEDED", "10000");
