@@ -115,3 +115,16 @@ def test_loaders_run_side_by_side(blocking, key):
     cache, keys = blocking.cache("backed"), [f"{key}{index}" for index in range(4)]
     with cache.serve(loader=lambda key, context: together.wait()):
         assert sorted(cache.get_all(keys).values()) == [0, 1, 2, 3]
+
+
+def test_a_loader_goes_on_after_a_call_of_it_was_cancelled(client, key):
+    def load(key, context):
+        if context:
+            raise asyncio.CancelledError
+        return "loaded"
+
+    cache = client.cache("backed")
+    with cache.serve(loader=load):
+        with pytest.raises(terrace.LoaderFailedError, match="CancelledError"):
+            cache.get(key, context=b"cancel")
+        assert cache.get(key) == "loaded"

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections import OrderedDict
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -11,6 +12,8 @@ from enum import IntEnum
 
 import pytest
 from devcluster import PATIENCE
+from django.utils.datastructures import MultiValueDict
+from django.utils.safestring import SafeString
 
 import terrace
 
@@ -110,6 +113,14 @@ def test_different_arguments_have_different_keys(blocking):
     function = terrace.cached(blocking.cache("default"), name="f")(lambda value: value)
     assert len({function.cache_key(value) for value in values}) == len(values)
     assert function.cache_key({"a": 1, "b": 2}) == function.cache_key({"b": 2, "a": 1})
+
+
+def test_a_subclass_does_not_share_the_key_of_what_it_looks_like(blocking):
+    key_of = terrace.cached(blocking.cache("default"), name="f")(lambda value: value).cache_key
+    assert key_of(SafeString("<b>")) != key_of("<b>")
+    assert key_of(OrderedDict(a=1, b=2)) != key_of(OrderedDict(b=2, a=1))
+    with pytest.raises(TypeError, match="MultiValueDict makes no stable cache key"):
+        key_of(MultiValueDict({"tag": ["a", "c"]}))
 
 
 def test_keys_are_the_same_in_every_process():

@@ -111,3 +111,11 @@ def test_a_failed_asynchronous_write_is_listed(client, key):
     assert client.flush() == before + 1
     last = client.failed_writes("backed")[-1]
     assert (last.id, last.key, last.is_remove) == (write_id, key.encode(), False)
+
+
+def test_a_previous_value_that_cannot_be_read_does_not_hide_the_write(client, cache, key):
+    client.cache("default", values=terrace.codecs.TEXT).put(key, "no JSON")
+    with pytest.raises(terrace.PreviousValueError, match="was applied") as caught:
+        cache.get_and_put(key, 1)
+    assert caught.value.applied
+    assert cache.get(key) == 1

@@ -48,3 +48,14 @@ def test_a_transaction_with_an_unanswered_write_does_not_commit(cluster, key):
             return await transaction.outcome()
 
     assert asyncio.run(main()) is TransactionOutcome.ROLLED_BACK
+
+
+def test_a_write_that_is_still_under_way_forbids_the_commit(cluster, key):
+    async def leave_one_behind():
+        async with terrace.AsyncClient(cluster.addresses[0]) as client, client.transaction() as transaction:
+            write = asyncio.create_task(client.cache("accounts").within(transaction).put(key, 1))
+            await asyncio.sleep(0)
+            write.cancel()
+
+    with pytest.raises(terrace.TransactionRolledBackError):
+        asyncio.run(leave_one_behind())

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import pytest
 from devcluster import PATIENCE, wait_until
 
@@ -47,3 +49,12 @@ def test_a_watch_tells_of_its_sidecars_absence(cluster, blocking, key):
         assert watch.poll(PATIENCE).kind is EventKind.INTERRUPTED
         assert next(changes(watch)).kind is EventKind.GAP
         assert watch.poll(PATIENCE).kind is EventKind.RESUMED
+
+
+def test_watches_that_are_dropped_do_not_use_up_the_sidecars(blocking):
+    def opens():
+        with suppress(terrace.OverloadedError):
+            return blocking.cache("default").watch() is not None
+
+    for _ in range(260):
+        wait_until(opens)

@@ -3,12 +3,16 @@
 import dataclasses
 import hashlib
 import json
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Mapping, Set
 from datetime import date, time, timedelta
 from decimal import Decimal
 from enum import Enum
 from pathlib import PurePath
+from types import MappingProxyType
 from uuid import UUID
+
+_BUILT_IN = (bool, int, float, str, bytes, list, tuple)
 
 
 def digest(value: object) -> str:
@@ -21,6 +25,13 @@ def _text(value: object) -> str:
 
 def _canonical(value: object) -> object:
     """Each list starts with a tag, so values of different types never look alike."""
+    # A subclass may mean something else by equal contents, as a string that is marked as safe HTML does.
+    if isinstance(value, _BUILT_IN) and type(value) not in _BUILT_IN:
+        return ["subclass", _type_name(value), _contents(value)]
+    return _contents(value)
+
+
+def _contents(value: object) -> object:
     match value:
         case Enum():
             return ["enum", _type_name(value), _canonical(value.value)]
@@ -34,7 +45,10 @@ def _canonical(value: object) -> object:
             return ["tuple", *map(_canonical, value)]
         case Set():
             return ["set", *sorted(map(_canonical, value), key=json.dumps)]
-        case Mapping():
+        case OrderedDict():
+            return ["ordered", *map(_canonical, value.items())]
+        # The items of other mappings may not be all that they hold: Django's QueryDict shows one value for each key.
+        case Mapping() if type(value) in (dict, defaultdict, Counter, MappingProxyType):
             return ["dict", *sorted(map(_canonical, value.items()), key=json.dumps)]
         case date() | time():
             return ["time", value.isoformat()]

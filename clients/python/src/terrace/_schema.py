@@ -19,7 +19,7 @@ from terrace._types import (
     WriteResult,
 )
 from terrace.codecs import Codec
-from terrace.errors import CodecError, InvalidRequestError, LimitExceededError
+from terrace.errors import CodecError, InvalidRequestError, LimitExceededError, PreviousValueError
 from terrace.v1 import backing_pb2, cache_pb2, event_pb2
 
 KEY_BYTES = 4 * 1024
@@ -56,7 +56,13 @@ class Schema(Generic[K, V]):
         return self._entry(response.entry) if response.HasField("entry") else None
 
     def write_result(self, response: cache_pb2.PutResponse | cache_pb2.RemoveResponse) -> WriteResult[V]:
-        previous = self._entry(response.previous) if response.HasField("previous") else None
+        try:
+            previous = self._entry(response.previous) if response.HasField("previous") else None
+        except CodecError as error:
+            applied = response.applied if isinstance(response, cache_pb2.PutResponse) else response.removed
+            raise PreviousValueError(
+                f"the write was {'' if applied else 'not '}applied, but {error}", applied
+            ) from error
         if isinstance(response, cache_pb2.PutResponse):
             return WriteResult(response.applied, response.degraded, response.version, previous, response.write_id)
         return WriteResult(response.removed, response.degraded, 0, previous, response.write_id)

@@ -1,4 +1,4 @@
-"""One exception for each error code. With all but OutcomeUnknownError, a failed write was not applied."""
+"""One exception for each error code. A failed write was not applied, unless its error says otherwise."""
 
 from collections.abc import Mapping
 from enum import Enum
@@ -162,6 +162,20 @@ class CodecError(TerraceError, ValueError):
     """A key or a value could not be encoded or decoded."""
 
     code = ErrorCode.INVALID_REQUEST
+
+
+class PreviousValueError(CodecError):
+    """A write was carried out, and the value that it found could not be decoded."""
+
+    code = ErrorCode.UNSPECIFIED
+
+    def __init__(self, message: str, applied: bool) -> None:
+        super().__init__(message)
+        self.applied = applied
+        """False if its condition did not hold."""
+
+    def __reduce__(self) -> tuple[type["PreviousValueError"], tuple[str, bool]]:
+        return type(self), (str(self), self.applied)
 
 
 class BulkError(TerraceError):

@@ -15,6 +15,11 @@ async def result_of(future: Future[T]) -> T:
     return await asyncio.wrap_future(future)
 
 
+def is_worker_cancelled() -> bool:
+    task = asyncio.current_task()
+    return task is not None and task.cancelling() > 0
+
+
 def start_worker(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
     task = asyncio.create_task(work(), name="terrace-worker", context=contextvars.Context())
     # The loop keeps only a weak reference.

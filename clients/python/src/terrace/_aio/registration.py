@@ -1,5 +1,6 @@
 """Runs an app's loader and writer for the sidecar."""
 
+from asyncio import CancelledError
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from types import TracebackType
@@ -13,7 +14,7 @@ from terrace._types import K, Loaded, V, Write
 from terrace.errors import ClosedError, CodecError, OutcomeUnknownError
 from terrace.v1 import backing_pb2 as wire
 
-from .bridge import result_of
+from .bridge import is_worker_cancelled, result_of
 
 REASON_CHARACTERS = 500
 
@@ -65,11 +66,14 @@ class AsyncRegistration(Generic[K, V]):
         is_load = call.HasField("load")
         try:
             return await (self._load(call.load) if is_load else self._write(call.write))
-        except Exception as error:
+        except (Exception, CancelledError) as error:
+            # Otherwise only something that the app's function waited for was cancelled.
+            if is_worker_cancelled():
+                raise
             role = "loader" if is_load else "writer"
             log.warning("the %s of the cache %r failed", role, self._schema.name, exc_info=True)
             # Silence is how a writer says that it does not know.
-            if isinstance(error, OutcomeUnknownError) and not is_load:
+            if isinstance(error, OutcomeUnknownError | CancelledError) and not is_load:
                 return None
             return wire.ServeRequest(failed=_reason(f"{type(error).__name__}: {error}"))
 

@@ -1,6 +1,7 @@
 """The changes to a cache, as an iterator."""
 
 import time
+import weakref
 from types import TracebackType
 from typing import Generic, Self
 
@@ -24,6 +25,7 @@ class AsyncWatch(Generic[K, V]):
         self._schema = schema
         self._feed = feed
         self._closed = False
+        weakref.finalize(self, feed.engine.post, feed.stop).atexit = False
 
     async def poll(self, timeout: Duration = FOREVER) -> Event[K, V] | None:
         """The next event, or None if the time runs out or the watch is closed."""

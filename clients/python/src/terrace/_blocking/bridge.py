@@ -16,5 +16,9 @@ def result_of(future: Future[T]) -> T:
         raise
 
 
+def is_worker_cancelled() -> bool:
+    return False
+
+
 def start_worker(work: Callable[[], None]) -> None:
     threading.Thread(target=work, name="terrace-worker", daemon=True).start()

@@ -1,6 +1,7 @@
 # Generated from _aio/registration.py by scripts/generate.py. Do not edit.
 """Runs an app's loader and writer for the sidecar."""
 
+from asyncio import CancelledError
 from collections.abc import Callable
 from contextlib import suppress
 from types import TracebackType
@@ -14,7 +15,7 @@ from terrace._types import K, Loaded, V, Write
 from terrace.errors import ClosedError, CodecError, OutcomeUnknownError
 from terrace.v1 import backing_pb2 as wire
 
-from .bridge import result_of
+from .bridge import is_worker_cancelled, result_of
 
 REASON_CHARACTERS = 500
 
@@ -66,11 +67,14 @@ class Registration(Generic[K, V]):
         is_load = call.HasField("load")
         try:
             return self._load(call.load) if is_load else self._write(call.write)
-        except Exception as error:
+        except (Exception, CancelledError) as error:
+            # Otherwise only something that the app's function waited for was cancelled.
+            if is_worker_cancelled():
+                raise
             role = "loader" if is_load else "writer"
             log.warning("the %s of the cache %r failed", role, self._schema.name, exc_info=True)
             # Silence is how a writer says that it does not know.
-            if isinstance(error, OutcomeUnknownError) and not is_load:
+            if isinstance(error, OutcomeUnknownError | CancelledError) and not is_load:
                 return None
             return wire.ServeRequest(failed=_reason(f"{type(error).__name__}: {error}"))
 

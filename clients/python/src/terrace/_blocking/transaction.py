@@ -27,6 +27,7 @@ class Transaction:
         self._id = ""
         self._ended = False
         self._in_doubt = False
+        self._writes: set[object] = set()
 
     @property
     def id(self) -> str:
@@ -42,7 +43,7 @@ class Transaction:
 
     def commit(self) -> None:
         """After OutcomeUnknownError, ask for `outcome` until it is not PENDING."""
-        if self._in_doubt:
+        if self._writes or self._in_doubt:
             self.rollback()
             raise TransactionRolledBackError("one of the transaction's writes was not answered")
         self._ended = True
@@ -73,12 +74,15 @@ class Transaction:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         """A restarted sidecar would commit whichever writes have arrived, so an unanswered one forbids the commit."""
+        self._writes.add(write := object())
         try:
             yield
         except BaseException as error:
             if not isinstance(error, TerraceError) or error.code is ErrorCode.OUTCOME_UNKNOWN:
                 self._in_doubt = True
             raise
+        finally:
+            self._writes.discard(write)
 
 
 def outcome_of(link: Link, transaction: str) -> TransactionOutcome:

@@ -2,6 +2,7 @@
 """The changes to a cache, as an iterator."""
 
 import time
+import weakref
 from types import TracebackType
 from typing import Generic, Self
 
@@ -25,6 +26,7 @@ class Watch(Generic[K, V]):
         self._schema = schema
         self._feed = feed
         self._closed = False
+        weakref.finalize(self, feed.engine.post, feed.stop).atexit = False
 
     def poll(self, timeout: Duration = FOREVER) -> Event[K, V] | None:
         """The next event, or None if the time runs out or the watch is closed."""

@@ -88,6 +88,8 @@ class Claim(Session):
             async with asyncio.timeout_at(self._valid_until) as self._expiry:
                 await until_one_ends(self._listen(stream), self._renew(stream))
         except (*STREAM_FAILURES, TimeoutError) as error:
+            # Word of the loss may cross the release.
+            self._released = self._released and not isinstance(error, LockLostError)
             if not self._released:
                 cause = str(error) or "its lease passed without a renewal"
                 log.warning("a lock in the cache %r is lost: %s", self._acquire.cache, cause)
