@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -41,6 +42,8 @@ type Client struct {
 	// A connection has 512 streams, and each LoadOnce takes one. On conn they could shut out the calls of the very
 	// load that they wait for.
 	loadConn *grpc.ClientConn
+	// loads has a *sharedLoad for each key with such a stream.
+	loads sync.Map
 
 	cache        pb.CacheServiceClient
 	cluster      pb.ClusterServiceClient

@@ -96,9 +96,21 @@ func fromProto(e *pb.Error) error {
 // unanswered is the error of a call that has ended without word from the sidecar.
 func unanswered(mayBeApplied bool, cause error) error {
 	if mayBeApplied {
+		// Another call's error may have ended the context. Its code would say that this write was not applied.
+		if errors.As(cause, new(*Error)) {
+			cause = withoutCodes{cause}
+		}
 		return &Error{ErrOutcomeUnknown, "the write was sent and not answered, and may or may not be applied", cause}
 	}
 	return &Error{ErrUnavailable, "no answer from the sidecar", cause}
+}
+
+// withoutCodes matches what its error matches, but for the codes.
+type withoutCodes struct{ error }
+
+func (e withoutCodes) Is(target error) bool {
+	_, isCode := target.(Code)
+	return !isCode && errors.Is(e.error, target)
 }
 
 // CodecError means that a codec has failed. If it failed to decode, the call itself has taken effect.

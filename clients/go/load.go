@@ -46,7 +46,7 @@ func (c *Cache[K, V]) LoadOnce(ctx context.Context, key K, load LoadFunc[K, V], 
 	// A hit goes in a batch, and needs no stream of its own.
 	response, err := c.get(ctx, encoded, &settings{bypassLoader: true})
 	if err == nil && response.GetEntry() == nil {
-		response, err = c.loadMissing(ctx, encoded, func(ctx context.Context) (*pb.Loaded, error) {
+		response, err = c.loadOrWait(ctx, encoded, func(ctx context.Context) (*pb.Loaded, error) {
 			return c.encodeLoaded(load(ctx, key))
 		})
 	}
@@ -58,6 +58,38 @@ func (c *Cache[K, V]) LoadOnce(ctx context.Context, key K, load LoadFunc[K, V], 
 }
 
 type encodedLoad func(context.Context) (*pb.Loaded, error)
+
+type sharedLoad struct {
+	done      chan struct{}
+	foundNone bool
+}
+
+// loadOrWait lets one caller of a key at a time open a stream, so that a crowd leaves some for the loads that it needs.
+func (c *Cache[K, V]) loadOrWait(ctx context.Context, key []byte, load encodedLoad) (*pb.GetResponse, error) {
+	name, own := [2]string{c.name, string(key)}, &sharedLoad{done: make(chan struct{})}
+	for {
+		found, isTaken := c.client.loads.LoadOrStore(name, own)
+		if !isTaken {
+			break
+		}
+		other := found.(*sharedLoad)
+		select {
+		case <-other.done:
+		case <-ctx.Done():
+			return nil, unanswered(false, whyEnded(ctx))
+		}
+		// The other's value may have been replaced before this call began.
+		response, err := c.get(ctx, key, &settings{bypassLoader: true})
+		if err != nil || response.GetEntry() != nil || other.foundNone {
+			return response, err
+		}
+	}
+	defer close(own.done)
+	defer c.client.loads.Delete(name)
+	response, err := c.loadMissing(ctx, key, load)
+	own.foundNone = err == nil && response.GetEntry() == nil
+	return response, err
+}
 
 func (c *Cache[K, V]) loadMissing(ctx context.Context, key []byte, load encodedLoad) (*pb.GetResponse, error) {
 	var pause pauses

@@ -37,7 +37,7 @@ func TestALoadCanUseTheCacheWhileMoreWaitThanAConnectionHasStreams(t *testing.T)
 		if _, err := cache.Size(ctx); err != nil {
 			return terrace.Loaded[string]{}, err
 		}
-		return terrace.Loaded[string]{Value: "1"}, errorOf(cache.GetAll(ctx, []string{"other"}))
+		return terrace.Loaded[string]{Value: "1"}, errorOfGet(cache.LoadOnce(ctx, "other", loading("2")))
 	}
 	results := make(chan error, callers)
 	for range callers {

@@ -49,6 +49,9 @@ func (l *Lock) IsHeld() bool {
 	if !time.Now().Before(*l.until.Load()) {
 		l.end(leaseRanOut())
 	}
+	if l.claim.stream.life.Err() != nil {
+		l.end(l.streamEnded())
+	}
 	return l.life.Err() == nil
 }
 
@@ -105,14 +108,18 @@ func (l *Lock) renew() error {
 			}
 			return errorf(ErrLockLost, "the lease ran out, or the stripe lost its data")
 		case <-l.claim.stream.life.Done():
-			if l.client.life.Err() != nil {
-				return &Error{ErrLockLost, "the lock was given up", ErrClosed}
-			}
-			return errorf(ErrLockLost, "the stream to the sidecar has ended (%v)", context.Cause(l.claim.stream.life))
+			return l.streamEnded()
 		case <-l.life.Done():
 			return nil
 		}
 	}
+}
+
+func (l *Lock) streamEnded() error {
+	if l.client.life.Err() != nil {
+		return &Error{ErrLockLost, "the lock was given up", ErrClosed}
+	}
+	return errorf(ErrLockLost, "the stream to the sidecar has ended (%v)", context.Cause(l.claim.stream.life))
 }
 
 func leaseRanOut() error { return errorf(ErrLockLost, "the sidecar did not renew the lease in time") }

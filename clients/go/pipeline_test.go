@@ -133,11 +133,14 @@ func TestAWriteThatIsCancelledOnceSentIsInDoubt(t *testing.T) {
 	client, tap := connectTapped(t, terrace.Config{})
 	cache := fresh(t, client)
 	tap.gate.Lock()
-	ctx, cancel := context.WithCancel(t.Context())
+	ctx, cancel := context.WithCancelCause(t.Context())
 	result := background(func() error { return errorOf(cache.Put(ctx, "key", "1")) })
 	awaitCalls(t, client, 0, 1)
-	cancel()
-	is(t, await(t, result), terrace.ErrOutcomeUnknown, context.Canceled)
+	// As an errgroup does when another call has failed.
+	cancel(&terrace.Error{Code: terrace.ErrOverloaded})
+	err := await(t, result)
+	is(t, err, terrace.ErrOutcomeUnknown, context.Canceled)
+	equal(t, errors.Is(err, terrace.ErrOverloaded), false)
 	tap.gate.Unlock()
 	equal(t, get(t, cache, "key"), "1")
 }
