@@ -39,7 +39,10 @@ final class Bulk<K, T> {
                 // Each further key would wait for room as long again.
                 replies.add(full == null ? operation.send().apply(transaction) : CompletableFuture.failedFuture(full));
             } catch (CallInterruptedException e) {
-                throw e;
+                throw replies.isEmpty() ? e : new CallInterruptedException(
+                        "the thread is interrupted after " + replies.size() + " of " + keys.size()
+                                + " keys, whose calls may take effect; the rest were not sent",
+                        e.getCause());
             } catch (TerraceException e) {
                 full = e.code() == ErrorCode.OVERLOADED ? e : null;
                 replies.add(CompletableFuture.failedFuture(e));

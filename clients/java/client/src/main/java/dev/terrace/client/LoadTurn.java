@@ -14,8 +14,9 @@ final class LoadTurn extends Link<LoadOnceRequest, LoadOnceResponse> {
     private final CompletableFuture<Optional<GetResponse>> answer = new CompletableFuture<>();
     /** Empty if the stream broke, so that the loaded value may not be stored. */
     private final CompletableFuture<Optional<GetResponse>> stored = new CompletableFuture<>();
-    private final LoadOnceRequest start;
+    final LoadOnceRequest start;
     private long deadline;
+    private boolean admitted;
     private boolean loading;
 
     LoadTurn(Sidecar sidecar, String cache, ByteString key) {
@@ -26,7 +27,7 @@ final class LoadTurn extends Link<LoadOnceRequest, LoadOnceResponse> {
     }
 
     CompletableFuture<Optional<GetResponse>> ask() {
-        if (!sidecar.onLoop(this::transmit)) {
+        if (!sidecar.onLoop(this::join)) {
             answer.completeExceptionally(closed(Access.READ, false));
         }
         return answer;
@@ -52,6 +53,29 @@ final class LoadTurn extends Link<LoadOnceRequest, LoadOnceResponse> {
         sidecar.onLoop(this::abandon);
     }
 
+    private void join() {
+        // For the ticks that end the wait in line.
+        sidecar.links.add(this);
+        if (sidecar.isClosed()) {
+            abandon();
+        } else if (!sidecar.loadLines.join(this)) {
+            String message = LoadLines.MOST_CALLERS + " of the client's calls are waiting for loads";
+            fail(TerraceException.of(ErrorCode.OVERLOADED, message, null));
+        }
+    }
+
+    /** It is first in its line, and there is room for its stream. */
+    void admit() {
+        admitted = true;
+        transmit();
+    }
+
+    void finish(GetResponse response) {
+        end(response);
+        answer.complete(Optional.of(response));
+        stored.complete(Optional.of(response));
+    }
+
     private void transmit() {
         if (sidecar.isClosed()) {
             abandon();
@@ -67,9 +91,7 @@ final class LoadTurn extends Link<LoadOnceRequest, LoadOnceResponse> {
             loading = true;
             answer.complete(Optional.empty());
         } else {
-            stop();
-            answer.complete(Optional.of(response.getDone()));
-            stored.complete(Optional.of(response.getDone()));
+            finish(response.getDone());
         }
     }
 
@@ -78,7 +100,7 @@ final class LoadTurn extends Link<LoadOnceRequest, LoadOnceResponse> {
         if (!end.isTransient()) {
             fail(failure(end, Access.READ));
         } else if (answer.isDone()) {
-            stop();
+            end(null);
             stored.complete(Optional.empty());
         }
     }
@@ -86,22 +108,33 @@ final class LoadTurn extends Link<LoadOnceRequest, LoadOnceResponse> {
     @Override
     void tick(long now) {
         if (!loading && now - deadline > 0) {
-            fail(timedOut(Access.READ, hasReachedSidecar()));
-        } else if (!isOpen()) {
+            fail(admitted ? timedOut(Access.READ, hasReachedSidecar()) : timedOutInLine());
+        } else if (admitted && !isOpen()) {
             transmit();
         }
     }
 
     @Override
     void abandon() {
-        stop();
+        end(null);
         if (!stored.isDone()) {
             fail(closed(Access.READ, false));
         }
     }
 
-    private void fail(TerraceException failure) {
+    private TerraceException timedOutInLine() {
+        String message = "the client's earlier loads did not end in " + sidecar.callTimeout.toMillis() + " ms";
+        return TerraceException.of(ErrorCode.UNAVAILABLE, message, null);
+    }
+
+    private void end(GetResponse response) {
         stop();
+        admitted = false;
+        sidecar.loadLines.leave(this, response);
+    }
+
+    private void fail(TerraceException failure) {
+        end(null);
         answer.completeExceptionally(failure);
         stored.completeExceptionally(failure);
     }

@@ -37,6 +37,7 @@ final class Sidecar implements AutoCloseable {
     });
     /** The links that have work. Used on the event loop only. */
     final Set<Link<?, ?>> links = new LinkedHashSet<>();
+    final LoadLines loadLines = new LoadLines(this);
 
     private final SidecarAddress address;
     private final EventLoop loop;

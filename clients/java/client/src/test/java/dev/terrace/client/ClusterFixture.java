@@ -40,6 +40,8 @@ abstract class ClusterFixture {
               caches:
                 - {name: behind, loader: {}, writer: {mode: Behind}}
                 - {name: plain, consistency: Strong}
+                - {name: patient, consistency: Strong, loadTimeout: 1m}
+                - {name: hasty, consistency: Strong, loadTimeout: 3s}
                 - {name: whole, consistency: Strong}
                 - {name: whole-local, consistency: Strong, eviction: None, transactions: Local}
                 - {name: local, consistency: Strong, eviction: None, transactions: Local}

@@ -10,7 +10,9 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
+import java.util.TreeMap;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.FutureTask;
@@ -74,6 +76,22 @@ class PipelineTest extends ClusterFixture {
         });
         assertTrue(first.get().get().applied());
         assertTrue(cache.put(key, "c".repeat(10_000)).get().applied());
+    }
+
+    @Test
+    void anInterruptedBulkCallSaysWhatItHasSent() {
+        Codec<String> interrupting = Codec.of(value -> {
+            if (value.equals("second")) {
+                Thread.currentThread().interrupt();
+            }
+            return Codec.UTF8.encode(value);
+        }, Codec.UTF8::decode);
+        var entries = new TreeMap<>(Map.of(key + 1, "first", key + 2, "second"));
+        var cache = client.cache("plain", Codec.UTF8, interrupting);
+        String message = assertThrows(CallInterruptedException.class, () -> cache.putAll(entries)).getMessage();
+        assertTrue(Thread.interrupted());
+        assertTrue(message.contains("after 1 of 2 keys, whose calls may take effect"), message);
+        assertEquals(Map.of(key + 1, "first"), cache.getAll(entries.keySet()));
     }
 
     @Test
