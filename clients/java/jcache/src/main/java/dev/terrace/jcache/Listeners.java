@@ -143,13 +143,11 @@ final class Listeners<K, V> {
 
     private boolean isClaimed(Change change) {
         // The event can come before the answer to the write, whose thread has the lock until it has made its claim.
-        keyLocks.lock(change.id());
-        try {
-            synchronized (claims) {
-                return claims.remove(new Claim(change));
-            }
-        } finally {
+        if (keyLocks.tryLock(change.id())) {
             keyLocks.unlock(change.id());
+        }
+        synchronized (claims) {
+            return claims.remove(new Claim(change));
         }
     }
 }

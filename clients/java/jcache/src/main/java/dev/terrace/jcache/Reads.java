@@ -39,7 +39,9 @@ record Reads<K, V>(Parts<K, V> parts) {
                 values.put(key, value);
             }
         });
-        if (parts.backing().readThrough()) {
+        if (parts.backing().readThrough() && parts.backing().writeThrough()) {
+            values.putAll(loadLocked(missing, false, Edit.Intent.LOAD));
+        } else if (parts.backing().readThrough()) {
             Map<K, V> loaded = parts.backing().loadAll(missing);
             missing.stream().filter(key -> loaded.get(key) != null).forEach(key -> {
                 values.put(key, loaded.get(key));
@@ -54,11 +56,31 @@ record Reads<K, V>(Parts<K, V> parts) {
                 .filter(id -> replace || !parts.store().cache().contains(id))
                 .map(ids::get)
                 .toList();
+        if (parts.backing().writeThrough()) {
+            loadLocked(wanted, replace, Edit.Intent.SET);
+            return;
+        }
         parts.backing().loadAll(wanted).forEach((key, value) -> {
             if (value != null) {
                 keep(key, value, replace, Edit.Intent.SET);
             }
         });
+    }
+
+    /** With the keys locked, so that no write through the writer comes between a load and its storing. */
+    private Map<K, V> loadLocked(List<K> keys, boolean replace, Edit.Intent intent) {
+        var values = new HashMap<K, V>();
+        for (int from = 0; from < keys.size(); from += Section.BATCH) {
+            List<K> batch = keys.subList(from, Math.min(keys.size(), from + Section.BATCH));
+            try (var section = new Section<>(parts, batch.stream().map(parts.encoding()::id).toList(), true)) {
+                Map<K, V> loaded = parts.backing().loadAll(batch);
+                batch.stream().filter(key -> loaded.get(key) != null).forEach(key -> {
+                    values.put(key, loaded.get(key));
+                    keep(section, key, loaded.get(key), replace, intent);
+                });
+            }
+        }
+        return values;
     }
 
     private V found(ByteBuffer id, Optional<Versioned<byte[]>> entry) {
@@ -76,6 +98,9 @@ record Reads<K, V>(Parts<K, V> parts) {
             return loadOnce(key, id, lifetimes.get());
         }
         // Load once settles the lifetime before the load, and does not tell whose load it has stored.
+        if (parts.backing().writeThrough()) {
+            return parts.edit(key, Edit::getValue).getValue();
+        }
         V value = parts.backing().load(key);
         if (value != null) {
             keep(key, value, false, Edit.Intent.LOAD);
@@ -101,15 +126,18 @@ record Reads<K, V>(Parts<K, V> parts) {
 
     /** Stores a loaded value, without the writer. */
     private void keep(K key, V value, boolean replace, Edit.Intent intent) {
-        ByteBuffer id = parts.encoding().id(key);
-        byte[] bytes = parts.encoding().bytes(value);
-        try (var section = new Section<>(parts, List.of(id), false)) {
-            section.edit(key, id, false, edit -> {
-                if (replace || !edit.exists()) {
-                    edit.set(value, bytes, intent);
-                }
-            });
+        try (var section = new Section<>(parts, List.of(parts.encoding().id(key)), false)) {
+            keep(section, key, value, replace, intent);
         }
+    }
+
+    private void keep(Section<K, V> section, K key, V value, boolean replace, Edit.Intent intent) {
+        byte[] bytes = parts.encoding().bytes(value);
+        section.edit(key, parts.encoding().id(key), false, edit -> {
+            if (replace || !edit.exists()) {
+                edit.set(value, bytes, intent);
+            }
+        });
     }
 
     private static <T> T join(CompletableFuture<T> answer) {

@@ -2,44 +2,57 @@ package dev.terrace.jcache;
 
 import dev.terrace.client.CacheLock;
 import dev.terrace.client.Condition;
+import dev.terrace.client.ErrorCode;
+import dev.terrace.client.TerraceException;
 import dev.terrace.client.Versioned;
 import dev.terrace.client.WriteResult;
+import java.lang.System.Logger.Level;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
 import javax.cache.CacheException;
 import javax.cache.event.EventType;
+import javax.cache.integration.CacheWriter;
 
 /**
  * The time in which one thread changes some keys. Each change is a compare-and-swap. With write-through the keys are
  * also locked in the cluster, so that the system of record gets the writes of all apps once each, and in their order.
  */
 final class Section<K, V> implements AutoCloseable {
+    /** The most keys that a bulk call locks, and hands to the writer or the loader, at once. */
+    static final int BATCH = 256;
+
     private static final long PATIENCE_NANOS = TimeUnit.MINUTES.toNanos(1);
 
     private final Parts<K, V> parts;
     private final Store store;
-    private final List<ByteBuffer> ids;
+    private final List<ByteBuffer> ids = new ArrayList<>();
     private final Map<ByteBuffer, CacheLock> locks = new HashMap<>();
     private final List<Registration<K, V>> audience;
     private final List<Change> changes = new ArrayList<>();
+    /** The keys whose change the writer has, and the cache has not. */
+    private final Set<ByteBuffer> stale = new LinkedHashSet<>();
 
-    Section(Parts<K, V> parts, Collection<ByteBuffer> keys, boolean writes) {
+    Section(Parts<K, V> parts, Collection<ByteBuffer> keys, boolean inCluster) {
         this.parts = parts;
         store = parts.store();
         audience = parts.listeners().synchronous();
-        // In one order everywhere, so that no two wait for each other.
-        ids = keys.stream().sorted().toList();
-        ids.forEach(parts.keyLocks()::lock);
         try {
-            if (writes && parts.backing().writeThrough()) {
+            // In one order everywhere, so that no two wait for each other.
+            for (ByteBuffer id : keys.stream().sorted().toList()) {
+                parts.keyLocks().lock(id);
+                ids.add(id);
+            }
+            if (inCluster && parts.backing().writeThrough()) {
                 ids.forEach(id -> locks.put(id, store.lock(id)));
             }
         } catch (RuntimeException e) {
@@ -62,9 +75,29 @@ final class Section<K, V> implements AutoCloseable {
                 edit = new Edit<>(key, seen.get(), parts.encoding(), parts.backing());
                 decide.accept(edit);
                 told = tellWriter && tell(edit);
+                if (told) {
+                    written(List.of(id));
+                }
             }
         } while (!apply(id, edit, seen));
+        stale.remove(id);
         return edit;
+    }
+
+    /** Calls the writer, if there is one. A lock can have been lost in the wait for a later one. */
+    void write(Consumer<CacheWriter<K, V>> call) {
+        if (!locks.values().stream().allMatch(CacheLock::isHeld)) {
+            throw new CacheException(
+                    "the lock of a key of " + store.cache().name() + " was lost, so the writer was not called");
+        }
+        parts.backing().write(call);
+    }
+
+    /** The writer has changed these keys, so each is evicted at the end unless an edit of it succeeds. */
+    void written(Collection<ByteBuffer> keys) {
+        if (parts.backing().writeThrough()) {
+            stale.addAll(keys);
+        }
     }
 
     private boolean tell(Edit<K, V> edit) {
@@ -72,9 +105,8 @@ final class Section<K, V> implements AutoCloseable {
             return false;
         }
         switch (edit.intent) {
-            case SET -> parts.backing()
-                    .write(writer -> writer.write(new TerraceEntry<>(edit.getKey(), edit.getValue())));
-            case REMOVE -> parts.backing().write(writer -> writer.delete(edit.getKey()));
+            case SET -> write(writer -> writer.write(new TerraceEntry<>(edit.getKey(), edit.getValue())));
+            case REMOVE -> write(writer -> writer.delete(edit.getKey()));
             default -> {
                 return false;
             }
@@ -89,6 +121,10 @@ final class Section<K, V> implements AutoCloseable {
             store.touch(id, old.version(), token(id));
         }
         boolean removes = edit.intent == Edit.Intent.REMOVE;
+        if (removes && old == null && parts.backing().writeThrough()) {
+            // A load once takes no lock, and may have read what the writer has just deleted.
+            store.evict(id, token(id));
+        }
         if (removes ? old == null : edit.bytes == null) {
             return true;
         }
@@ -129,11 +165,51 @@ final class Section<K, V> implements AutoCloseable {
         return lock == null ? 0 : lock.fencingToken();
     }
 
+    private void release() {
+        locks.values().stream().map(CacheLock::release).toList().forEach(CompletableFuture::join);
+    }
+
+    /** Only logs a failure, since the caller is about to get the one that has left the keys stale. */
+    private void evictStale() {
+        boolean interrupted = Thread.interrupted();
+        try {
+            stale.removeIf(this::evictIfHeld);
+            // The rest are locked again, which is out of order while any lock is held.
+            release();
+            for (ByteBuffer id : stale) {
+                try (CacheLock lock = store.lock(id)) {
+                    store.evict(id, lock.fencingToken());
+                }
+            }
+        } catch (RuntimeException e) {
+            Errors.LOG.log(Level.WARNING, store.cache().name() + " may keep values that its writer has replaced", e);
+        } finally {
+            if (interrupted) {
+                Thread.currentThread().interrupt();
+            }
+        }
+    }
+
+    private boolean evictIfHeld(ByteBuffer id) {
+        try {
+            store.evict(id, token(id));
+            return true;
+        } catch (TerraceException e) {
+            if (e.code() != ErrorCode.LOCK_LOST) {
+                throw e;
+            }
+            return false;
+        }
+    }
+
     /** Calls the synchronous listeners, once they can read the keys. */
     @Override
     public void close() {
         try {
-            locks.values().stream().map(CacheLock::release).toList().forEach(CompletableFuture::join);
+            if (!stale.isEmpty()) {
+                evictStale();
+            }
+            release();
             parts.listeners().tell(audience, changes);
         } finally {
             ids.forEach(parts.keyLocks()::unlock);

@@ -44,6 +44,11 @@ record Store(Cache<ByteBuffer, byte[]> cache, Expiry expiry, boolean strong) {
         return view(Options.DEFAULT, token).removeIf(id, condition);
     }
 
+    /** Drops the entry, and any load of it that is under way, without a word to the cluster's writer. */
+    void evict(ByteBuffer id, long token) {
+        cache.with(Options.DEFAULT.bypassWriter().fencingToken(token)).remove(id);
+    }
+
     /** Applies the policy for an access that a get has made. */
     void accessed(ByteBuffer id, long version, long token) {
         // Version zero is a value that is not stored, and would stand for any.

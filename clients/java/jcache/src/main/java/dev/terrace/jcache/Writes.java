@@ -19,9 +19,6 @@ import javax.cache.integration.CacheWriter;
 
 /** A cache's unconditional writes. Each is a single call to the cluster, unless something needs to know more. */
 record Writes<K, V>(Parts<K, V> parts) {
-    /** The most keys that a bulk call locks, and hands to the writer, at once. */
-    private static final int BATCH = 256;
-
     /** Returns the bytes that it replaced, at least if they are wanted. */
     byte[] put(K key, V value, boolean wantsPrevious) {
         ByteBuffer id = parts.encoding().id(key);
@@ -79,7 +76,7 @@ record Writes<K, V>(Parts<K, V> parts) {
         parts.store().cache().keys().forEach(id -> {
             // Without a writer or a listener nobody needs the key, so one that cannot be decoded goes too.
             batch.put(id, parts.isPlain() ? null : parts.encoding().key(id));
-            if (batch.size() == BATCH) {
+            if (batch.size() == Section.BATCH) {
                 removeAll(batch);
                 batch.clear();
             }
@@ -95,18 +92,19 @@ record Writes<K, V>(Parts<K, V> parts) {
             Map<ByteBuffer, T> items,
             BiConsumer<CacheWriter<K, V>, Collection<T>> write,
             BiConsumer<Section<K, V>, ByteBuffer> apply) {
-        int size = parts.backing().writeThrough() ? BATCH : 1;
+        int size = parts.backing().writeThrough() ? Section.BATCH : 1;
         for (int from = 0; from < ids.size(); from += size) {
             List<ByteBuffer> batch = ids.subList(from, Math.min(ids.size(), from + size));
             Collection<T> unwritten =
                     batch.stream().map(items::get).collect(Collectors.toCollection(LinkedHashSet::new));
             try (var section = new Section<>(parts, batch, true)) {
                 try {
-                    parts.backing().write(writer -> write.accept(writer, unwritten));
+                    section.write(writer -> write.accept(writer, unwritten));
                     unwritten.clear();
                 } finally {
-                    batch.stream().filter(id -> !unwritten.contains(items.get(id)))
-                            .forEach(id -> apply.accept(section, id));
+                    List<ByteBuffer> written = batch.stream().filter(id -> !unwritten.contains(items.get(id))).toList();
+                    section.written(written);
+                    written.forEach(id -> apply.accept(section, id));
                 }
             }
         }

@@ -1,11 +1,19 @@
 package dev.terrace.jcache;
 
 import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertInstanceOf;
+import static org.junit.jupiter.api.Assertions.assertThrows;
 
+import java.nio.ByteBuffer;
 import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.FutureTask;
 import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.Phaser;
 import java.util.concurrent.TimeUnit;
 import javax.cache.Cache;
+import javax.cache.CacheException;
 import javax.cache.configuration.MutableCacheEntryListenerConfiguration;
 import javax.cache.configuration.MutableConfiguration;
 import javax.cache.event.CacheEntryCreatedListener;
@@ -74,6 +82,37 @@ class ListenerTest extends TwoApps {
         second.close();
         assertEquals("CREATED null 1", recorder.heard.take());
         assertEquals("EXPIRED 1 1", recorder.heard.take());
+    }
+
+    @Test
+    void anInterruptEndsTheWaitOfListenersThatWriteEachOthersKeys() throws Exception {
+        var bothListen = new Phaser(3);
+        CacheEntryCreatedListener<String, Long> crossing = events -> events.forEach(event -> {
+            bothListen.arriveAndAwaitAdvance();
+            first.getCache(name, String.class, Long.class).put(event.getKey().equals("a") ? "b" : "a", 2L);
+        });
+        Cache<String, Long> cache = first.createCache(name, numbers().addCacheEntryListenerConfiguration(
+                new MutableCacheEntryListenerConfiguration<>(() -> crossing, null, false, true)));
+        var one = new FutureTask<>(() -> cache.put("a", 1L), null);
+        var other = new FutureTask<>(() -> cache.put("b", 1L), null);
+        var thread = new Thread(one);
+        thread.start();
+        new Thread(other).start();
+        bothListen.arriveAndAwaitAdvance();
+        thread.interrupt();
+        assertInstanceOf(CacheException.class, assertThrows(ExecutionException.class, one::get).getCause());
+        other.get();
+        assertEquals(2L, cache.get("a"));
+    }
+
+    @Test
+    void theWaitForAKeyHasALimit() {
+        var locks = new KeyLocks(java.time.Duration.ofMillis(1));
+        ByteBuffer id = ByteBuffer.allocate(1);
+        locks.lock(id);
+        CompletableFuture.runAsync(() -> assertThrows(CacheException.class, () -> locks.lock(id))).join();
+        locks.unlock(id);
+        CompletableFuture.runAsync(() -> locks.lock(id)).join();
     }
 
     private MutableConfiguration<String, Long> listening(boolean synchronous) {
