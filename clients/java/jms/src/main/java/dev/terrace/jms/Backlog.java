@@ -36,6 +36,13 @@ final class Backlog {
         }
     }
 
+    /** For a change that has been stamped, and of which no event may come. */
+    synchronized void remind(Note note) {
+        if (peek(note.key()).isEmpty()) {
+            add(new Hint(note.key(), note.version(), false));
+        }
+    }
+
     private synchronized void add(Hint hint) {
         var key = ByteBuffer.wrap(hint.key());
         if (hints.size() < capacity || hints.containsKey(key)) {

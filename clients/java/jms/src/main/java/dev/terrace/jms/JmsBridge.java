@@ -2,7 +2,6 @@ package dev.terrace.jms;
 
 import dev.terrace.client.TerraceClient;
 import jakarta.jms.ConnectionFactory;
-import java.lang.System.Logger.Level;
 import java.time.Clock;
 import java.time.Duration;
 import java.util.Objects;
@@ -40,10 +39,6 @@ public final class JmsBridge implements AutoCloseable {
     private JmsBridge(TerraceClient client, Settings settings) {
         leadership = new Leadership(client, settings, counters);
         leadership.prepare();
-        if (client.describeCache(settings.ledger()).evictable()) {
-            LOG.log(Level.WARNING, "the cache " + settings.ledger() + " should have eviction: None, or the clusters"
-                    + " can come to differ when memory is short");
-        }
         thread = new Thread(leadership, "terrace-bridge-" + settings.cache());
         thread.setDaemon(true);
     }

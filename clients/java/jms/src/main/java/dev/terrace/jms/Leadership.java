@@ -34,7 +34,10 @@ final class Leadership implements Runnable {
     /** Creates the two caches if need be, and returns the settings of the bridged one. */
     CacheDescription prepare() {
         CacheDescription bridged = findOrCreate(settings.cache());
-        findOrCreate(settings.ledger());
+        if (findOrCreate(settings.ledger()).evictable()) {
+            throw new IllegalStateException("declare the cache " + settings.ledger()
+                    + " with eviction: None, since an entry whose note is evicted would count as a new write");
+        }
         return bridged;
     }
 

@@ -13,7 +13,10 @@ import java.util.Iterator;
 import java.util.Optional;
 import java.util.stream.Collectors;
 
-/** What one leader leaves for the next: a {@link Note} under the SHA-256 of each key, and a few marks. */
+/**
+ * What one leader leaves for the next: a {@link Note} under the SHA-256 of each key, the intent of each write that is
+ * under way, and a few marks.
+ */
 final class Ledger {
     private static final int DIGEST_BYTES = 32;
     private static final byte[] LEADER = Codec.UTF8.encode("leader");
@@ -42,6 +45,29 @@ final class Ledger {
     void put(Note note) {
         boolean isNeeded = note.state() == Note.State.PRESENT || !note.published();
         cache.put(digest(note.key()), note.encode(), isNeeded ? Duration.ZERO : removalMemory);
+    }
+
+    /** Before a write: the note that will be due once the key has this value, or none. */
+    void intend(Note note, Optional<byte[]> value) {
+        byte[] encoded = note.encode();
+        byte[] intent = Arrays.copyOf(fingerprint(value), DIGEST_BYTES + encoded.length);
+        System.arraycopy(encoded, 0, intent, DIGEST_BYTES, encoded.length);
+        // One that is left behind must not outlive the note of a later removal.
+        cache.put(intentKey(note.key()), intent, removalMemory);
+    }
+
+    /** The note of a write that was to leave the key with this value. */
+    Optional<Note> intended(byte[] key, Optional<byte[]> value) {
+        return cache.get(intentKey(key))
+                .filter(intent -> Arrays.equals(Arrays.copyOf(intent, DIGEST_BYTES), fingerprint(value)))
+                .filter(intent -> intent.length > DIGEST_BYTES)
+                .flatMap(intent -> Note.decode(Arrays.copyOfRange(intent, DIGEST_BYTES, intent.length)));
+    }
+
+    /** After the write. */
+    void fulfil(Note note) {
+        put(note);
+        cache.remove(intentKey(note.key()));
     }
 
     Iterator<Note> list() {
@@ -76,6 +102,14 @@ final class Ledger {
     /** A request that has come in the meantime stays. */
     void completeResend(long request) {
         cache.removeIfVersion(RESEND, request);
+    }
+
+    private static byte[] intentKey(byte[] key) {
+        return Arrays.copyOf(digest(key), DIGEST_BYTES + 1);
+    }
+
+    private static byte[] fingerprint(Optional<byte[]> value) {
+        return value.map(Ledger::digest).orElseGet(() -> new byte[DIGEST_BYTES]);
     }
 
     private static byte[] digest(byte[] key) {

@@ -24,6 +24,10 @@ record Note(byte[] key, Stamp stamp, State state, long version, boolean publishe
         return new Note(key, stamp, state, version, true);
     }
 
+    Note withVersion(long written) {
+        return new Note(key, stamp, state, written, published);
+    }
+
     Note asDropped() {
         return new Note(key, stamp, State.DROPPED, version, published);
     }

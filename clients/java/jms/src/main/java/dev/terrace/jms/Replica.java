@@ -15,11 +15,13 @@ final class Replica {
     private final Settings settings;
     private final Entries entries;
     private final Ledger ledger;
+    private final Backlog backlog;
 
-    Replica(Settings settings, Entries entries, Ledger ledger) {
+    Replica(Settings settings, Entries entries, Ledger ledger, Backlog backlog) {
         this.settings = settings;
         this.entries = entries;
         this.ledger = ledger;
+        this.backlog = backlog;
     }
 
     /** Stamps the key's state if an app has changed it. Empty if nothing is known of the key. */
@@ -40,22 +42,25 @@ final class Replica {
             Optional<Note> note = ledger.get(key);
             if (isUnnoted(note, entry, hint) && wins(change, note) && holds(entry, change)) {
                 // An earlier attempt was cut off between the write and its note.
-                ledger.put(noteOf(change, entry.map(Versioned::version).orElse(0L)));
+                ledger.fulfil(noteOf(change, entry.map(Versioned::version).orElse(0L)));
                 return true;
             }
-            if (!wins(change, bringUpToDate(key, note, entry, hint, now))) {
+            Optional<Note> current = bringUpToDate(key, note, entry, hint, now);
+            if (!wins(change, current)) {
+                current.filter(winner -> !winner.published()).ifPresent(backlog::remind);
                 return false;
             }
             // If an app writes first, the next round stamps its write.
             Optional<Note> written = write(change, entry);
             if (written.isPresent()) {
-                ledger.put(written.get());
+                ledger.fulfil(written.get());
                 return true;
             }
         }
     }
 
     private Optional<Note> write(Change change, Optional<Versioned<byte[]>> found) {
+        ledger.intend(noteOf(change, 0), change.value());
         if (change.value().isEmpty()) {
             return remove(change.key(), found) ? Optional.of(noteOf(change, 0)) : Optional.empty();
         }
@@ -63,8 +68,9 @@ final class Replica {
             return entries.put(change.key(), found, change.value().get()).map(version -> noteOf(change, version));
         } catch (Entries.FullException e) {
             // Waiting for room would hold up the removals that make it.
-            long removed = found.map(Versioned::version).orElse(0L);
-            return remove(change.key(), found) ? Optional.of(noteOf(change, removed).asDropped()) : Optional.empty();
+            Note dropped = noteOf(change, found.map(Versioned::version).orElse(0L)).asDropped();
+            ledger.intend(dropped, Optional.empty());
+            return remove(change.key(), found) ? Optional.of(dropped) : Optional.empty();
         }
     }
 
@@ -76,6 +82,14 @@ final class Replica {
             byte[] key, Optional<Note> note, Optional<Versioned<byte[]>> entry, Optional<Hint> hint, long now) {
         if (!isUnnoted(note, entry, hint)) {
             return note;
+        }
+        // The bridge's own write, if it was cut off before its note, must not pass for an app's.
+        Optional<Note> own = ledger.intended(key, entry.map(Versioned::value))
+                .filter(intent -> isLater(intent.stamp(), note))
+                .map(intent -> intent.withVersion(entry.map(Versioned::version).orElse(intent.version())));
+        if (own.isPresent()) {
+            ledger.fulfil(own.get());
+            return own;
         }
         Note next;
         if (entry.isEmpty() && note.filter(known -> isLocalDrop(known, hint)).isPresent()) {
@@ -115,7 +129,11 @@ final class Replica {
     }
 
     private static boolean wins(Change change, Optional<Note> note) {
-        return note.map(known -> change.stamp().isAfter(known.stamp())).orElse(true);
+        return isLater(change.stamp(), note);
+    }
+
+    private static boolean isLater(Stamp stamp, Optional<Note> note) {
+        return note.map(known -> stamp.isAfter(known.stamp())).orElse(true);
     }
 
     private static boolean holds(Optional<Versioned<byte[]>> entry, Change change) {

@@ -25,7 +25,8 @@ final class Term implements AutoCloseable {
 
     Term(Settings settings, Entries entries, Ledger ledger, Backlog backlog, Counters counters) {
         this.settings = settings;
-        local = new Local(entries, ledger, new Replica(settings, entries, ledger), backlog, new Workers(), counters);
+        var replica = new Replica(settings, entries, ledger, backlog);
+        local = new Local(entries, ledger, replica, backlog, new Workers(), counters);
         publisher = new Publisher(local, settings.maxValueBytes());
     }
 

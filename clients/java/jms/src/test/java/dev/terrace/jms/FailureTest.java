@@ -1,15 +1,23 @@
 package dev.terrace.jms;
 
 import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertThrows;
+import static org.junit.jupiter.api.Assertions.assertTrue;
 
 import dev.terrace.client.Codec;
+import dev.terrace.client.TerraceClient;
 import dev.terrace.devcluster.Await;
+import java.time.Clock;
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class FailureTest extends TwoSites {
     @Test
@@ -124,10 +132,70 @@ class FailureTest extends TwoSites {
         awaitValue(inEast, "key", "1");
     }
 
+    @Test
+    void theClustersAgreeThoughANoteIsLost() {
+        connect(builder(east));
+        connect(builder(west));
+        inEast.put("key", "1");
+        awaitValue(inWest, "key", "1");
+        roundTrip();
+        roundTrip();
+        var ledger = west.appPod.cache(cache + ".bridge", Codec.BYTES, Codec.BYTES);
+        ledger.scan()
+                .filter(entry -> Note.decode(entry.getValue()).filter(note -> isOf(note, "key")).isPresent())
+                .forEach(entry -> ledger.remove(entry.getKey()));
+        inEast.put("key", "2");
+        Await.until("the clusters agree", () -> inEast.get("key").equals(inWest.get("key")));
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {true, false})
+    void aWriteThatIsCutOffBeforeItsNoteIsNotTakenForAnApps(boolean isComparedFirst) {
+        west.appPod.createCache(cache + ".bridge");
+        TerraceClient dying = TerraceClient.builder().address(west.cluster.address(0)).build();
+        try {
+            // The value is encoded just before the write, which goes through another client than the notes.
+            Codec<byte[]> fatal = Codec.of(value -> {
+                dying.close();
+                return value;
+            }, value -> value);
+            assertThrows(IllegalStateException.class, () -> replica(dying, fatal).apply(change(1), Optional.empty()));
+        } finally {
+            dying.close();
+        }
+        assertEquals(Optional.of("1"), inWest.get("key"));
+
+        Replica successor = replica(west.bridgePod, Codec.BYTES);
+        if (isComparedFirst) {
+            Note note = successor.observe(change(1).key(), Optional.empty()).orElseThrow().note();
+            assertEquals(change(1).stamp(), note.stamp());
+            assertTrue(note.published());
+        }
+        assertTrue(successor.apply(change(2), Optional.empty()));
+        assertEquals(Optional.of("2"), inWest.get("key"));
+        assertEquals(1, west.cache(cache + ".bridge").size());
+    }
+
+    private Replica replica(TerraceClient notes, Codec<byte[]> values) {
+        var settings = new Settings(
+                broker.connections(), "terrace", "west", cache, false, 100, Duration.ofDays(1), 1, Clock.systemUTC());
+        var entries = new Entries(west.bridgePod.cache(cache, Codec.BYTES, values), true);
+        return new Replica(settings, entries, new Ledger(notes, settings), new Backlog(1));
+    }
+
+    private static Change change(int number) {
+        byte[] value = Codec.UTF8.encode(String.valueOf(number));
+        return new Change(Codec.UTF8.encode("key"), Optional.of(value), new Stamp(number, "east"));
+    }
+
+    private static boolean isOf(Note note, String key) {
+        return Arrays.equals(note.key(), Codec.UTF8.encode(key));
+    }
+
     private boolean isNoted(String key) {
         return west.appPod.cache(cache + ".bridge", Codec.BYTES, Codec.BYTES)
                 .scan()
                 .flatMap(entry -> Note.decode(entry.getValue()).stream())
-                .anyMatch(note -> Arrays.equals(note.key(), Codec.UTF8.encode(key)));
+                .anyMatch(note -> isOf(note, key));
     }
 }

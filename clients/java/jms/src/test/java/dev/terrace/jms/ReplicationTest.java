@@ -176,6 +176,7 @@ class ReplicationTest extends TwoSites {
     @Test
     void whatCannotWorkIsRefusedAtTheStart() {
         assertThrows(IllegalStateException.class, () -> builder(east).start("accounts"));
+        assertThrows(IllegalStateException.class, () -> builder(east).start("forgetful"));
         assertThrows(IllegalArgumentException.class, () -> builder(east).cluster("it's"));
         JmsBridge.Builder nameless = JmsBridge.builder(east.appPod, broker.connections());
         assertThrows(IllegalStateException.class, () -> nameless.start(cache));

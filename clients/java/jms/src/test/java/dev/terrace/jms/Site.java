@@ -36,6 +36,7 @@ final class Site implements AutoCloseable {
                   caches:
                     - {name: eventual, nonstop: *slow}
                     - {name: small, eviction: None, quota: {size: 1Ki}, nonstop: *slow}
+                    - {name: forgetful.bridge, consistency: Strong}
                     - {name: accounts, consistency: Strong, transactions: Local}
                 """.formatted(stripes);
     }
