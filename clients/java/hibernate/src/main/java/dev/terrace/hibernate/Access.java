@@ -89,7 +89,7 @@ abstract class Access implements EntityDataAccess, CollectionDataAccess, Natural
         return Store.ifPossible(key, offer(session, key, value, version));
     }
 
-    /** Every put is minimal: an item gives way only to a higher version. */
+    /** Every put is minimal: an item gives way only to a higher version that was read after it. */
     @Override
     public final boolean putFromLoad(
             SharedSessionContractImplementor session, Object key, Object value, Object version, boolean minimal) {
@@ -152,7 +152,14 @@ abstract class Access implements EntityDataAccess, CollectionDataAccess, Natural
     final BooleanSupplier offer(SharedSessionContractImplementor session, Object key, Object value, Object version) {
         long start = startOf(session);
         Item item = item(start, value, version);
-        return () -> slots.offer(text(key), item, start, cached -> isOlder(cached, version));
+        // A version alone proves nothing, since it starts again when a row is deleted and inserted.
+        return () -> slots.offer(
+                text(key), item, start, cached -> cached.since() + doubt() < start && isOlder(cached, version));
+    }
+
+    /** For how long after an item's time a transaction may begin, and still read an earlier state. */
+    long doubt() {
+        return timeline.maxSkew();
     }
 
     final Item item(long since, Object value, Object version) {

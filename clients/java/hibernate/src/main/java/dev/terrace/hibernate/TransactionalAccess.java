@@ -102,6 +102,12 @@ final class TransactionalAccess extends Access {
         transactions.runJoined(super::evictAll);
     }
 
+    /** An item gets its time before its commit. */
+    @Override
+    long doubt() {
+        return super.doubt() + timeline.lockTimeout();
+    }
+
     private void write(Object key, Slot slot) {
         transactions.runJoined(() -> slots.overwrite(text(key), slot));
     }

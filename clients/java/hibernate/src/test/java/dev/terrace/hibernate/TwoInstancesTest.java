@@ -121,6 +121,18 @@ class TwoInstancesTest {
     }
 
     @Test
+    void aLoadOfADeletedRowDoesNotReplaceItsSuccessorOfALowerVersion() {
+        one.insert(new Book(), id, 0);
+        one.run(session -> session.find(Book.class, id).amount = 1);
+        loadFromBefore(one, Book.class, id, () -> {
+            two.run(session -> session.remove(session.find(Book.class, id)));
+            two.insert(new Book(), id, 2);
+            assertEquals(2, two.cachedAmount(Book.class, id));
+        });
+        assertEquals(2, two.cachedAmount(Book.class, id));
+    }
+
+    @Test
     void aLoadThatABulkUpdateHasOvertakenIsNotCached() {
         one.insert(new Stock(), id, 1);
         loadFromBefore(one, Stock.class, id, () -> two.run(session -> session

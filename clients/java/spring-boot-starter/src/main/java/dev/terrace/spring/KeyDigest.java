@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collection;
 import java.util.Comparator;
+import java.util.Date;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -65,6 +66,9 @@ final class KeyDigest {
         }
         if (part instanceof Optional<?> optional) {
             return combine("optional", each(optional.stream().toList(), depth));
+        }
+        if (part instanceof java.sql.Date || part instanceof java.sql.Time) {
+            return serialized(new Date(((Date) part).getTime()));
         }
         return FIELDS.get(part.getClass())
                 .map(fields -> fields.stream().map(field -> ReflectionUtils.getField(field, part)).toList())

@@ -8,6 +8,7 @@ import java.nio.ByteBuffer;
 import java.time.DayOfWeek;
 import java.time.LocalDate;
 import java.util.ArrayList;
+import java.util.Date;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -27,6 +28,8 @@ class KeyCodecTest {
         assertArrayEquals(
                 codec.encode(new Search(new LinkedHashSet<>(List.of("a", "b")), limits)),
                 codec.encode(new Search(new LinkedHashSet<>(List.of("b", "a")), new TreeMap<>(limits))));
+        assertArrayEquals(codec.encode(new Date(1)), codec.encode(new java.sql.Date(1)));
+        assertArrayEquals(codec.encode(new Date(1)), codec.encode(new java.sql.Time(1)));
     }
 
     @Test
