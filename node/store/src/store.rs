@@ -11,7 +11,7 @@ use crate::{
 const LONGEST_KEY: usize = 4 << 10;
 /// Past this many cleared keyspaces, a clear frees its entries at once.
 const MOST_DISCARDED: usize = 256;
-const LEAST_STUB: usize = 36;
+const LEAST_STUB: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CacheId(pub u64);

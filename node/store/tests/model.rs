@@ -29,8 +29,11 @@ enum Step {
 
 fn step() -> impl Strategy<Value = Step> {
     let cache = || (1..=2u64).prop_map(CacheId);
-    let key = || prop_oneof![20 => prop::collection::vec(0..4u8, 0..4), 1 => (0..2u8).prop_map(|b| vec![b; 4096])];
-    let len = prop_oneof![8 => 0..12usize, 2 => 0..3000usize, 2 => 26_000..34_000usize, 1 => 0..200_000usize];
+    let key = || {
+        let long = prop::sample::select(&[127, 128, 4095, 4096][..]).prop_map(|len| vec![1; len]);
+        prop_oneof![20 => prop::collection::vec(0..4u8, 0..4), 2 => long]
+    };
+    let len = prop_oneof![8 => 0..12usize, 1 => 510..514usize, 2 => 0..3000usize, 2 => 26_000..34_000usize, 1 => 0..200_000usize];
     prop_oneof![
         30 => (cache(), key(), len, 0..50u64, prop_oneof![Just(0), 0..50u64])
             .prop_map(|(cache, key, len, live, idle)| Step::Put { cache, key, len, live, idle }),

@@ -11,13 +11,14 @@ use terrace_proto::{
         ClaimId, Delivery, DropBranch, Intent, Journal, Record, SetCaches, Target, TransactionId, record::Effect,
     },
     limits::MESSAGE_TARGET,
+    packed::pack_record,
 };
 use terrace_store::{CacheId, Cursor, SHARDS};
 
 use super::{
     Replica,
     branches::{Subject, subject_of},
-    encode, id_of,
+    id_of,
 };
 
 enum Next {
@@ -193,7 +194,7 @@ fn copy_backing(next: &Next, replica: &Replica, piece: &mut Vec<u8>) -> Next {
 }
 
 pub fn add(piece: &mut Vec<u8>, effect: Effect) {
-    encode(&Record { effect: Some(effect), receipt: None }, piece);
+    pack_record(&Record { effect: Some(effect), receipt: None }, piece);
 }
 
 #[cfg(test)]

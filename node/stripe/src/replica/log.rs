@@ -4,6 +4,7 @@ use bytes::Bytes;
 use terrace_proto::{
     internal::Record,
     limits::{MESSAGE_TARGET, SMALL_MESSAGE},
+    packed::pack_record,
 };
 
 /// The batches that some member may still need. Positions count batches, and go on from one epoch to the next.
@@ -44,7 +45,7 @@ impl Log {
     }
 
     pub fn push(&mut self, record: &Record) {
-        super::encode(record, &mut self.open);
+        pack_record(record, &mut self.open);
         if self.open.len() >= MESSAGE_TARGET / 2 {
             self.seal();
         }

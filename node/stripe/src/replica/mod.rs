@@ -17,12 +17,12 @@ mod turns;
 use std::{cell::RefCell, ops::Bound};
 
 use bytes::{Buf, Bytes, BytesMut};
-use prost::Message;
 use terrace_proto::{
     internal::{
         CacheSettings, Fences, Intent, PutEntry, Record, Target, TransactionId, intent::Change, record::Effect,
     },
     limits::KEY_BYTES,
+    packed::unpack_record,
 };
 use terrace_store::{CacheId, Entry, Expiry, Store};
 
@@ -312,15 +312,11 @@ pub fn put_entry(cache: CacheId, key: Bytes, value: Bytes, version: u64, expiry:
 
 /// Takes the first record off a batch.
 pub fn decode(batch: &mut Bytes) -> Result<Record, BadBatch> {
-    let record = Record::decode_length_delimited(batch)?;
+    let record = unpack_record(batch)?;
     let key = match &record.effect {
         Some(Effect::Put(put)) => put.key.len(),
         Some(Effect::Intend(intent)) if let Intent { change: Some(Change::Put(put)), .. } = &**intent => put.key.len(),
         _ => 0,
     };
     if key > KEY_BYTES { Err(BadBatch::Key(key)) } else { Ok(record) }
-}
-
-fn encode(record: &Record, batch: &mut Vec<u8>) {
-    record.encode_length_delimited(batch).expect("a Vec grows");
 }
