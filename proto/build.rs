@@ -34,8 +34,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=terrace");
 
     let public = protox::compile(PUBLIC, ["."])?;
-    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("public.bin"), public.encode_to_vec())?;
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(out.join("public.bin"), public.encode_to_vec())?;
+    // Apart from the clients, because the sidecar keeps the batches of `Pipeline` packed.
+    fs::create_dir_all(out.join("servers"))?;
+    tonic_prost_build::configure()
+        .build_client(false)
+        .out_dir(out.join("servers"))
+        .extern_path(".terrace.v1", "crate::v1")
+        .extern_path(".terrace.v1.PipelineRequest", "crate::packed::Packed")
+        .extern_path(".terrace.v1.PipelineResponse", "crate::packed::Packed")
+        .compile_fds(public.clone())?;
+
     let mut builder = tonic_prost_build::configure()
+        .build_server(false)
         .bytes(".")
         .boxed(".terrace.v1.PutRequest.condition")
         .boxed(".terrace.v1.PutResponse.previous")

@@ -4,6 +4,7 @@ mod batch;
 mod catalog;
 pub mod limits;
 mod operation;
+pub mod packed;
 mod protocols;
 mod resharding;
 mod slot;
@@ -20,6 +21,7 @@ pub use topology::{BadRecord, Plan, RECORD_FORMAT};
 /// What apps speak to their sidecar.
 pub mod v1 {
     tonic::include_proto!("terrace.v1");
+    tonic::include_proto!("servers/terrace.v1");
 
     pub use crate::batch::{GetAllRequest, PipelineRequest, PutAllRequest, RemoveAllRequest};
 

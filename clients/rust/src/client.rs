@@ -86,7 +86,16 @@ impl Client {
             Path::Pipeline(pipeline) => pipeline.call(request, self.timeout).await,
             #[cfg(feature = "embedded")]
             Path::Embedded(cluster) => {
-                cluster.call(request, Some(self.timeout)).await.map_err(|error| v1::Error::from(error).into())
+                // Or a run of hits would keep the lease from being renewed.
+                tokio::task::coop::consume_budget().await;
+                if let Request::Get(get) = &request
+                    && let Some(hit) = cluster.near_hit(get)
+                {
+                    return Ok(Response::Get(hit));
+                }
+                // Boxed, so that a hit does not carry its state.
+                let answer = Box::pin(cluster.call(request, Some(self.timeout))).await;
+                answer.map_err(|error| v1::Error::from(error).into())
             }
         }
     }

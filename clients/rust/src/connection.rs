@@ -64,6 +64,10 @@ impl Connection {
         Self { channel, address: address.into(), timeout: Duration::from_secs(60) }
     }
 
+    pub fn channel(&self) -> Channel {
+        self.channel.clone()
+    }
+
     pub fn cache(&self) -> CacheServiceClient<Channel> {
         CacheServiceClient::new(self.channel.clone()).max_decoding_message_size(RESPONSE_BYTES)
     }

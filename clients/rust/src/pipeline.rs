@@ -12,7 +12,8 @@ use futures::stream::poll_fn;
 use parking_lot::Mutex;
 use terrace_proto::{
     limits::{BATCH_BYTES, BATCH_CALLS, MESSAGE_BYTES, MIB},
-    v1::{self, ErrorCode, PipelineRequest, call::Request, reply::Response},
+    packed::{Packed, open_pipeline, write_call},
+    v1::{ErrorCode, call::Request, reply::Response},
 };
 use tokio::{
     sync::{Notify, OwnedSemaphorePermit, Semaphore, oneshot},
@@ -33,7 +34,7 @@ struct Job {
     /// Kept for a read that has been sent, which may have to be sent again.
     request: Option<Request>,
     caller: oneshot::Sender<Result<Response>>,
-    room: OwnedSemaphorePermit,
+    _room: OwnedSemaphorePermit,
 }
 
 #[derive(Default)]
@@ -74,7 +75,7 @@ impl Pipeline {
         let id = {
             let state = &mut *self.state.lock();
             state.last_id += 1;
-            state.jobs.insert(state.last_id, Job { request: Some(request), caller, room });
+            state.jobs.insert(state.last_id, Job { request: Some(request), caller, _room: room });
             state.unsent.push_back(state.last_id);
             state.writer.take().into_iter().for_each(Waker::wake);
             if !state.is_open {
@@ -115,7 +116,7 @@ impl Pipeline {
     ) -> std::result::Result<Infallible, Status> {
         let (this, stream) = (self.clone(), self.state.lock().stream);
         let batches = poll_fn(move |cx| this.state.lock().poll_batch(stream, cx));
-        let mut replies = connection.cache().pipeline(batches).await?.into_inner();
+        let mut replies = open_pipeline(connection.channel(), batches).await?;
         {
             let mut state = self.state.lock();
             (state.is_open, state.trouble) = (true, None);
@@ -123,8 +124,9 @@ impl Pipeline {
         }
         while let Some(batch) = replies.message().await? {
             *backoff = Backoff::default();
+            let replies = batch.replies().map_err(|error| Status::internal(error.to_string()))?;
             let mut state = self.state.lock();
-            for reply in batch.replies {
+            for reply in replies.into_iter().map(|reply| reply.unpack(&batch)) {
                 if let Some(job) = state.jobs.remove(&reply.id) {
                     let _ = job.caller.send(match reply.response {
                         Some(Response::Error(error)) => Err(error.into()),
@@ -138,29 +140,29 @@ impl Pipeline {
 }
 
 impl State {
-    fn poll_batch(&mut self, stream: u64, cx: &Context) -> Poll<Option<PipelineRequest>> {
+    fn poll_batch(&mut self, stream: u64, cx: &Context) -> Poll<Option<Packed>> {
         if stream != self.stream {
             return Poll::Ready(None);
         }
-        let (mut calls, mut bytes) = (Vec::new(), 0);
+        let (mut batch, mut calls) = (Vec::new(), 0);
         while self.is_open
-            && bytes < BATCH_TARGET
-            && calls.len() < BATCH_CALLS
+            && batch.len() < BATCH_TARGET
+            && calls < BATCH_CALLS
             && let Some(id) = self.unsent.pop_front()
         {
             let Some(job) = self.jobs.get_mut(&id).filter(|job| !job.caller.is_closed()) else {
                 self.jobs.remove(&id);
                 continue;
             };
-            bytes += job.room.num_permits() - OVERHEAD;
-            let request = job.request.take_if(|request| is_write(request)).or_else(|| job.request.clone());
-            calls.push(v1::Call { id, request });
+            job.request.iter().for_each(|request| write_call(id, request, &mut batch));
+            job.request.take_if(|request| is_write(request));
+            calls += 1;
         }
-        if calls.is_empty() {
+        if calls == 0 {
             self.writer = Some(cx.waker().clone());
             return Poll::Pending;
         }
-        Poll::Ready(Some(PipelineRequest { calls }))
+        Poll::Ready(Some(Packed(batch.into())))
     }
 
     fn on_closed(&mut self, trouble: String) {
@@ -182,6 +184,7 @@ pub fn is_write(request: &Request) -> bool {
 #[cfg(test)]
 mod tests {
     use futures::{FutureExt, future::join_all, poll};
+    use terrace_proto::v1;
 
     use super::*;
 
@@ -190,7 +193,7 @@ mod tests {
         let stream = state.stream;
         state.is_open = true;
         match state.poll_batch(stream, &Context::from_waker(Waker::noop())) {
-            Poll::Ready(Some(batch)) => batch.calls.iter().map(|call| call.id).collect(),
+            Poll::Ready(Some(batch)) => batch.calls().unwrap().into_iter().map(|call| call.unpack(&batch).id).collect(),
             _ => Vec::new(),
         }
     }

@@ -4,7 +4,9 @@ use std::{collections::BTreeMap, time::Duration};
 
 use bytes::Bytes;
 use fastrand::Rng;
-use terrace_proto::internal::{Bid, Mode, Operation, Terms, Topology, operation::Kind, terms::Condition};
+use terrace_proto::internal::{
+    Bid, Mode, Operation, Outcome, Terms, Topology, Verdict, operation::Kind, terms::Condition,
+};
 use terrace_sidecar::session::{Failure, LockEvent, Router};
 
 use super::{
@@ -178,6 +180,12 @@ impl App {
         });
         operation.terms = (terms != Terms::default()).then(|| Box::new(terms));
         let limit = if hurried { Duration::from_micros(rng.u64(..300 * MS)) } else { Duration::MAX };
+        // A sidecar takes the shortcut for some plain gets, and submits others.
+        let may_cut_short = kind == Kind::Get && !operation.quiet && operation.terms.is_none() && number % 2 == 0;
+        if may_cut_short && let Some((value, version)) = router.near_hit(local, operation.cache, &operation.key) {
+            history.finish(*now, number, Ok(Outcome { value, ..Outcome::new(Verdict::Done, version) }));
+            return self.listen(scene);
+        }
         match router.submit(local, None, operation, limit, Ticket::Call(number)) {
             Ok(stripe) => _ = router.settle(stripe, || local),
             Err(_) => history.finish(*now, number, Err(Failure::NotApplied)),

@@ -3,9 +3,10 @@ use std::collections::BTreeMap;
 use terrace_e2e::{Client, Dev, eventually, process::Signal};
 use terrace_proto::{
     limits::{BATCH_CALLS, VALUE_BYTES},
+    packed::{Packed, Plain, open_pipeline},
     v1::{self, Call, ErrorCode, PipelineRequest, call::Request, reply::Response},
 };
-use tonic::{Code, Status};
+use tonic::{Code, Status, transport::Endpoint};
 
 use crate::assert_error;
 
@@ -63,6 +64,22 @@ async fn every_kind_of_call_works_in_order_and_an_error_spoils_only_its_own() {
     assert_eq!(get.entry, Some(v1::Entry { version: second.version, ..Default::default() }));
     assert!(contains.present && size.entries == 1 && !scan.next_page_token.is_empty() && !remove.removed);
     assert_eq!((unknown.code(), empty.code()), (ErrorCode::UnknownCache, ErrorCode::InvalidRequest));
+}
+
+#[tokio::test]
+async fn a_malformed_batch_ends_its_stream_and_none_of_it_is_applied() {
+    let dev = Dev::start("{mirrors: 0}", 1).await;
+    let client = dev.client(0, "default").await;
+    let mut batch = Vec::new();
+    for id in [1, 2] {
+        Plain { id, cache: "default", key: b"key", value: Some(b"value") }.write(&mut batch);
+    }
+    batch.pop();
+    let channel = Endpoint::new(format!("http://{}", dev.grpc(0))).unwrap().connect().await.unwrap();
+    let mut replies = open_pipeline(channel, tokio_stream::iter([Packed(batch.into())])).await.unwrap();
+    let status = replies.message().await.unwrap_err();
+    assert!(status.code() == Code::InvalidArgument && status.message().contains("malformed"), "{status}");
+    assert_eq!(client.size().await.unwrap(), 0);
 }
 
 #[tokio::test]

@@ -4,17 +4,17 @@ use std::process::{Child, Stdio};
 
 use bytes::Bytes;
 use futures::StreamExt;
-use prost::Message;
+
 use terrace_e2e::{Dev, Writer, eventually, process::Signal, terrace};
-use terrace_proto::PROTOCOLS;
 use terrace_proto::internal::{
     Attach, Follow, Frame, FromMirror, FromSidecar, Member, Protocols, ToMirror, ToSidecar, Topology, from_mirror,
     from_sidecar, node_client::NodeClient, to_mirror, to_sidecar,
 };
+use terrace_proto::{PROTOCOLS, packed::Quick};
 use terrace_runtime::{net, unix_seconds, wire};
 use terrace_tls::{Folder, Identity, Keyring, Role};
 
-fn frame(message: &impl Message) -> Frame {
+fn frame(message: &impl Quick) -> Frame {
     wire::Outgoing::default().start(message)
 }
 

@@ -1,7 +1,63 @@
 //! Prometheus metrics, read off a process's state at each scrape.
 
-use prometheus::{CounterVec, Gauge, GaugeVec, HistogramVec, Opts, Registry, TextEncoder};
+use std::{
+    collections::HashMap,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    time::Duration,
+};
+
+use prometheus::{
+    CounterVec, Gauge, GaugeVec, Opts, Registry, TextEncoder,
+    core::{Collector, Desc},
+    proto::{Bucket, Histogram, LabelPair, Metric, MetricFamily, MetricType},
+};
 use terrace_tls::Folder;
+
+const BOUNDS_US: [u64; 17] = [
+    25, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 50_000, 100_000, 250_000, 500_000, 1_000_000, 2_500_000,
+    5_000_000, 10_000_000,
+];
+
+/// A histogram that counts a whole batch of calls at once.
+#[derive(Default)]
+pub struct Durations {
+    counts: [AtomicU64; BOUNDS_US.len() + 1],
+    sum_us: AtomicU64,
+}
+
+impl Durations {
+    pub fn add(&self, count: u64, duration: Duration) {
+        let micros = duration.as_micros() as u64;
+        self.counts[BOUNDS_US.partition_point(|&bound| bound < micros)].fetch_add(count, Relaxed);
+        self.sum_us.fetch_add(count * micros, Relaxed);
+    }
+
+    fn histogram(&self) -> Histogram {
+        let (mut histogram, mut buckets, mut total) = (Histogram::default(), Vec::new(), 0);
+        for (bound, count) in BOUNDS_US.iter().zip(&self.counts) {
+            total += count.load(Relaxed);
+            let bucket = buckets.push_mut(Bucket::default());
+            bucket.set_upper_bound(*bound as f64 / 1e6);
+            bucket.set_cumulative_count(total);
+        }
+        histogram.set_bucket(buckets);
+        histogram.set_sample_count(total + self.counts[BOUNDS_US.len()].load(Relaxed));
+        histogram.set_sample_sum(self.sum_us.load(Relaxed) as f64 / 1e6);
+        histogram
+    }
+}
+
+struct Collected(Desc, MetricFamily);
+
+impl Collector for Collected {
+    fn desc(&self) -> Vec<&Desc> {
+        vec![&self.0]
+    }
+
+    fn collect(&self) -> Vec<MetricFamily> {
+        vec![self.1.clone()]
+    }
+}
 
 /// The answer to one scrape.
 #[derive(Default)]
@@ -14,14 +70,30 @@ impl Sheet {
         Self(Registry::new_custom(None, Some(labels)).expect("label names are valid"))
     }
 
-    pub fn seconds(&self, name: &str, help: &str, value: std::time::Duration) {
+    pub fn seconds(&self, name: &str, help: &str, value: Duration) {
         let gauge = Gauge::new(name, help).expect("metric names are valid");
         gauge.set(value.as_secs_f64());
         self.0.register(Box::new(gauge)).expect("metric names are unique");
     }
 
-    pub fn histograms(&self, family: &HistogramVec) {
-        self.0.register(Box::new(family.clone())).expect("metric names are unique");
+    pub fn durations<const N: usize>(&self, name: &str, help: &str, label: &str, rows: [(&str, &Durations); N]) {
+        let series = rows.map(|(value, durations)| {
+            let (mut pair, mut series) = (LabelPair::default(), Metric::default());
+            pair.set_name(label.into());
+            pair.set_value(value.into());
+            series.set_label(vec![pair]);
+            series.set_histogram(durations.histogram());
+            series
+        });
+        let mut family = MetricFamily::default();
+        family.set_name(name.into());
+        family.set_help(help.into());
+        family.set_field_type(MetricType::HISTOGRAM);
+        family.set_metric(series.into());
+        let desc = Desc::new(name.into(), help.into(), vec![label.into()], HashMap::new());
+        self.0
+            .register(Box::new(Collected(desc.expect("metric names are valid"), family)))
+            .expect("metric names are unique");
     }
 
     pub fn certificate(&self, tls: &Folder) {

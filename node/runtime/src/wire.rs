@@ -4,12 +4,13 @@ use std::{sync::Arc, time::Duration};
 
 use bytes::{Bytes, BytesMut};
 use prost::{
-    DecodeError, Message,
+    DecodeError,
     encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_field},
 };
 use terrace_proto::{
     internal::Frame,
     limits::{KIB, MESSAGE_BYTES},
+    packed::Quick,
 };
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
@@ -33,8 +34,8 @@ pub struct Outgoing {
 
 impl Outgoing {
     /// Returns the message's first frame.
-    pub fn start(&mut self, message: &impl Message) -> Frame {
-        self.rest = message.encode_to_vec().into();
+    pub fn start(&mut self, message: &impl Quick) -> Frame {
+        self.rest = message.pack();
         Frame { message_size: self.rest.len() as u32, data: self.cut() }
     }
 
@@ -93,12 +94,12 @@ impl Incoming {
     }
 }
 
-pub fn decode<M: Message + Default>(message: Bytes) -> Result<M, Unreachable> {
-    M::decode(message).map_err(|error| Unreachable::from_error(&error))
+pub fn decode<M: Quick>(message: Bytes) -> Result<M, Unreachable> {
+    M::unpack(message).map_err(|error| Unreachable::from_error(&error))
 }
 
 /// Receives a message that holds no values, and so is no larger than a topology record.
-pub async fn receive_small<M: Message + Default>(frames: &mut Streaming<Frame>) -> Result<M, Unreachable> {
+pub async fn receive_small<M: Quick>(frames: &mut Streaming<Frame>) -> Result<M, Unreachable> {
     let incoming = Incoming::start(frames).await?;
     if incoming.size() > RECORD_BYTES {
         return Err(Unreachable::because("the peer announced too large a message"));

@@ -8,6 +8,7 @@ use terrace_proto::{
         operation::Kind, terms::Condition,
     },
     limits::{BATCH_CALLS, CONTEXT_BYTES, GROUP_BYTES, GROUPS, HASH_BYTES, KEY_BYTES, LIFETIME_MS, VALUE_BYTES},
+    packed::PackedReply,
     v1::{self, ErrorCode, WriterUse, call::Request, condition::Test, reply::Response},
 };
 
@@ -216,6 +217,17 @@ fn terms(condition: Option<v1::Condition>, return_previous: bool, token: u64) ->
 }
 
 impl Route {
+    pub fn reply(self, id: u64, outcome: Outcome) -> PackedReply<Bytes> {
+        let is_plain = outcome.verdict() == Verdict::Done && !outcome.degraded && outcome.detail.is_none();
+        match self.kind {
+            Kind::Get if is_plain => PackedReply::Found { id, value: outcome.value, version: outcome.number },
+            Kind::Put if is_plain && !self.retimes && outcome.previous == 0 => {
+                PackedReply::Applied { id, version: outcome.number }
+            }
+            _ => PackedReply::Other(Box::new(v1::Reply { id, response: Some(self.respond(outcome)) })),
+        }
+    }
+
     pub fn respond(self, outcome: Outcome) -> Response {
         let (done, degraded) = (outcome.verdict() == Verdict::Done, outcome.degraded);
         let entry = |value, version| v1::Entry { key: Bytes::new(), value, version };

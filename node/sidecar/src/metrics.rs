@@ -3,12 +3,11 @@ use std::{
     time::Duration,
 };
 
-use prometheus::{Histogram, HistogramOpts, HistogramVec};
 use terrace_proto::{
     internal::operation::Kind,
     v1::{ErrorCode, ReplicaState},
 };
-use terrace_runtime::metrics::Sheet;
+use terrace_runtime::metrics::{Durations, Sheet};
 
 use crate::{
     Error,
@@ -24,35 +23,25 @@ pub struct Metrics {
     errors: [AtomicU64; ErrorCode::NotAllowed as usize + 1],
     degraded: AtomicU64,
     attachments: AtomicU64,
-    latency: Latency,
-}
-
-struct Latency {
-    family: HistogramVec,
-    reads: Histogram,
-    writes: Histogram,
-}
-
-impl Default for Latency {
-    fn default() -> Self {
-        let buckets =
-            [25e-6, 1e-4, 25e-5, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0];
-        let options = HistogramOpts::new("terrace_sidecar_call_seconds", "From taking a call to having its answer.");
-        let family = HistogramVec::new(options.buckets(buckets.into()), &["kind"]).expect("a valid histogram");
-        Self { reads: family.with_label_values(&["read"]), writes: family.with_label_values(&["write"]), family }
-    }
+    reads: Durations,
+    writes: Durations,
 }
 
 impl Metrics {
-    pub fn called(&self, kind: Kind) {
+    pub fn called(&self, kind: Kind, count: u64) {
         let kind = if kind == Kind::GetForUpdate { Kind::Get } else { kind };
         if let Some(calls) = self.calls.get(kind as usize) {
-            calls.fetch_add(1, Relaxed);
+            calls.fetch_add(count, Relaxed);
         }
     }
 
-    pub fn answered(&self, is_write: bool, after: Duration) {
-        if is_write { &self.latency.writes } else { &self.latency.reads }.observe(after.as_secs_f64());
+    pub fn answered(&self, is_write: bool, count: u64, after: Duration) {
+        if is_write { &self.writes } else { &self.reads }.add(count, after);
+    }
+
+    pub fn hit(&self, count: u64, after: Duration) {
+        self.called(Kind::Get, count);
+        self.answered(false, count, after);
     }
 
     pub fn degraded(&self) {
@@ -68,7 +57,8 @@ impl Metrics {
     }
 
     pub fn write(&self, sheet: &Sheet) {
-        sheet.histograms(&self.latency.family);
+        let help = "From taking a call to having its answer.";
+        sheet.durations("terrace_sidecar_call_seconds", help, "kind", [("read", &self.reads), ("write", &self.writes)]);
         let calls = rows(&self.calls, |kind: Kind| kind.as_str_name().trim_start_matches("KIND_"));
         sheet.counters("terrace_sidecar_calls_total", "Well-formed calls from the app.", ["operation"], calls);
         sheet.counters("terrace_sidecar_errors_total", "Calls that failed.", ["code"], rows(&self.errors, code_name));

@@ -41,7 +41,7 @@ impl Cluster {
         let load = async {
             let view = self.view_of(&get.cache, limit).await?;
             let Call { operation, route, .. } = Call::new(&view.topology, Request::Get(get))?;
-            self.metrics().called(route.kind);
+            self.metrics().called(route.kind, 1);
             let limit = limit.unwrap_or(Duration::MAX);
             Ok(route.respond(view.backing.load_once(operation, limit, loader).await?))
         };

@@ -5,6 +5,7 @@ mod bulk;
 mod catalog;
 mod connection;
 mod discovery;
+mod plain;
 mod pressure;
 mod sessions;
 mod status;
@@ -176,13 +177,13 @@ impl Cluster {
 
     /// Queues a call for one stripe. Its outcome goes to `caller`.
     pub(crate) async fn submit(&self, view: &View, call: Call, started: Instant, caller: Caller) {
-        self.metrics().called(call.route.kind);
+        self.metrics().called(call.route.kind, 1);
         view.sessions.submit(None, call.operation, started, Duration::MAX, caller).await;
     }
 
     /// Queues a call for its stripe, or for all. The reply is their joint outcome.
     pub(crate) async fn gather(&self, view: &View, call: Call, started: Instant, limit: Option<Duration>) -> Reply {
-        self.metrics().called(call.route.kind);
+        self.metrics().called(call.route.kind, 1);
         let limit = limit.unwrap_or(Duration::MAX);
         if let Some(id) = call.transaction {
             return view.call_inside(id, call, limit).unwrap_or_else(|error| ready(Err(error)).boxed());

@@ -63,6 +63,22 @@ pub struct Pending {
     kind: Kind,
 }
 
+impl Pending {
+    pub fn new(caller: Caller, started: Instant, kind: Kind) -> Self {
+        Self { caller, started, kind }
+    }
+}
+
+/// The stripes whose sessions may have something new, by their numbers modulo 64.
+#[derive(Default)]
+pub struct Changed(u64);
+
+impl Changed {
+    pub fn note(&mut self, stripe: u32, others_too: bool) {
+        self.0 |= if others_too { u64::MAX } else { 1 << (stripe % u64::BITS) };
+    }
+}
+
 /// What goes with one stripe's session.
 #[derive(Default)]
 pub struct Line {
@@ -160,6 +176,14 @@ impl Sessions {
         self.follow_up(state, stripe);
     }
 
+    /// For calls that were all made at `started`. `change` must settle the router after each.
+    pub fn with_many(&self, started: Instant, change: impl FnOnce(&mut Router<Pending>, Duration, &mut Changed)) {
+        let (state, mut changed) = (&mut *self.state.lock(), Changed::default());
+        change(&mut state.router, started.saturating_duration_since(self.started), &mut changed);
+        let stripes = (0..state.lines.len() as u32).filter(|stripe| changed.0 >> (stripe % u64::BITS) & 1 == 1);
+        stripes.for_each(|stripe| self.follow_up(state, stripe));
+    }
+
     fn follow_up(&self, state: &mut State, stripe: u32) {
         let is_retired = self.retired.is_cancelled();
         if is_retired {
@@ -178,12 +202,14 @@ impl Sessions {
             (&mut lines[stripe as usize], next_tick(router, stripe));
         let session = &mut router.sessions[stripe as usize];
         let failed = |failure| Error::of_failure(stripe, failure, trouble.as_deref());
-        let mut now = None;
-        for (Pending { caller, started, kind }, result) in session.answers.drain(..) {
+        for alike in session.answers.chunk_by(|(a, _), (b, _)| (a.started, a.kind) == (b.started, b.kind)) {
+            let Pending { started, kind, .. } = alike[0].0;
             // These wait for news.
             if !matches!(kind, Kind::Changes | Kind::TakeBatch | Kind::LoadTurn) {
-                self.metrics.answered(kind.is_write(), *now.get_or_insert_with(Instant::now) - started);
+                self.metrics.answered(kind.is_write(), alike.len() as u64, started.elapsed());
             }
+        }
+        for (Pending { caller, .. }, result) in session.answers.drain(..) {
             caller.answer(result.map_err(failed).and_then(|outcome| self.check(stripe, outcome)));
         }
         for (claim, event) in session.lock_events.drain(..) {

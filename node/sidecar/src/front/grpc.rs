@@ -7,6 +7,7 @@ use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use terrace_proto::{
     limits::{BATCH_BYTES, KIB, MESSAGE_BYTES},
+    packed::Packed,
     v1::{
         self, DEGRADED_HEADER, ErrorCode,
         backing_service_server::BackingServiceServer,
@@ -148,7 +149,11 @@ impl cache_service_server::CacheService for Service {
     type LockStream = Events;
 
     async fn get(&self, request: Request<v1::GetRequest>) -> Unary<v1::GetResponse> {
-        unary!(self, request, Get)
+        match self.cluster.near_hit(request.get_ref()) {
+            Some(hit) => self.respond(hit, false, false).await,
+            // Boxed, so that a hit does not carry its state.
+            None => Box::pin(async { unary!(self, request, Get) }).await,
+        }
     }
 
     async fn put(&self, request: Request<v1::PutRequest>) -> Unary<v1::PutResponse> {
@@ -183,7 +188,7 @@ impl cache_service_server::CacheService for Service {
         unary!(self, request, Scan)
     }
 
-    async fn pipeline(&self, request: Request<Streaming<v1::PipelineRequest>>) -> Unary<Replies> {
+    async fn pipeline(&self, request: Request<Streaming<Packed>>) -> Unary<Replies> {
         Ok(Response::new(pipeline::start(self.cluster.clone(), request.into_inner())))
     }
 

@@ -8,12 +8,14 @@ use std::{
     time::{Duration, Instant},
 };
 
+use bytes::Bytes;
 use futures::{FutureExt, Stream};
 use parking_lot::Mutex;
 use terrace_proto::{
     internal::Outcome,
     limits::{BATCH_CALLS, KIB},
-    v1::{ErrorCode, PipelineRequest, PipelineResponse, Reply, reply::Response},
+    packed::{Packed, PackedCall, PackedReply},
+    v1::{self, ErrorCode, Reply, reply::Response},
 };
 use tokio::{sync::Notify, time::sleep};
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -22,20 +24,22 @@ use tonic::{Status, Streaming};
 use crate::{
     Cluster, Error,
     call::{Call, Route},
-    cluster::{Caller, Recipient},
+    cluster::{Caller, Recipient, View},
 };
 
 /// Well below the 4 MiB that gRPC clients accept by default.
 const RESPONSE_BYTES: usize = 512 * KIB;
 /// No further batch is read while this much waits for the app.
 const UNREAD_BYTES: usize = 4 * RESPONSE_BYTES;
+/// What a reply takes beside its payload.
+const REPLY_BYTES: usize = 64;
 /// An app that reads no replies for this long loses its stream. They take memory that other calls need.
 const STALL: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 struct State {
     /// Each with its size.
-    ready: VecDeque<(usize, Reply)>,
+    ready: VecDeque<(usize, PackedReply<Bytes>)>,
     ready_bytes: usize,
     /// Calls whose replies the stream has not yet taken.
     outstanding: usize,
@@ -51,7 +55,7 @@ struct Outbox {
     room: Notify,
 }
 
-pub fn start(cluster: Cluster, requests: Streaming<PipelineRequest>) -> Replies {
+pub fn start(cluster: Cluster, requests: Streaming<Packed>) -> Replies {
     let outbox = Arc::new(Outbox { cluster, state: Mutex::default(), room: Notify::new() });
     let dropped = CancellationToken::new();
     let replies = Replies { outbox: outbox.clone(), _reading: dropped.clone().drop_guard() };
@@ -70,8 +74,9 @@ pub fn start(cluster: Cluster, requests: Streaming<PipelineRequest>) -> Replies 
 }
 
 impl Outbox {
-    async fn read(self: &Arc<Self>, mut requests: Streaming<PipelineRequest>) -> Result<(), Status> {
-        while let Some(PipelineRequest { calls }) = requests.message().await? {
+    async fn read(self: &Arc<Self>, mut requests: Streaming<Packed>) -> Result<(), Status> {
+        while let Some(batch) = requests.message().await? {
+            let calls = batch.calls().map_err(|error| Error::invalid(format!("the batch is malformed: {error}")))?;
             if calls.len() > BATCH_CALLS {
                 let message = format!("the batch has more calls than the limit of {BATCH_CALLS}");
                 return Err(Error::new(ErrorCode::LimitExceeded, message).into());
@@ -79,7 +84,7 @@ impl Outbox {
             self.state.lock().outstanding += calls.len();
             let started = Instant::now();
             let (mut view, mut is_current) = (self.cluster.view(None).await, true);
-            let mut caches = calls.iter().filter_map(|call| call.request.as_ref()).map(|request| request.cache());
+            let mut caches = calls.iter().filter_map(PackedCall::cache);
             if let Ok(old) = &view
                 && old.topology.template.is_some()
                 && caches.any(|cache| old.may_lack(cache))
@@ -87,35 +92,51 @@ impl Outbox {
                 is_current = old.catch_up(None).await;
                 view = self.cluster.view(None).await;
             }
-            for call in calls {
-                let id = call.id;
-                let request =
-                    call.request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
-                let view = view.as_ref().map_err(Error::clone);
-                match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
-                    Ok((view, call)) if call.is_simple() => {
-                        let caller = Caller::Streaming { recipient: self.clone(), id, route: call.route };
-                        self.cluster.submit(view, call, started, caller).await;
-                    }
-                    Ok((view, call)) => {
-                        let (outbox, route) = (self.clone(), call.route);
-                        let mut reply = self.cluster.gather(view, call, started, None).await;
-                        match (&mut reply).now_or_never() {
-                            Some(result) => self.deliver(id, route, result),
-                            None => drop(tokio::spawn(async move { outbox.deliver(id, route, reply.await) })),
-                        }
-                    }
-                    Err(error) if error.code == ErrorCode::UnknownCache && !is_current => {
-                        self.fail(id, Error::unheard_of())
-                    }
-                    Err(error) => self.fail(id, error),
+            let mut calls = calls.into_iter();
+            loop {
+                if let (Ok(view), [PackedCall::Plain(_), ..]) = (&view, calls.as_slice()) {
+                    let (taken, hits) = self.cluster.submit_plain(view, (&batch, calls.as_slice()), started, self);
+                    calls.by_ref().take(taken).for_each(drop);
+                    self.push(hits);
                 }
+                let Some(call) = calls.next() else { break };
+                self.submit(&view, is_current, call.unpack(&batch), started).await;
             }
+            drop(calls);
+            drop(batch);
             while self.is_backed_up() {
                 self.room.notified().await;
             }
         }
         Ok(())
+    }
+
+    /// `is_current` is false if the view may lack a new cache.
+    async fn submit(
+        self: &Arc<Self>,
+        view: &Result<Arc<View>, Error>,
+        is_current: bool,
+        call: v1::Call,
+        started: Instant,
+    ) {
+        let (id, view) = (call.id, view.as_ref().map_err(Error::clone));
+        let request = call.request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
+        match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
+            Ok((view, call)) if call.is_simple() => {
+                let caller = Caller::Streaming { recipient: self.clone(), id, route: call.route };
+                self.cluster.submit(view, call, started, caller).await;
+            }
+            Ok((view, call)) => {
+                let (outbox, route) = (self.clone(), call.route);
+                let mut reply = self.cluster.gather(view, call, started, None).await;
+                match (&mut reply).now_or_never() {
+                    Some(result) => self.deliver(id, route, result),
+                    None => drop(tokio::spawn(async move { outbox.deliver(id, route, reply.await) })),
+                }
+            }
+            Err(error) if error.code == ErrorCode::UnknownCache && !is_current => self.fail(id, Error::unheard_of()),
+            Err(error) => self.fail(id, error),
+        }
     }
 
     fn is_backed_up(&self) -> bool {
@@ -143,16 +164,19 @@ impl Outbox {
 
     fn fail(&self, id: u64, error: Error) {
         self.cluster.metrics().failed(&error);
-        self.push(error.message.len(), id, Response::Error(error.into()));
+        self.push([PackedReply::Other(Box::new(Reply { id, response: Some(Response::Error(error.into())) }))]);
     }
 
-    fn push(&self, size: usize, id: u64, response: Response) {
-        self.change(|state| {
-            if state.outstanding > 0 {
+    fn push(&self, replies: impl IntoIterator<Item = PackedReply<Bytes>>) {
+        let mut state = self.state.lock();
+        if state.outstanding > 0 {
+            for reply in replies {
+                let size = REPLY_BYTES + reply.payload();
                 state.ready_bytes += size;
-                state.ready.push_back((size, Reply { id, response: Some(response) }));
+                state.ready.push_back((size, reply));
+                state.waker.take().into_iter().for_each(Waker::wake);
             }
-        });
+        }
     }
 
     fn change(&self, change: impl FnOnce(&mut State)) {
@@ -165,7 +189,7 @@ impl Outbox {
 impl Recipient for Outbox {
     fn deliver(&self, id: u64, route: Route, result: Result<Outcome, Error>) {
         match result {
-            Ok(outcome) => self.push(outcome.weight(), id, route.respond(outcome)),
+            Ok(outcome) => self.push([route.reply(id, outcome)]),
             Err(error) => self.fail(id, error),
         }
     }
@@ -177,7 +201,7 @@ pub struct Replies {
 }
 
 impl Stream for Replies {
-    type Item = Result<PipelineResponse, Status>;
+    type Item = Result<Packed, Status>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let mut state = self.outbox.state.lock();
@@ -195,11 +219,13 @@ impl Stream for Replies {
             Some(*total)
         });
         let count = totals.take_while(|&total| total <= RESPONSE_BYTES).count().max(1);
-        state.ready_bytes -= state.ready.range(..count).map(|(size, _)| size).sum::<usize>();
-        let replies = state.ready.drain(..count).map(|(_, reply)| reply).collect();
+        let bytes = state.ready.range(..count).map(|(size, _)| size).sum();
+        let mut batch = Vec::with_capacity(bytes);
+        state.ready.drain(..count).for_each(|(_, reply)| reply.write(&mut batch));
+        state.ready_bytes -= bytes;
         state.outstanding -= count;
         state.responses += 1;
         self.outbox.room.notify_one();
-        Poll::Ready(Some(Ok(PipelineResponse { replies })))
+        Poll::Ready(Some(Ok(Packed(batch.into()))))
     }
 }

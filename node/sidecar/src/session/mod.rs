@@ -16,6 +16,7 @@ mod waiting;
 
 use std::{collections::BTreeMap, time::Duration};
 
+use bytes::Bytes;
 use terrace_proto::{
     SlotSet,
     internal::{Branch, CacheSettings, Operation, Outcome, Target, operation::Kind},
@@ -255,6 +256,13 @@ impl<T> Session<T> {
             self.enqueue(now, call);
         }
         Ok(())
+    }
+
+    /// What [`Self::submit`] would answer to a plain get, if that takes nothing but a near copy.
+    #[inline]
+    fn near_hit(&mut self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<(Bytes, u64)> {
+        let may_show = now < self.near.lease_until && !self.waiting.holds_any_back();
+        may_show.then(|| self.near.hit(now, cache, hash, key))?.inspect(|_| self.counters.near_hits += 1)
     }
 
     fn read_near(&mut self, now: Duration, call: &Call<T>) -> Option<Outcome> {

@@ -27,6 +27,12 @@ struct Copy {
     touch_at_us: Cell<u64>,
 }
 
+impl Copy {
+    fn is_of(&self, key: &[u8], now_us: u64) -> bool {
+        now_us < self.expires_us && self.bytes[..self.key_len as usize] == *key
+    }
+}
+
 #[derive(Clone)]
 struct Weight;
 
@@ -58,7 +64,7 @@ pub struct Near {
 }
 
 fn micros(time: Duration) -> u64 {
-    time.as_micros() as u64
+    time.as_secs().saturating_mul(1_000_000).saturating_add(time.subsec_micros().into())
 }
 
 fn bucket(hash: u64) -> usize {
@@ -100,13 +106,21 @@ impl Near {
     pub fn read(&self, now: Duration, target: Target, key: &[u8], quiet: bool) -> Option<(Outcome, bool)> {
         let (copies, now) = (self.copies(target.cache)?, micros(now));
         let copy = if quiet { copies.peek(&target.hash?) } else { copies.get(&target.hash?) };
-        let copy = copy.filter(|copy| now < copy.expires_us && copy.bytes[..copy.key_len as usize] == *key)?;
+        let copy = copy.filter(|copy| copy.is_of(key, now))?;
         let report = !quiet && copy.touch_ms > 0 && now >= copy.touch_at_us.get();
         if report {
             copy.touch_at_us.set(now + micros(trusted(copy.touch_ms.into())));
         }
         let value = copy.bytes.slice(copy.key_len as usize..);
         Some((Outcome { value, ..Outcome::new(Verdict::Done, copy.version) }, report))
+    }
+
+    /// The value and the version, unless there is more to a hit than showing them. Pays no heed to the lease.
+    #[inline]
+    pub fn hit(&self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<(Bytes, u64)> {
+        let (copy, now) = (self.copies(cache)?.get(&hash)?, micros(now));
+        let is_reported = copy.touch_ms > 0 && now >= copy.touch_at_us.get();
+        (copy.is_of(key, now) && !is_reported).then(|| (copy.bytes.slice(key.len()..), copy.version))
     }
 
     fn written(&self, key: Target) -> u64 {

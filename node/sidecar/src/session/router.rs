@@ -9,9 +9,11 @@ use std::{
     time::Duration,
 };
 
+use bytes::Bytes;
 use terrace_proto::{
-    SlotSet,
+    Slot, SlotSet,
     internal::{CacheSettings, Operation, Outcome, Target, Topology, Verdict, operation::Kind},
+    key_hash,
 };
 
 use super::{
@@ -126,6 +128,13 @@ impl<T> Router<T> {
         }
         self.hold(call);
         Ok(0)
+    }
+
+    /// A shortcut for a plain get: the value and the version of its near copy. Without them it must be submitted.
+    #[inline]
+    pub fn near_hit(&mut self, now: Duration, cache: u64, key: &[u8]) -> Option<(Bytes, u64)> {
+        let hash = self.unsettled.is_empty().then(|| key_hash(key))?;
+        self.sessions[self.topology.stripe_of(Slot::of_hash(hash)) as usize].near_hit(now, cache, hash, key)
     }
 
     fn stripe_for(&self, call: &Call<T>) -> u32 {

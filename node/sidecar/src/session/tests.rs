@@ -126,6 +126,20 @@ fn a_copy_is_shown_only_under_the_lease_and_never_from_before_an_own_write() {
 }
 
 #[test]
+fn the_shortcut_shows_a_copy_only_under_the_lease_and_until_an_own_write() {
+    let mut it = Fixture::attached();
+    it.submit(START, "key", Kind::Get, 9);
+    it.sent();
+    it.answer(&[Verdict::Miss, Verdict::Done], None);
+    let is_hit = |it: &mut Fixture, now, key| it.0.near_hit(now, 1, Target::key(1, b"key").hash(), key).is_some();
+    assert!(is_hit(&mut it, SECOND, b"key"));
+    assert!(!is_hit(&mut it, SECOND, b"another with the same hash"));
+    assert!(!is_hit(&mut it, SECOND * 19 / 10, b"key"));
+    it.submit(SECOND, "key put", Kind::Put, 9);
+    assert!(!is_hit(&mut it, SECOND, b"key"));
+}
+
+#[test]
 fn a_write_that_is_turned_away_keeps_its_place_among_those_of_its_key_only() {
     let mut it = Fixture::attached();
     it.submit(START, "a first", Kind::Put, 9);

@@ -34,6 +34,11 @@ impl<T> Waiting<T> {
         self.parked.values_mut().chain(self.behind_clear.values_mut()).flatten()
     }
 
+    /// Whether any new call may have to wait here.
+    pub fn holds_any_back(&self) -> bool {
+        !(self.led.is_empty() && self.behind_clear.is_empty())
+    }
+
     /// Whether a new call has to wait here.
     pub fn holds_back(&self, call: &Call<T>) -> bool {
         self.is_behind_clear(call) || self.is_led(call)

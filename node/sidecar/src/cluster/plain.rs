@@ -1,0 +1,79 @@
+//! The short way for gets and puts that have no option, in caches that add nothing to them.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use bytes::Bytes;
+use terrace_proto::{
+    internal::{CacheSettings, Operation, operation::Kind},
+    packed::{Packed, PackedCall, PackedReply, Plain},
+    v1::{Entry, GetRequest, GetResponse},
+};
+
+use super::{Caller, Cluster, Pending, Recipient, View};
+use crate::call::Call;
+
+impl View {
+    fn plain_cache(&self, name: &str) -> Option<&CacheSettings> {
+        self.topology.cache(name).filter(|it| !it.is_transactional() && !it.is_tended() && it.writer.is_none())
+    }
+}
+
+impl Cluster {
+    /// The answer to a get, if a near copy gives it at once. Otherwise the get is for [`Self::call`].
+    pub fn near_hit(&self, get: &GetRequest) -> Option<GetResponse> {
+        let GetRequest { quiet: false, fencing_token: 0, for_update: false, .. } = get else { return None };
+        let view = self.shared.view.borrow();
+        let view = view.as_deref().filter(|_| get.transaction.is_empty() && get.context.is_empty())?;
+        let (cache, now) = (view.plain_cache(&get.cache).filter(|it| it.near_bytes > 0)?.id, view.sessions.now());
+        let (value, version) = view.sessions.state.lock().router.near_hit(now, cache, &get.key)?;
+        self.metrics().hit(1, Duration::ZERO);
+        Some(GetResponse { entry: Some(Entry { key: Bytes::new(), value, version }), ..GetResponse::default() })
+    }
+
+    /// Takes calls, under one lock, up to the first that is not plain or finds no room. Returns how many, and the
+    /// replies to the near hits among them. The other outcomes go to `recipient`.
+    pub(crate) fn submit_plain(
+        &self,
+        view: &View,
+        (batch, calls): (&Packed, &[PackedCall]),
+        started: Instant,
+        recipient: &Arc<impl Recipient + 'static>,
+    ) -> (usize, Vec<PackedReply<Bytes>>) {
+        let (mut taken, mut hits, mut puts, mut latest) = (0, Vec::new(), 0, None);
+        view.sessions.with_many(started, |router, now, changed| {
+            for call in calls {
+                let &PackedCall::Plain(Plain { id, cache, key, value }) = call else { break };
+                latest = latest.filter(|it: &&CacheSettings| it.name == cache).or_else(|| view.plain_cache(cache));
+                let Some(cache) = latest else { break };
+                if value.is_none()
+                    && cache.near_bytes > 0
+                    && let Some((value, version)) = router.near_hit(now, cache.id, key)
+                {
+                    hits.reserve(calls.len() - taken);
+                    hits.push(PackedReply::Found { id, value, version });
+                } else {
+                    let kind = if value.is_some() { Kind::Put } else { Kind::Get };
+                    let (key, value) = (batch.0.slice_ref(key), batch.0.slice_ref(value.unwrap_or_default()));
+                    let Ok(call) = Call::route(cache, Operation { key, value, ..Operation::new(kind, 0) }) else {
+                        break;
+                    };
+                    let caller = Caller::Streaming { recipient: recipient.clone(), id, route: call.route };
+                    let pending = Pending::new(caller, started, kind);
+                    let Ok(stripe) = router.submit(now, None, call.operation, Duration::MAX, pending) else { break };
+                    changed.note(stripe, router.settle(stripe, || now));
+                    puts += u64::from(kind == Kind::Put);
+                }
+                taken += 1;
+            }
+        });
+        self.metrics().called(Kind::Put, puts);
+        self.metrics().called(Kind::Get, (taken - hits.len()) as u64 - puts);
+        if !hits.is_empty() {
+            self.metrics().hit(hits.len() as u64, started.elapsed());
+        }
+        (taken, hits)
+    }
+}

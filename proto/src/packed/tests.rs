@@ -1,0 +1,184 @@
+//! The generated code is the judge, of good messages and of damaged ones.
+
+use std::fmt::Debug;
+
+use bytes::Bytes;
+use fastrand::Rng;
+use prost::{DecodeError, Message};
+
+use super::*;
+use crate::{
+    internal::{self, FromSidecar, Operation, Outcome, Record, ToSidecar, record::Effect},
+    limits::BATCH_CALLS,
+    v1::{self, Call, PipelineRequest, PipelineResponse, Reply, call::Request, reply::Response},
+};
+
+const SEEDS: u64 = 300;
+
+fn number(random: &mut Rng) -> u64 {
+    random.u64(..).checked_shr(random.u32(..80)).unwrap_or(0)
+}
+
+fn blob(random: &mut Rng) -> Bytes {
+    (0..number(random) % 200).map(|_| random.u8(..)).collect()
+}
+
+fn rarely(random: &mut Rng) -> bool {
+    random.u8(..8) == 0
+}
+
+fn several<T>(random: &mut Rng, make: impl Fn(&mut Rng) -> T) -> Vec<T> {
+    (0..random.u8(..5)).map(|_| make(random)).collect()
+}
+
+fn decode_alike<T: Debug + PartialEq>(
+    random: &mut Rng,
+    good: Vec<u8>,
+    quick: impl Fn(Bytes) -> Result<T, DecodeError>,
+    generated: impl Fn(Bytes) -> Result<T, DecodeError>,
+) {
+    let mut samples = vec![good.clone(), good.repeat(2), [&[0x60, 1], &good[..]].concat()];
+    for _ in 0..good.len().min(40) {
+        let (mut damaged, place) = (good.clone(), random.usize(..good.len()));
+        samples.push(good[..place].into());
+        damaged[place / random.usize(1..10)] = random.u8(..);
+        samples.push(damaged);
+    }
+    for sample in samples.into_iter().map(Bytes::from) {
+        assert_eq!(quick(sample.clone()).ok(), generated(sample.clone()).ok(), "{sample:?}");
+    }
+}
+
+fn check<M: Quick + Debug + PartialEq>(random: &mut Rng, message: M) {
+    assert_eq!(message.pack(), message.encode_to_vec());
+    decode_alike(random, message.encode_to_vec(), M::unpack, M::decode);
+}
+
+#[test]
+fn operations_and_outcomes_are_as_the_generated_code_has_them() {
+    for random in &mut Vec::from_iter((0..SEEDS).map(Rng::with_seed)) {
+        let operations = several(random, |it| Operation {
+            kind: it.i32(-1..5),
+            cache: number(it),
+            key: blob(it),
+            value: blob(it),
+            sequence: number(it),
+            keep_below: number(it) as u32,
+            time_to_live_ms: rarely(it).then_some(0),
+            astray: rarely(it),
+            ..Operation::default()
+        });
+        let [floor, recalled, heard_below] = [(); 3].map(|()| number(random));
+        let batch = internal::Operations { floor, operations, recalled, heard_below };
+        check(random, FromSidecar { message: Some(internal::from_sidecar::Message::Operations(batch)) });
+
+        let outcomes = several(random, |it| Outcome {
+            verdict: it.i32(-1..3),
+            number: number(it),
+            value: blob(it),
+            keep_ms: number(it) as u32,
+            touch_ms: number(it) as u32,
+            held_until: rarely(it).into(),
+            ..Outcome::default()
+        });
+        let notices = several(random, |it| internal::Notice { news: Some(internal::notice::News::Synced(number(it))) });
+        let batch = internal::Outcomes { outcomes, notices };
+        check(random, ToSidecar { message: Some(internal::to_sidecar::Message::Outcomes(batch)) });
+    }
+}
+
+#[test]
+fn records_are_as_the_generated_code_has_them() {
+    for random in &mut Vec::from_iter((0..SEEDS).map(Rng::with_seed)) {
+        let [cache, version, expires_at, time_to_idle_ms, idle_until, session, sequence, floor] =
+            [(); 8].map(|()| number(random));
+        let (key, value, behind, moved) = (blob(random), blob(random), rarely(random), rarely(random));
+        let groups = Vec::from_iter(rarely(random).then(String::new));
+        let put = internal::PutEntry {
+            cache,
+            key,
+            value,
+            version,
+            expires_at,
+            time_to_idle_ms,
+            idle_until,
+            groups,
+            behind,
+            moved,
+        };
+        let (verdict, has_value) = (random.i32(0..3), random.bool());
+        let record = Record {
+            effect: Some(if rarely(random) { Effect::ClearCache(cache) } else { Effect::Put(put) }),
+            receipt: random.bool().then_some(internal::Receipt {
+                session,
+                sequence,
+                floor,
+                verdict,
+                version,
+                has_value,
+            }),
+        };
+        let mut batch = Vec::new();
+        pack_record(&record, &mut batch);
+        assert_eq!(batch, record.encode_length_delimited_to_vec());
+        let generated = |mut it: Bytes| Ok((Record::decode_length_delimited(&mut it)?, it));
+        decode_alike(random, batch, |mut it| Ok((unpack_record(&mut it)?, it)), generated);
+    }
+}
+
+#[test]
+fn calls_and_replies_are_as_the_generated_code_has_them() {
+    let mut plain = [0, 0];
+    for random in &mut Vec::from_iter((0..SEEDS).map(Rng::with_seed)) {
+        let calls = several(random, |it| {
+            let (cache, key, value, rare) = ("é".repeat(it.usize(..3)), blob(it), blob(it), rarely(it));
+            let request = match it.bool() {
+                true => Request::Get(v1::GetRequest { cache, key, quiet: rare, ..Default::default() }),
+                false => Request::Put(v1::PutRequest { cache, key, value, keep_expiry: rare, ..Default::default() }),
+            };
+            Call { id: number(it), request: Some(request).filter(|_| !rarely(it)) }
+        });
+        let (request, mut again) = (Packed(PipelineRequest { calls }.encode_to_vec().into()), Vec::new());
+        for call in request.calls().unwrap() {
+            plain[0] += u64::from(matches!(call, PackedCall::Plain(_)));
+            match call {
+                PackedCall::Plain(call) => call.write(&mut again),
+                PackedCall::Other(call) => PipelineRequest { calls: vec![*call] }.encode_raw(&mut again),
+            }
+        }
+        assert_eq!(again, request.0);
+        let quick = |bytes| {
+            let batch = Packed::decode(bytes)?;
+            Ok(batch.calls()?.into_iter().map(|call| call.unpack(&batch)).collect())
+        };
+        decode_alike(random, again, quick, |bytes| Ok(PipelineRequest::decode(bytes)?.calls));
+
+        let replies = several(random, |it| {
+            let (value, version, degraded, applied) = (blob(it), number(it), rarely(it), !rarely(it));
+            let entry = applied.then_some(v1::Entry { key: Bytes::new(), value, version });
+            let response = match it.bool() {
+                true => Response::Get(v1::GetResponse { entry, degraded, ..Default::default() }),
+                false => Response::Put(v1::PutResponse { version, applied, degraded, ..Default::default() }),
+            };
+            Reply { id: number(it), response: Some(response) }
+        });
+        let (response, mut again) = (Packed(PipelineResponse { replies }.encode_to_vec().into()), Vec::new());
+        for reply in response.replies().unwrap() {
+            plain[1] += u64::from(!matches!(reply, PackedReply::Other(_)));
+            reply.write(&mut again);
+        }
+        assert_eq!(again, response.0);
+        let quick = |bytes| {
+            let batch = Packed::decode(bytes)?;
+            Ok(batch.replies()?.into_iter().map(|reply| reply.unpack(&batch)).collect())
+        };
+        decode_alike(random, again, quick, |bytes| Ok(PipelineResponse::decode(bytes)?.replies));
+    }
+    assert!(plain.iter().all(|&count| count > SEEDS), "few took the quick way: {plain:?}");
+}
+
+#[test]
+fn unpacking_stops_just_past_the_limit() {
+    let batch = Packed(PipelineRequest { calls: vec![Call::default(); 5 * BATCH_CALLS] }.encode_to_vec().into());
+    assert_eq!(batch.calls().unwrap().len(), BATCH_CALLS + 1);
+}
