@@ -4,3 +4,5 @@ modules:
     excludes: [terrace/internal]
 lint:
   use: [STANDARD, COMMENT_SERVICE, COMMENT_RPC]
+breaking:
+  use: [FILE]
