@@ -12,7 +12,7 @@ FOR_SECONDS ?=
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .NOTPARALLEL:
-.PHONY: run test lint sim partitions terrace java tck python go proto packages bank orders soak bench manifests release image push deploy undeploy kind-cluster kind-up kind-down e2e
+.PHONY: run test lint sim partitions terrace java tck python go proto packages bank orders soak bench bench-operator manifests freeze release image push deploy undeploy kind-cluster kind-up kind-down e2e
 
 ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
 TARGET := $(ARCH)-unknown-linux-gnu
@@ -117,15 +117,32 @@ soak:
 	TERRACE_SOAK=1 $(MAKE) partitions orders
 
 bench:
-	$(call need,redis-server)
+	$(call need,redis-server redis-benchmark memcached java mvn)
 	@[ "$$(uname -s)" = Linux ] || { echo "make bench reads /proc, and needs Linux" >&2; exit 1; }
 	$(STATIC_BUILD)
-	$(RELEASE)/terrace-bench $(ARGS)
+	$(MAVEN) --quiet -Pbench --projects :terrace-bench --also-make package -Dmaven.test.skip
+	ulimit -n 4096; $(RELEASE)/terrace-bench $(ARGS)
+
+bench-operator: KIND_CLUSTER = terrace-bench
+bench-operator:
+	$(call need,docker kind kubectl)
+	kind delete cluster --name $(KIND_CLUSTER)
+	$(MAKE) kind-cluster KIND_CLUSTER=$(KIND_CLUSTER)
+	KIND_CLUSTER=$(KIND_CLUSTER) $(RELEASE)/terrace-bench --only operator $(ARGS)
+	kind delete cluster --name $(KIND_CLUSTER)
 
 manifests:
 	$(call need,helm)
 	cargo run --locked --package terrace-crds --bin crdgen
 	manifests/render > manifests/install/terrace.yaml
+
+# At a release: what later builds are checked against.
+freeze:
+	$(call need,buf)
+	$(MAKE) test proto
+	buf build proto --exclude-source-info --output proto/released.binpb
+	cp crds/cachecluster.yaml crds/tests/released.yaml
+	FREEZE=1 cargo test --locked --workspace --test usage
 
 # Static Linux binaries. On another system, or for another ARCH, they are built in a Rust container.
 release:
@@ -195,6 +212,7 @@ e2e:
 	kind load docker-image --name $(KIND_CLUSTER) terrace-writer:dev terrace-next:dev
 	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- --test-threads 2 --skip helm:: $(ARGS)
 	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- --test-threads 1 --ignored $(ARGS)
+	[ "$$(uname -s)" != Linux ] || KIND_CLUSTER=$(KIND_CLUSTER) $(RELEASE)/terrace-bench --tiny --only operator
 	$(KIND_KUBECTL) delete cacheclusters --all --all-namespaces
 	$(MAKE) undeploy KUBECTL='$(KIND_KUBECTL)'
 	KIND_CLUSTER=$(KIND_CLUSTER) $(KIND_TESTS) -- helm::

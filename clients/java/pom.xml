@@ -125,6 +125,12 @@
   </build>
 
   <profiles>
+    <profile>
+      <id>bench</id>
+      <modules>
+        <module>../../e2e/java</module>
+      </modules>
+    </profile>
     <!-- The JCache compatibility kit, and no other tests: mvn -Ptck -pl jcache/tck -am test -->
     <profile>
       <id>tck</id>

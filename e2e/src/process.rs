@@ -21,3 +21,10 @@ pub fn memory(pid: u32, field: &str) -> u64 {
     let line = status.lines().find(|line| line.starts_with(field)).expect("a known field");
     line.split_whitespace().nth(1).and_then(|kib| kib.parse::<u64>().ok()).expect("a size") << 10
 }
+
+/// The processor time of all a process's threads, to a hundredth of a second. Linux only.
+pub fn cpu_seconds(pid: u32) -> f64 {
+    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).expect("the process runs");
+    let times = stat.rsplit(')').next().into_iter().flat_map(str::split_whitespace).skip(11).take(2);
+    times.map(|ticks| ticks.parse::<f64>().expect("a number") / 100.0).sum()
+}

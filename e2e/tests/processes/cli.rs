@@ -82,3 +82,23 @@ async fn top_shows_the_load_on_each_cache_and_stripe() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn bench_measures_puts_and_gets_and_leaves_the_cache_as_it_was() {
+    let dev = Dev::start("{stripes: 2}", 1).await;
+    let client = dev.client(0, "default").await;
+    let arguments = format!("bench default --keys 500 --rounds 1 --round 50ms --rate 200 --addr {}", dev.grpc(0));
+    let bench = |more: &[&str]| outcome(terrace().args(arguments.split(' ')).args(more));
+
+    let (code, text, error) = bench(&[]);
+    assert!(code == 0 && String::from_utf8(text).unwrap().contains("PER SECOND"), "{error}");
+    assert_eq!(client.size().await.unwrap(), 0);
+
+    client.put("mine", "kept").await.unwrap();
+    let (code, _, error) = bench(&[]);
+    assert!(code == 2 && error.contains("--force"), "{error}");
+    let rows: Vec<Value> = serde_json::from_slice(&bench(&["--force", "-o", "json"]).1).unwrap();
+    assert_eq!(Vec::from_iter(rows.iter().map(|row| &row["operation"])), ["put", "get"]);
+    assert!(rows.iter().all(|row| row["perSecond"].as_u64() > Some(0) && row["missRatio"] == 0.0), "{rows:?}");
+    assert_eq!((client.size().await.unwrap(), client.get("mine").await.unwrap().unwrap()), (1, "kept".into()));
+}

@@ -1,3 +1,4 @@
+mod bench;
 mod caches;
 mod changes;
 mod client;
@@ -50,6 +51,8 @@ enum Command {
     Status(view::StatusOptions),
     /// Watch the load on the stripes and caches
     Top(view::TopOptions),
+    /// Measure the rate and the latency of puts and gets through a sidecar
+    Bench(bench::Options),
     /// Have a stripe's active hand over to one of its mirrors
     Promote(requests::Options),
     /// Declare that a member will never run again, as when its machine is lost
@@ -93,6 +96,7 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Guard { target } => lock::guard(target),
         Command::Status(options) => view::status(options).await?,
         Command::Top(options) => view::top(options).await?,
+        Command::Bench(options) => bench::run(options).await?,
         Command::Promote(options) => requests::promote(options).await?,
         Command::DeclareGone(options) => requests::declare_gone(options).await?,
         Command::Xa(options) => xa::run(options).await?,

@@ -6,6 +6,6 @@ mod table;
 mod top;
 
 pub use snapshot::ask_sidecar;
-pub use status::{Options as StatusOptions, show as status};
+pub use status::{Format, Options as StatusOptions, show as status};
 pub use table::table;
 pub use top::{Options as TopOptions, run as top};

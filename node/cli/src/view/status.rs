@@ -12,7 +12,7 @@ use super::{
 use crate::client::print;
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Format {
+pub enum Format {
     Text,
     Json,
 }

@@ -1,21 +1,61 @@
 //! The longest that a writer waits when the process that takes its writes gets a signal.
 
-use std::time::{Duration, Instant};
+use std::{
+    hint::spin_loop,
+    thread,
+    time::{Duration, Instant},
+};
 
 use anyhow::{Context, Result, ensure};
 use terrace_e2e::{
     Dev, Writer,
+    load::Load,
     process::{self, Signal},
 };
 use tokio::time::{sleep, timeout};
 
-use crate::redis::{Connection, Pair};
+use crate::{
+    Size,
+    peers::redis::{Connection, Pair},
+    report::{PAUSE, Results},
+};
 
 /// How long the Redis client waits for an answer before it asks the Sentinels again.
 const REDIS_PATIENCE: Duration = Duration::from_millis(50);
 const GIVE_UP: Duration = Duration::from_secs(60);
 
-pub async fn terrace(signal: Signal, rounds: usize) -> Result<Duration> {
+pub async fn run(size: &Size, results: &mut Results) -> Result<()> {
+    for (signal, name) in [(Signal::SIGKILL, "After kill -9"), (Signal::SIGSTOP, "After SIGSTOP")] {
+        results.row("pauses", name, "Terrace").millis(PAUSE, terrace(signal, size.rounds).await?);
+        results.row("pauses", name, "Redis").millis(PAUSE, redis(signal, size.rounds).await?);
+    }
+    results.row("pauses", "In a handover", "Terrace").millis(PAUSE, terrace(Signal::SIGTERM, size.pick(1, 20)).await?);
+    Ok(())
+}
+
+/// Counts promotions and dropped mirrors, while puts and a spinning thread for each core leave no core idle.
+pub async fn saturate(size: &Size, results: &mut Results) -> Result<()> {
+    let (dev, time) = (Dev::start("{stripes: 2, memory: 64Mi}", 2).await, Duration::from_secs(size.pick(1, 600)));
+    let clients = [dev.client(0, "default").await, dev.client(1, "default").await];
+    let (before, started) = (dev.record().revision, Instant::now());
+    let more = move |_| started.elapsed() < time;
+    let spin = move || {
+        while more(0) {
+            spin_loop();
+        }
+    };
+    let spinners: Vec<_> = (0..thread::available_parallelism()?.get()).map(|_| thread::spawn(spin)).collect();
+    // More keys than fit, so that eviction runs too.
+    let load = Load { streams: 8, batch: 256, keys: 5_000_000, ..Load::SMALL };
+    let (first, second) = tokio::try_join!(load.run(&clients[0], more), load.run(&clients[1], more))?;
+    ensure!(spinners.into_iter().all(|spinner| spinner.join().is_ok()));
+    let mut row = results.row("saturation", "At full load", "");
+    row.value("Seconds", time.as_secs_f64()).value("Puts", (first + second) as f64);
+    row.value("Failovers", (dev.record().revision - before) as f64);
+    Ok(())
+}
+
+async fn terrace(signal: Signal, rounds: usize) -> Result<Duration> {
     let dev = Dev::start("{}", 1).await;
     let writer = Writer::start(&dev.client(0, "default").await);
     for _ in 0..rounds {
@@ -36,7 +76,7 @@ pub async fn terrace(signal: Signal, rounds: usize) -> Result<Duration> {
     Ok(report.longest_call)
 }
 
-pub async fn redis(signal: Signal, rounds: usize) -> Result<Duration> {
+async fn redis(signal: Signal, rounds: usize) -> Result<Duration> {
     let mut longest = Duration::ZERO;
     for _ in 0..rounds {
         let pair = Pair::start().await?;

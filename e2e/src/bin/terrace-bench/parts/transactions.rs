@@ -7,7 +7,10 @@ use futures::future::try_join_all;
 use terrace_e2e::{Client, Dev, transaction::keys_on};
 use terrace_proto::v1::{self, Xid, xa_service_client::XaServiceClient};
 
-use crate::{Size, median, row};
+use crate::{
+    Size,
+    report::{Results, median},
+};
 
 const CALLERS: usize = 32;
 const SPEC: &str = "{stripes: 2, caches: [{name: plain, consistency: Strong}, \
@@ -22,14 +25,14 @@ enum Mode {
 
 /// Each with the stripe of its second key.
 const KINDS: [(&str, Mode, usize); 5] = [
-    ("Pairs of plain puts a second", Mode::Plain, 1),
-    ("Commits a second, one stripe", Mode::Local, 0),
-    ("Commits a second, two stripes", Mode::Local, 1),
-    ("XA commits, one stripe", Mode::Xa, 0),
-    ("XA commits, two stripes", Mode::Xa, 1),
+    ("No transaction, two stripes", Mode::Plain, 1),
+    ("Local, one stripe", Mode::Local, 0),
+    ("Local, two stripes", Mode::Local, 1),
+    ("`XaStrict` in two phases, one stripe", Mode::Xa, 0),
+    ("`XaStrict` in two phases, two stripes", Mode::Xa, 1),
 ];
 
-pub async fn report(size: &Size) -> Result<()> {
+pub async fn run(size: &Size, results: &mut Results) -> Result<()> {
     let dev = Dev::start(SPEC, 1).await;
     let client = dev.client(0, "money").await;
     let keys = [0, 1].map(|stripe| keys_on(stripe).take(2 * CALLERS).collect::<Vec<_>>());
@@ -41,7 +44,7 @@ pub async fn report(size: &Size) -> Result<()> {
                 let started = Instant::now();
                 let work = async |caller: usize| {
                     let mut count = 0;
-                    while started.elapsed() < size.round / 4 {
+                    while started.elapsed() < size.round / 2 {
                         count += write(&client, mode, [&keys[0][caller], &keys[second][CALLERS + caller]])
                             .await
                             .map(|()| 1)?;
@@ -53,13 +56,10 @@ pub async fn report(size: &Size) -> Result<()> {
             }
         }
     }
-    rates.iter_mut().flatten().for_each(|rates| rates.sort_by(f64::total_cmp));
-    println!();
-    row(["", &format!("{CALLERS} callers"), "One caller, each", "Ratio", ""]);
-    for ((name, ..), [many, one]) in KINDS.iter().zip(&rates) {
-        let rate = format!("{:.0} ({:.0} to {:.0})", median(many), many[0], many[many.len() - 1]);
-        let ratio = format!("{:.2}", median(many) / median(&rates[0][0]));
-        row([name, &rate, &format!("{:.2} ms", 1000.0 / median(one)), &ratio, ""]);
+    let plain = median(&rates[0][0]);
+    for ((name, ..), [many, one]) in KINDS.iter().zip(rates) {
+        let (mut row, ratio) = (results.row("transactions", name, ""), median(&many) / plain);
+        row.spread("A second, 32 callers", many).value("Ratio", ratio).value("One caller, ms", 1000.0 / median(&one));
     }
     Ok(())
 }

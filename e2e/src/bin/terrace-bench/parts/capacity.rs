@@ -6,29 +6,22 @@ use anyhow::{Result, ensure};
 use futures::future::try_join_all;
 use terrace_e2e::{Client, Dev, Writer, eventually_within, load::Load};
 
-use crate::{Size, row, verdict};
+use crate::{Size, report::Results};
 
 const POLICIES: [&str; 4] = ["S3Fifo", "Lru", "Lfu", "Fifo"];
 const KEYS: usize = 10_000;
 
-pub async fn report(size: &Size) -> Result<()> {
+pub async fn run(size: &Size, results: &mut Results) -> Result<()> {
     for (policy, ratio) in POLICIES.iter().zip(hit_ratios(size.entries / 10).await?) {
-        let goal = if *policy == "S3Fifo" { verdict(("at least 50%", ratio >= 0.5)) } else { String::new() };
-        row([&format!("Hit ratio, {policy}"), &format!("{:.1}%", ratio * 100.0), "", "", &goal]);
+        results.row("eviction", policy, "").value("Hit ratio, %", ratio * 100.0);
     }
-    let pause = pause_in_moves(size.entries).await?.as_millis();
-    row(["Longest pause in a move", &format!("{pause} ms"), "", "", &verdict(("at most 100 ms", pause <= 100))]);
+    let pause = pause_in_moves(size.entries).await?;
+    results.row("moves", "From one stripe to two and back", "").millis("Longest pause, ms", pause);
     for (what, keys, value_len) in [("100 B", size.entries, 100), ("4 KiB", size.entries / 4, 4096)] {
-        let load = Load { keys, value_len, ..Load::SMALL };
-        let seconds = restart(load).await?.as_secs_f64();
+        let seconds = restart(Load { keys, value_len, ..Load::SMALL }).await?.as_secs_f64();
         let per_gib = seconds * f64::from(1 << 30) / (keys * (16 + value_len as u64)) as f64;
-        row([
-            &format!("Restart from disk, {what} values"),
-            &format!("{per_gib:.1} s/GiB ({seconds:.1} s)"),
-            "",
-            "",
-            "",
-        ]);
+        let mut row = results.row("restarts", &format!("Values of {what}"), "");
+        row.value("Entries", keys as f64).value("Restart, s", seconds).value("Per GiB, s", per_gib);
     }
     Ok(())
 }
