@@ -28,7 +28,7 @@ impl Client {
     pub async fn connect(address: &str, cache: &str) -> anyhow::Result<Self> {
         let uri = if address.starts_with("unix://") { address.into() } else { format!("http://{address}") };
         Ok(Self {
-            channel: Endpoint::from_shared(uri)?.connect().await?,
+            channel: Endpoint::from_shared(uri)?.max_frame_size(256 << 10).connect().await?,
             cache: cache.into(),
             transaction: String::new(),
         })

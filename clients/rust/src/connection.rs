@@ -19,6 +19,8 @@ use crate::{BoxError, Error, Result};
 /// The largest values, and the keys that go with them.
 const RESPONSE_BYTES: usize = 2 * BATCH_BYTES;
 const WINDOW: u32 = MIB as u32;
+/// Each frame is a write of its own.
+const FRAME: u32 = WINDOW / 4;
 /// A gRPC deadline has eight digits at most.
 pub const LONGEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 
@@ -51,6 +53,7 @@ impl Connection {
         let endpoint = uri.and_then(|uri| Endpoint::from_shared(uri).ok()).ok_or_else(bad)?;
         // A watch that nobody reads must not use up the window of the other streams.
         let endpoint = endpoint.initial_stream_window_size(WINDOW).initial_connection_window_size(512 * WINDOW);
+        let endpoint = endpoint.max_frame_size(FRAME);
         Ok(Self::over(endpoint.connect_timeout(Duration::from_secs(5)).connect_lazy(), address))
     }
 

@@ -182,8 +182,9 @@ impl App {
         let limit = if hurried { Duration::from_micros(rng.u64(..300 * MS)) } else { Duration::MAX };
         // A sidecar takes the shortcut for some plain gets, and submits others.
         let may_cut_short = kind == Kind::Get && !operation.quiet && operation.terms.is_none() && number % 2 == 0;
-        if may_cut_short && let Some((value, version)) = router.near_hit(local, operation.cache, &operation.key) {
-            history.finish(*now, number, Ok(Outcome { value, ..Outcome::new(Verdict::Done, version) }));
+        if may_cut_short && let Some(hit) = router.near_hit(local, operation.cache, &operation.key) {
+            let outcome = Outcome { value: hit.share_value(), ..Outcome::new(Verdict::Done, hit.version()) };
+            history.finish(*now, number, Ok(outcome));
             return self.listen(scene);
         }
         match router.submit(local, None, operation, limit, Ticket::Call(number)) {

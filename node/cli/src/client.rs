@@ -38,7 +38,7 @@ impl Sidecar {
             !addr.contains('/') && addr.rsplit_once(':').is_some_and(|it| it.1.parse::<u16>().is_ok());
         let uri =
             addr.starts_with("unix://").then(|| addr.clone()).or(is_host_and_port.then(|| format!("http://{addr}")));
-        let endpoint = uri.and_then(|uri| Endpoint::from_shared(uri).ok());
+        let endpoint = uri.and_then(|uri| Endpoint::from_shared(uri).ok()).map(|it| it.max_frame_size(256 << 10));
         let endpoint =
             endpoint.with_context(|| format!("the address {addr:?} is neither HOST:PORT nor unix://PATH"))?;
         // Pings tell a frozen sidecar from one that is waiting out a long timeout.

@@ -69,6 +69,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let command = Cli::parse().command;
+    terrace_runtime::reuse_large_buffers();
     let run = || {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let outcome = runtime.block_on(run(command));

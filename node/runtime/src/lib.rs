@@ -27,6 +27,12 @@ pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     })
 }
 
+/// Keeps glibc from giving each large buffer back to the system, and faulting its pages in again for the next one.
+/// It sets both of its thresholds by the largest mapped block that was freed: see `M_MMAP_THRESHOLD` in mallopt(3).
+pub fn reuse_large_buffers() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
+}
+
 pub fn random() -> u64 {
     getrandom::u64().expect("the system has a source of randomness")
 }

@@ -136,9 +136,15 @@ impl Keyspace {
         self.shards.get(shard).map_or(0, HashTable::len)
     }
 
+    /// The table that would have the key, and its hash there.
+    #[inline]
+    pub fn probe(&self, hasher: &KeyHasher, key: &[u8]) -> Option<(&HashTable<Handle>, u64)> {
+        Some((self.shards.get(shard_of(key))?, hasher.hash(key)))
+    }
+
     pub fn find(&self, arena: &Arena, hasher: &KeyHasher, key: &[u8]) -> Option<Handle> {
-        let table = self.shards.get(shard_of(key))?;
-        table.find(hasher.hash(key), |&handle| chunk::key(arena.chunk(handle)) == key).copied()
+        let (table, hash) = self.probe(hasher, key)?;
+        table.find(hash, |&handle| chunk::key(arena.chunk(handle)) == key).copied()
     }
 
     pub fn index(&mut self, arena: &Arena, hasher: &KeyHasher, handle: Handle) {

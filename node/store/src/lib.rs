@@ -15,6 +15,7 @@ mod queues;
 mod room;
 mod scan;
 mod store;
+mod warm;
 
 pub use entry::Entry;
 pub use expiry::{Expiry, NEVER};

@@ -37,7 +37,7 @@ pub struct Usage {
 /// The entries of all caches of one member. Calls on a cache that does not exist do nothing.
 pub struct Store {
     pub(crate) arena: Arena,
-    hasher: KeyHasher,
+    pub(crate) hasher: KeyHasher,
     /// A chunk names its keyspace by its place here.
     keyspaces: Vec<Option<Keyspace>>,
     live: Vec<(CacheId, usize)>,

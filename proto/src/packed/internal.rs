@@ -197,6 +197,15 @@ pub fn unpack_record(batch: &mut Bytes) -> Result<Record, DecodeError> {
     Ok(record)
 }
 
+/// The cache and the key of each put in a batch of the log, as far as they are easily seen.
+pub fn put_keys(batch: &[u8]) -> impl Iterator<Item = (u64, &[u8])> {
+    let mut rest = Reader(batch);
+    std::iter::from_fn(move || rest.delimited()).fuse().filter_map(|record| {
+        let mut put = Reader(record).nested(1)?;
+        Some((put.number(1)?, put.blob(2)?))
+    })
+}
+
 #[inline]
 fn unpack_put(batch: &Bytes, mut record: Reader) -> Option<Record> {
     let mut put = record.nested(1)?;

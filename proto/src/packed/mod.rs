@@ -10,6 +10,6 @@ mod pipeline;
 mod tests;
 
 pub use self::{
-    internal::{Quick, pack_record, unpack_record},
+    internal::{Quick, pack_record, put_keys, unpack_record},
     pipeline::{Packed, PackedCall, PackedReply, Plain, open_pipeline, write_call},
 };

@@ -73,6 +73,7 @@ impl Size {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
     let options = Options::parse();
+    terrace_runtime::reuse_large_buffers();
     if let Some(socket) = options.bare_server {
         return peers::bare::serve(&socket).await;
     }

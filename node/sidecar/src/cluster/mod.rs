@@ -38,6 +38,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 pub use self::discovery::Discovery;
 use self::discovery::Finder;
+pub(crate) use self::plain::Hits;
 pub(crate) use self::sessions::{Caller, Holder, Pending, Recipient, Sessions};
 use crate::{
     Error, Reply,

@@ -8,12 +8,41 @@ use std::{
 use bytes::Bytes;
 use terrace_proto::{
     internal::{CacheSettings, Operation, operation::Kind},
+    limits::KIB,
     packed::{Packed, PackedCall, PackedReply, Plain},
     v1::{Entry, GetRequest, GetResponse},
 };
 
 use super::{Caller, Cluster, Pending, Recipient, View};
-use crate::call::Call;
+use crate::{call::Call, session::Hit};
+
+/// A shorter value is copied sooner than it is shared.
+const COPIED_VALUE: usize = KIB;
+const MOST_WRITTEN: usize = 128 * KIB;
+
+/// The replies to near hits.
+#[derive(Default)]
+pub struct Hits {
+    pub count: usize,
+    /// Those that are not `shared`, as a `PipelineResponse`.
+    pub written: Vec<u8>,
+    pub shared: Vec<PackedReply<Bytes>>,
+}
+
+impl Hits {
+    #[inline]
+    fn add(&mut self, id: u64, hit: &Hit, calls: usize) {
+        let (value, version) = (hit.value(), hit.version());
+        self.count += 1;
+        if value.len() >= COPIED_VALUE || self.written.len() >= MOST_WRITTEN {
+            return self.shared.push(PackedReply::Found { id, value: hit.share_value(), version });
+        }
+        if self.written.is_empty() {
+            self.written.reserve(MOST_WRITTEN.min(calls * (value.len() + 32)));
+        }
+        PackedReply::Found { id, value, version }.write(&mut self.written);
+    }
+}
 
 impl View {
     fn plain_cache(&self, name: &str) -> Option<&CacheSettings> {
@@ -28,9 +57,10 @@ impl Cluster {
         let view = self.shared.view.borrow();
         let view = view.as_deref().filter(|_| get.transaction.is_empty() && get.context.is_empty())?;
         let (cache, now) = (view.plain_cache(&get.cache).filter(|it| it.near_bytes > 0)?.id, view.sessions.now());
-        let (value, version) = view.sessions.state.lock().router.near_hit(now, cache, &get.key)?;
+        let entry = |hit: Hit| Entry { key: Bytes::new(), value: hit.share_value(), version: hit.version() };
+        let entry = view.sessions.state.lock().router.near_hit(now, cache, &get.key).map(entry)?;
         self.metrics().hit(1, Duration::ZERO);
-        Some(GetResponse { entry: Some(Entry { key: Bytes::new(), value, version }), ..GetResponse::default() })
+        Some(GetResponse { entry: Some(entry), ..GetResponse::default() })
     }
 
     /// Takes calls, under one lock, up to the first that is not plain or finds no room. Returns how many, and the
@@ -41,8 +71,8 @@ impl Cluster {
         (batch, calls): (&Packed, &[PackedCall]),
         started: Instant,
         recipient: &Arc<impl Recipient + 'static>,
-    ) -> (usize, Vec<PackedReply<Bytes>>) {
-        let (mut taken, mut hits, mut puts, mut latest) = (0, Vec::new(), 0, None);
+    ) -> (usize, Hits) {
+        let (mut taken, mut hits, mut puts, mut latest) = (0, Hits::default(), 0, None);
         view.sessions.with_many(started, |router, now, changed| {
             for call in calls {
                 let &PackedCall::Plain(Plain { id, cache, key, value }) = call else { break };
@@ -50,10 +80,9 @@ impl Cluster {
                 let Some(cache) = latest else { break };
                 if value.is_none()
                     && cache.near_bytes > 0
-                    && let Some((value, version)) = router.near_hit(now, cache.id, key)
+                    && let Some(hit) = router.near_hit(now, cache.id, key)
                 {
-                    hits.reserve(calls.len() - taken);
-                    hits.push(PackedReply::Found { id, value, version });
+                    hits.add(id, &hit, calls.len() - taken);
                 } else {
                     let kind = if value.is_some() { Kind::Put } else { Kind::Get };
                     let (key, value) = (batch.0.slice_ref(key), batch.0.slice_ref(value.unwrap_or_default()));
@@ -63,16 +92,18 @@ impl Cluster {
                     let caller = Caller::Streaming { recipient: recipient.clone(), id, route: call.route };
                     let pending = Pending::new(caller, started, kind);
                     let Ok(stripe) = router.submit(now, None, call.operation, Duration::MAX, pending) else { break };
-                    changed.note(stripe, router.settle(stripe, || now));
+                    changed.note(stripe, router.settle(stripe, || view.sessions.now()));
                     puts += u64::from(kind == Kind::Put);
                 }
                 taken += 1;
             }
         });
+        // The room for hits that did not come would be held uncounted.
+        hits.written.shrink_to(2 * hits.written.len());
         self.metrics().called(Kind::Put, puts);
-        self.metrics().called(Kind::Get, (taken - hits.len()) as u64 - puts);
-        if !hits.is_empty() {
-            self.metrics().hit(hits.len() as u64, started.elapsed());
+        self.metrics().called(Kind::Get, (taken - hits.count) as u64 - puts);
+        if hits.count > 0 {
+            self.metrics().hit(hits.count as u64, started.elapsed());
         }
         (taken, hits)
     }

@@ -39,6 +39,7 @@ const SMALL_REQUEST: usize = 64 * KIB;
 pub fn server() -> Server {
     Server::builder()
         .max_concurrent_streams(STREAMS)
+        .max_frame_size(STREAM_WINDOW)
         .initial_stream_window_size(STREAM_WINDOW)
         // Streams that wait at the gate must not use up the window of those that they are waiting for.
         .initial_connection_window_size((STREAMS + 1) * STREAM_WINDOW)

@@ -24,7 +24,7 @@ use tonic::{Status, Streaming};
 use crate::{
     Cluster, Error,
     call::{Call, Route},
-    cluster::{Caller, Recipient, View},
+    cluster::{Caller, Hits, Recipient, View},
 };
 
 /// Well below the 4 MiB that gRPC clients accept by default.
@@ -36,10 +36,38 @@ const REPLY_BYTES: usize = 64;
 /// An app that reads no replies for this long loses its stream. They take memory that other calls need.
 const STALL: Duration = Duration::from_secs(10);
 
+enum Ready {
+    One(PackedReply<Bytes>),
+    Written { replies: usize, bytes: Vec<u8> },
+}
+
+impl Ready {
+    fn size(&self) -> usize {
+        match self {
+            Self::One(reply) => REPLY_BYTES + reply.payload(),
+            Self::Written { bytes, .. } => REPLY_BYTES + bytes.len(),
+        }
+    }
+
+    fn replies(&self) -> usize {
+        match self {
+            Self::One(_) => 1,
+            Self::Written { replies, .. } => *replies,
+        }
+    }
+
+    fn write(&self, batch: &mut Vec<u8>) {
+        match self {
+            Self::One(reply) => reply.write(batch),
+            Self::Written { bytes, .. } => batch.extend_from_slice(bytes),
+        }
+    }
+}
+
 #[derive(Default)]
 struct State {
     /// Each with its size.
-    ready: VecDeque<(usize, PackedReply<Bytes>)>,
+    ready: VecDeque<(usize, Ready)>,
     ready_bytes: usize,
     /// Calls whose replies the stream has not yet taken.
     outstanding: usize,
@@ -97,7 +125,9 @@ impl Outbox {
                 if let (Ok(view), [PackedCall::Plain(_), ..]) = (&view, calls.as_slice()) {
                     let (taken, hits) = self.cluster.submit_plain(view, (&batch, calls.as_slice()), started, self);
                     calls.by_ref().take(taken).for_each(drop);
-                    self.push(hits);
+                    let Hits { count, written: bytes, shared } = hits;
+                    let written = (!bytes.is_empty()).then(|| Ready::Written { replies: count - shared.len(), bytes });
+                    self.push(written.into_iter().chain(shared.into_iter().map(Ready::One)));
                 }
                 let Some(call) = calls.next() else { break };
                 self.submit(&view, is_current, call.unpack(&batch), started).await;
@@ -164,14 +194,15 @@ impl Outbox {
 
     fn fail(&self, id: u64, error: Error) {
         self.cluster.metrics().failed(&error);
-        self.push([PackedReply::Other(Box::new(Reply { id, response: Some(Response::Error(error.into())) }))]);
+        let reply = Reply { id, response: Some(Response::Error(error.into())) };
+        self.push([Ready::One(PackedReply::Other(Box::new(reply)))]);
     }
 
-    fn push(&self, replies: impl IntoIterator<Item = PackedReply<Bytes>>) {
+    fn push(&self, replies: impl IntoIterator<Item = Ready>) {
         let mut state = self.state.lock();
         if state.outstanding > 0 {
             for reply in replies {
-                let size = REPLY_BYTES + reply.payload();
+                let size = reply.size();
                 state.ready_bytes += size;
                 state.ready.push_back((size, reply));
                 state.waker.take().into_iter().for_each(Waker::wake);
@@ -189,7 +220,7 @@ impl Outbox {
 impl Recipient for Outbox {
     fn deliver(&self, id: u64, route: Route, result: Result<Outcome, Error>) {
         match result {
-            Ok(outcome) => self.push([route.reply(id, outcome)]),
+            Ok(outcome) => self.push([Ready::One(route.reply(id, outcome))]),
             Err(error) => self.fail(id, error),
         }
     }
@@ -219,13 +250,15 @@ impl Stream for Replies {
             Some(*total)
         });
         let count = totals.take_while(|&total| total <= RESPONSE_BYTES).count().max(1);
-        let bytes = state.ready.range(..count).map(|(size, _)| size).sum();
-        let mut batch = Vec::with_capacity(bytes);
-        state.ready.drain(..count).for_each(|(_, reply)| reply.write(&mut batch));
+        let taken: Vec<_> = state.ready.drain(..count).collect();
+        let bytes = taken.iter().map(|(size, _)| size).sum();
         state.ready_bytes -= bytes;
-        state.outstanding -= count;
+        state.outstanding -= taken.iter().map(|(_, ready)| ready.replies()).sum::<usize>();
         state.responses += 1;
+        drop(state);
         self.outbox.room.notify_one();
+        let mut batch = Vec::with_capacity(bytes);
+        taken.into_iter().for_each(|(_, ready)| ready.write(&mut batch));
         Poll::Ready(Some(Ok(Packed(batch.into()))))
     }
 }

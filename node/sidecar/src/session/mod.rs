@@ -16,14 +16,19 @@ mod waiting;
 
 use std::{collections::BTreeMap, time::Duration};
 
-use bytes::Bytes;
 use terrace_proto::{
     SlotSet,
     internal::{Branch, CacheSettings, Operation, Outcome, Target, operation::Kind},
     limits::{KIB, MESSAGE_BYTES},
 };
 
-pub use self::{call::Failure, link::OutOfTurn, locks::LockEvent, near::NearUsage, router::Router};
+pub use self::{
+    call::Failure,
+    link::OutOfTurn,
+    locks::LockEvent,
+    near::{Hit, NearUsage},
+    router::Router,
+};
 use self::{
     call::{Call, Caller},
     filling::Replicas,
@@ -260,7 +265,7 @@ impl<T> Session<T> {
 
     /// What [`Self::submit`] would answer to a plain get, if that takes nothing but a near copy.
     #[inline]
-    fn near_hit(&mut self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<(Bytes, u64)> {
+    fn near_hit(&mut self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<Hit<'_>> {
         let may_show = now < self.near.lease_until && !self.waiting.holds_any_back();
         may_show.then(|| self.near.hit(now, cache, hash, key))?.inspect(|_| self.counters.near_hits += 1)
     }

@@ -33,6 +33,25 @@ impl Copy {
     }
 }
 
+/// A copy that may be shown.
+pub struct Hit<'a>(&'a Copy);
+
+impl Hit<'_> {
+    pub fn version(&self) -> u64 {
+        self.0.version
+    }
+
+    #[inline]
+    pub fn value(&self) -> &[u8] {
+        &self.0.bytes[self.0.key_len as usize..]
+    }
+
+    #[inline]
+    pub fn share_value(&self) -> Bytes {
+        self.0.bytes.slice(self.0.key_len as usize..)
+    }
+}
+
 #[derive(Clone)]
 struct Weight;
 
@@ -111,16 +130,15 @@ impl Near {
         if report {
             copy.touch_at_us.set(now + micros(trusted(copy.touch_ms.into())));
         }
-        let value = copy.bytes.slice(copy.key_len as usize..);
-        Some((Outcome { value, ..Outcome::new(Verdict::Done, copy.version) }, report))
+        Some((Outcome { value: Hit(copy).share_value(), ..Outcome::new(Verdict::Done, copy.version) }, report))
     }
 
-    /// The value and the version, unless there is more to a hit than showing them. Pays no heed to the lease.
+    /// The copy, unless there is more to a hit than showing it. Pays no heed to the lease.
     #[inline]
-    pub fn hit(&self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<(Bytes, u64)> {
+    pub fn hit(&self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<Hit<'_>> {
         let (copy, now) = (self.copies(cache)?.get(&hash)?, micros(now));
         let is_reported = copy.touch_ms > 0 && now >= copy.touch_at_us.get();
-        (copy.is_of(key, now) && !is_reported).then(|| (copy.bytes.slice(key.len()..), copy.version))
+        (copy.is_of(key, now) && !is_reported).then_some(Hit(copy))
     }
 
     fn written(&self, key: Target) -> u64 {

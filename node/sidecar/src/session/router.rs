@@ -9,7 +9,6 @@ use std::{
     time::Duration,
 };
 
-use bytes::Bytes;
 use terrace_proto::{
     Slot, SlotSet,
     internal::{CacheSettings, Operation, Outcome, Target, Topology, Verdict, operation::Kind},
@@ -17,7 +16,7 @@ use terrace_proto::{
 };
 
 use super::{
-    Full, Session,
+    Full, Hit, Session,
     call::{Call, Caller},
 };
 
@@ -130,9 +129,9 @@ impl<T> Router<T> {
         Ok(0)
     }
 
-    /// A shortcut for a plain get: the value and the version of its near copy. Without them it must be submitted.
+    /// A shortcut for a plain get: its near copy. Without one it must be submitted.
     #[inline]
-    pub fn near_hit(&mut self, now: Duration, cache: u64, key: &[u8]) -> Option<(Bytes, u64)> {
+    pub fn near_hit(&mut self, now: Duration, cache: u64, key: &[u8]) -> Option<Hit<'_>> {
         let hash = self.unsettled.is_empty().then(|| key_hash(key))?;
         self.sessions[self.topology.stripe_of(Slot::of_hash(hash)) as usize].near_hit(now, cache, hash, key)
     }

@@ -12,6 +12,7 @@ use bytes::Bytes;
 use terrace_proto::internal::{
     Attach, Attachment, Change, OpenSession, Operations, Receipt, Record, change::Kind, operation, record::Effect,
 };
+use terrace_store::CacheId;
 
 use self::{
     clients::{Client, Clients, Greeting, Item},
@@ -28,6 +29,8 @@ use crate::{
 };
 
 const MOST_SESSIONS: usize = 16_384;
+/// How many operations ahead the entries are brought into the processor's cache.
+const WARMED: usize = 64;
 
 /// Serving ⇄ Draining → Yielded → (the version moves on, and this is still the active) Serving.
 /// Serving ⇄ Sealed. Any of them → Finished.
@@ -296,6 +299,7 @@ impl Active {
             let receipt = Receipt { session: sender.session, floor: sender.floor(), ..Receipt::default() };
             executor.replica.record(Record { effect: None, receipt: Some(receipt) });
         }
+        let mut ran = 0;
         while let Some(client) = clients.by_link.get_mut(&link) {
             let mut overtaken = None;
             while client.has_room()
@@ -305,6 +309,11 @@ impl Active {
                 && let Some(operation) = (client.inbox)
                     .pop_front_if(|next| !(Clients::is_crowded(clients.unsent_bytes) && executor.is_bulky(next)))
             {
+                if ran % WARMED == 0 {
+                    let coming = [&operation].into_iter().chain(&client.inbox).take(WARMED);
+                    executor.replica.store.warm(coming.map(|it| (CacheId(it.cache), &it.key[..])));
+                }
+                ran += 1;
                 let fills = operation.kind() == operation::Kind::Fill;
                 let (barrier, outcome) = executor.execute(&mut client.sender, operation);
                 // A replica must have a change before its sidecar hears of it. But a recall must not pass a copy.

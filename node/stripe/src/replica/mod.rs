@@ -22,7 +22,7 @@ use terrace_proto::{
         CacheSettings, Fences, Intent, PutEntry, Record, Target, TransactionId, intent::Change, record::Effect,
     },
     limits::KEY_BYTES,
-    packed::unpack_record,
+    packed::{put_keys, unpack_record},
 };
 use terrace_store::{CacheId, Entry, Expiry, Store};
 
@@ -179,6 +179,7 @@ impl Replica {
     }
 
     pub fn apply_batch(&mut self, mut batch: Bytes) -> Result<(), BadBatch> {
+        self.store.warm(put_keys(&batch).map(|(cache, key)| (CacheId(cache), key)));
         while batch.has_remaining() {
             self.apply(decode(&mut batch)?);
             self.aftermath.stirred.clear();

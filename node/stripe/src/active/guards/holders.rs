@@ -11,6 +11,8 @@ type Place = [u64; 3];
 pub struct Holders {
     /// Sets of `WAYS` places. Empty until a key is noted.
     places: Vec<Place>,
+    /// The [`bit_of`] each cache of which a key was ever noted. Writes to the others need not look.
+    caches: u64,
     turn: usize,
 }
 
@@ -28,6 +30,7 @@ impl Holders {
         if self.places.is_empty() {
             self.places = vec![[0; 3]; Self::places_for(bytes)];
         }
+        self.caches |= bit_of(key.cache);
         self.turn = (self.turn + 1) % WAYS;
         let (turn, set) = (self.turn, self.set(key));
         if let Some([.., holders]) = set.iter_mut().find(|place| is_of(place, key)) {
@@ -41,7 +44,7 @@ impl Holders {
 
     /// Forgets a key, and returns its holders.
     pub fn take(&mut self, key: Target) -> u64 {
-        if self.places.is_empty() {
+        if self.caches & bit_of(key.cache) == 0 {
             return 0;
         }
         self.set(key).iter_mut().find(|place| is_of(place, key)).map_or(0, |place| std::mem::take(place)[2])
@@ -53,6 +56,10 @@ impl Holders {
         let set = ((u128::from(mixed) * (self.places.len() / WAYS) as u128) >> 64) as usize;
         &mut self.places[set * WAYS..][..WAYS]
     }
+}
+
+fn bit_of(cache: u64) -> u64 {
+    1 << (cache % 64)
 }
 
 fn is_of(&[cache, hash, holders]: &Place, key: Target) -> bool {

@@ -19,7 +19,7 @@ final class Ycsb {
     private static final int THREADS = 32;
 
     private final Properties properties = new Properties();
-    private final CoreWorkload workload = new CoreWorkload();
+    private final CoreWorkload workload;
     private final CountDownLatch done = new CountDownLatch(THREADS);
     private final Binding.Store store;
     private final int records;
@@ -37,6 +37,7 @@ final class Ycsb {
         properties.setProperty("dataintegrity", "true");
         properties.setProperty("measurement.interval", "both");
         Measurements.setProperties(properties);
+        workload = new CoreWorkload();
         workload.init(properties);
     }
 
