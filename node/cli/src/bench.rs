@@ -95,10 +95,7 @@ async fn check(Options { cache, force, sidecar, .. }: &Options) -> Result<()> {
     ensure!(!described.has_loader && !described.has_writer, "the load would reach the loader or writer of {cache:?}");
     let size = sidecar.cache().await?.size(SizeRequest { cache: cache.clone(), ..Default::default() }).await;
     let entries = size.map_err(|status| sidecar.explain(status))?.get_ref().entries;
-    ensure!(
-        entries == 0 || *force,
-        "{cache:?} has {entries} entries, which the load may evict; --force runs all the same"
-    );
+    ensure!(entries == 0 || *force, "{cache:?} has entries, which the load may evict; --force runs all the same");
     Ok(())
 }
 

@@ -23,6 +23,11 @@ pub fn shard_of(key: &[u8]) -> usize {
     xxh3_64(key) as usize % SLOTS / (SLOTS / SHARDS)
 }
 
+/// The shards fill evenly. Each grows up to an eighth early, so that they do not all grow at once.
+fn is_due_to_grow(table: &HashTable<Handle>, shard: usize) -> bool {
+    table.len() + table.capacity() * shard / (8 * SHARDS) >= table.capacity()
+}
+
 /// Seeded, so that nobody can choose keys that collide in a table.
 pub struct KeyHasher(pub u64);
 
@@ -121,9 +126,10 @@ impl Keyspace {
     /// The most that indexing a new `key` adds to [`Self::overhead`].
     pub fn growth(&self, key: &[u8]) -> usize {
         const FIRST_TABLE: usize = 64;
-        match self.shards.get(shard_of(key)) {
+        let shard = shard_of(key);
+        match self.shards.get(shard) {
             None => SHARDS * size_of::<HashTable<Handle>>() + FIRST_TABLE,
-            Some(table) if table.len() == table.capacity() => table.allocation_size() + FIRST_TABLE,
+            Some(table) if is_due_to_grow(table, shard) => table.allocation_size() + FIRST_TABLE,
             Some(_) => 0,
         }
     }
@@ -151,7 +157,11 @@ impl Keyspace {
         self.shards.resize_with(SHARDS, HashTable::new);
         self.len += 1;
         self.payload += Entry::at(arena, handle).payload();
-        self.with_table(arena, hasher, handle, |table, hash, rehash| {
+        self.with_table(arena, hasher, handle, |table, shard, hash, rehash| {
+            if is_due_to_grow(table, shard) {
+                arena.warm_keys(table.iter().copied());
+                table.reserve(table.capacity() - table.len() + 1, rehash);
+            }
             table.insert_unique(hash, handle, rehash);
         });
     }
@@ -159,7 +169,7 @@ impl Keyspace {
     pub fn unindex(&mut self, arena: &Arena, hasher: &KeyHasher, handle: Handle) {
         self.len -= 1;
         self.payload -= Entry::at(arena, handle).payload();
-        self.with_table(arena, hasher, handle, |table, hash, rehash| {
+        self.with_table(arena, hasher, handle, |table, _, hash, rehash| {
             table.find_entry(hash, |&found| found == handle).expect("every entry is indexed").remove();
             if table.len() <= table.capacity() / 8 {
                 table.shrink_to(table.len() * 2, rehash);
@@ -170,7 +180,7 @@ impl Keyspace {
     /// Follows an entry that the arena has moved.
     pub fn moved(&mut self, arena: &mut Arena, hasher: &KeyHasher, from: Handle, to: Handle) {
         self.queues.moved(arena, to);
-        self.with_table(arena, hasher, to, |table, hash, _| {
+        self.with_table(arena, hasher, to, |table, _, hash, _| {
             *table.find_mut(hash, |&found| found == from).expect("every entry is indexed") = to;
         });
     }
@@ -180,12 +190,13 @@ impl Keyspace {
         arena: &Arena,
         hasher: &KeyHasher,
         handle: Handle,
-        change: impl FnOnce(&mut HashTable<Handle>, u64, &dyn Fn(&Handle) -> u64),
+        change: impl FnOnce(&mut HashTable<Handle>, usize, u64, &dyn Fn(&Handle) -> u64),
     ) {
         let key = chunk::key(arena.chunk(handle));
-        let table = &mut self.shards[shard_of(key)];
+        let shard = shard_of(key);
+        let table = &mut self.shards[shard];
         self.table_bytes -= table.allocation_size();
-        change(table, hasher.hash(key), &|&other| hasher.hash(chunk::key(arena.chunk(other))));
+        change(table, shard, hasher.hash(key), &|&other| hasher.hash(chunk::key(arena.chunk(other))));
         self.table_bytes += table.allocation_size();
     }
 }

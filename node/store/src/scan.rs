@@ -39,6 +39,7 @@ impl Store {
         let space = self.keyspace(cache)?;
         let mut after = from.after.as_deref();
         for shard in from.shard as usize..end.min(SHARDS) {
+            self.arena.warm_keys(space.shard(shard));
             let keyed = space.shard(shard).map(|handle| (chunk::key(self.arena.chunk(handle)), handle));
             // A heap, because a page often takes only a few of a shard's entries.
             let mut rest: BinaryHeap<_> = keyed.filter(|&(key, _)| Some(key) > after).map(Reverse).collect();

@@ -1,16 +1,27 @@
-//! Brings the entries of a batch into the processor's cache.
+//! Brings many entries into the processor's cache.
 //!
 //! A lookup is three reads of memory, each of which needs the one before. Taken a step at a time over many keys,
 //! the waits overlap.
 
 use std::hint::black_box;
 
-use crate::{CacheId, Store};
+use crate::{
+    CacheId, Store,
+    arena::{Arena, Handle},
+};
 
 const AT_ONCE: usize = 32;
 const CACHE_LINE: usize = 64;
 /// The processor sees the rest of a longer entry coming.
 const LINES: usize = 3;
+
+impl Arena {
+    /// Ahead of reading all their keys.
+    pub fn warm_keys(&self, handles: impl Iterator<Item = Handle>) {
+        let chunks = handles.map(|handle| self.chunk(handle));
+        black_box(chunks.fold(0, |sum, chunk| sum ^ chunk[0] ^ chunk[(CACHE_LINE - 1).min(chunk.len() - 1)]));
+    }
+}
 
 impl Store {
     /// Makes the calls on these keys that follow quicker, and changes nothing.

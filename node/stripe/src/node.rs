@@ -184,15 +184,15 @@ impl Node {
         });
     }
 
-    pub fn tick(&mut self, now: Instant) {
+    /// True if it has left expired entries for the next tick.
+    pub fn tick(&mut self, now: Instant) -> bool {
         self.at(now, |this| {
             this.ticked = this.cx.now;
             this.replica.reclaim(RECLAIMS_PER_TICK);
             this.replica.tend_overflow(now, this.cx.budget());
-            if let Role::Active(active) = &mut this.role {
-                active.tick(&mut this.cx, &mut this.replica);
-            }
-        });
+            let Role::Active(active) = &mut this.role else { return false };
+            active.tick(&mut this.cx, &mut this.replica)
+        })
     }
 
     /// Starts a planned exit. [`Action::Exit`] follows once the stripe no longer counts on this member.

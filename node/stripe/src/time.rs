@@ -29,6 +29,8 @@ pub struct Timing;
 impl Timing {
     /// How often [`crate::Node::tick`] is to be called.
     pub const TICK: Duration = Duration::from_millis(25);
+    /// After a tick that has left work, so that calls are served between its parts.
+    pub const QUICK_TICK: Duration = Duration::from_millis(1);
     pub const HEARTBEAT: Duration = Duration::from_millis(60);
     /// What a mirror promises with each answer, counted from when it got the message.
     pub const LEASE: Duration = Duration::from_millis(300);

@@ -40,6 +40,8 @@ struct Link {
     outgoing: Outgoing,
     /// Sent after the link is closed.
     farewell: Option<Frame>,
+    /// It starts no message until the other links have had a turn.
+    is_resting: bool,
     signals: Arc<Signals>,
 }
 
@@ -161,6 +163,7 @@ impl Driver {
             waker: None,
             outgoing: Outgoing::default(),
             farewell: None,
+            is_resting: false,
             signals: signals.clone(),
         };
         state.links.insert(link, entry);
@@ -196,6 +199,14 @@ impl Driver {
             self.with(|node, now| node.on_active_message(now, link, message));
             // A long run of buffered messages must not hold up the answer that renews the lease.
             tokio::task::yield_now().await;
+        }
+    }
+
+    async fn end_rest(self: Arc<Self>, link: LinkId) {
+        tokio::task::yield_now().await;
+        if let Some(link) = self.state.lock().links.get_mut(&link) {
+            link.is_resting = false;
+            link.wake();
         }
     }
 
@@ -264,7 +275,15 @@ impl Stream for Outbound {
             }
             let frame = match link.peer {
                 Peer::Sidecar => node.poll_to_sidecar(now, self.link).map(|message| link.outgoing.start(&message)),
-                Peer::Mirror => node.poll_to_mirror(now, self.link).map(|message| link.outgoing.start(&message)),
+                Peer::Mirror if link.is_resting => None,
+                Peer::Mirror => node.poll_to_mirror(now, self.link).map(|message| {
+                    // Or HTTP/2 would ask for a window's worth of a copy while calls wait.
+                    if matches!(&message.message, Some(to_mirror::Message::Append(it)) if !it.piece.is_empty()) {
+                        link.is_resting = true;
+                        tokio::spawn(self.driver.clone().end_rest(self.link));
+                    }
+                    link.outgoing.start(&message)
+                }),
                 Peer::Active => node.poll_to_active(self.link).map(|message| link.outgoing.start(&message)),
             };
             if frame.is_some() {

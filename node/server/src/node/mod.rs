@@ -64,7 +64,9 @@ async fn tick(driver: &Arc<Driver>) {
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         ticks.tick().await;
-        driver.with(Node::tick);
+        if driver.with(Node::tick) {
+            ticks.reset_after(Timing::QUICK_TICK);
+        }
     }
 }
 

@@ -159,10 +159,10 @@ impl Active {
         }
     }
 
-    pub fn tick(&mut self, cx: &mut Context, replica: &mut Replica) {
+    pub fn tick(&mut self, cx: &mut Context, replica: &mut Replica) -> bool {
         self.clients.cut_off_stalled(cx);
         if !self.may_serve(cx) {
-            return;
+            return false;
         }
         self.tidy(cx, replica);
         self.purge(cx, replica);
@@ -172,11 +172,12 @@ impl Active {
         }
         let (mut executor, clients) = self.executor(cx, replica);
         let lease = Duration::from_millis(executor.durations.lease_ms);
-        executor.tick(Clients::is_crowded(clients.unsent_bytes), |session| {
+        let has_left_work = executor.tick(Clients::is_crowded(clients.unsent_bytes), |session| {
             clients.is_detached_since(session, |since| now - since >= lease)
         });
         let chores = executor.chores();
         clients.delegate(executor.guards.contention.chore_round, chores);
+        has_left_work
     }
 
     pub fn on_attach(&mut self, cx: &mut Context, replica: &Replica, link: LinkId, attach: &Attach, protocol: u32) {

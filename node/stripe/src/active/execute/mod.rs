@@ -231,7 +231,8 @@ impl Executor<'_> {
     }
 
     /// Does what the passing of time calls for. `is_away` tells whether a session is likely dead.
-    pub fn tick(&mut self, is_crowded: bool, is_away: impl Fn(u64) -> bool) {
+    /// True if it has left expired entries.
+    pub fn tick(&mut self, is_crowded: bool, is_away: impl Fn(u64) -> bool) -> bool {
         self.expire_leases();
         self.expire_claims();
         self.expire_branches();
@@ -240,12 +241,14 @@ impl Executor<'_> {
         self.tend_queues();
         // Those log little, and must go on under a load that keeps the log full.
         let may_push = !is_crowded || !self.replica.caches.iter().any(|cache| cache.is_replicated());
+        let mut has_left_work = false;
         if may_push && self.replica.log.bytes() < log_reserve(self.memory) {
-            self.sweep();
+            has_left_work = self.sweep();
             self.shrink();
         }
         self.publish();
         self.lift_bars(Target::ALL);
+        has_left_work
     }
 
     /// Lets go on whatever waited for a recall or a release that has now happened.

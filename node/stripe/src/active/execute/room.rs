@@ -8,6 +8,8 @@ use super::{Executor, Request};
 
 /// The pages that one call searches for expired entries, at most.
 const SWEEP_PAGES: usize = 32;
+/// It starts no further page after removing so many.
+const SWEPT: usize = 256;
 const EVICTIONS_PER_TICK: usize = 8192;
 
 impl Executor<'_> {
@@ -24,17 +26,20 @@ impl Executor<'_> {
         }
     }
 
-    /// Removes a bounded number of expired entries.
-    pub(super) fn sweep(&mut self) {
-        let mut due = Vec::new();
+    /// Removes a bounded number of expired entries. True if it has stopped at that number.
+    pub(super) fn sweep(&mut self) -> bool {
+        let (mut due, mut removed) = (Vec::new(), 0);
         for _ in 0..SWEEP_PAGES {
             let more =
                 self.replica.store.expired(self.time, |cache, key| due.push((cache, Bytes::copy_from_slice(key))));
+            removed += due.len();
+            self.replica.store.warm(due.iter().map(|(cache, key)| (*cache, &key[..])));
             due.drain(..).for_each(|(cache, key)| self.expire(cache, key));
-            if !more {
+            if !more || removed >= SWEPT {
                 break;
             }
         }
+        removed >= SWEPT
     }
 
     /// Evicts a bounded number of entries, if `memory` or a quota was lowered.
@@ -110,8 +115,10 @@ impl Executor<'_> {
         let cost = |this: &Self| cost(&this.replica.store);
         // Checked first, so that a put that cannot fit does not empty the other caches.
         let can_fit = |this: &Self| cost(this) == 0 || this.replica.pinned() + cost(this) <= budget;
-        if !can_fit(self) {
-            self.sweep();
+        for _ in 0..SWEEP_PAGES {
+            if can_fit(self) || !self.sweep() {
+                break;
+            }
         }
         let mut fits = can_fit(self);
         while fits && self.replica.used() + cost(self) > limit {
