@@ -198,3 +198,30 @@ async fn a_frozen_mirror_shows_as_lag_and_calls_as_latency() {
     assert!(within("0.25").await < within("10").await);
     assert!(dev.metric("sidecar-0", "terrace_sidecar_remote_reads_total{result=\"hit\"}").await > Some(0.0));
 }
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_sidecar_that_waits_for_a_promotion_keeps_its_connection_to_the_mirror() {
+    let dev = Dev::start("{caches: [{name: default, nonstop: {writeTimeout: 2s}}]}", 1).await;
+    let client = dev.client(0, "default").await;
+    client.put("key", "value").await.unwrap();
+    let stripe = dev.whole_after(0, 0).await;
+    let mirror = format!(":{:04X}", stripe.mirrors[0].address.parse::<std::net::SocketAddr>().unwrap().port());
+    // The kernel lists closed connections for another minute.
+    let callers = || {
+        let sockets = fs::read_to_string("/proc/net/tcp").unwrap();
+        let rows = sockets.lines().map(|line| Vec::from_iter(line.split_whitespace()));
+        std::collections::HashSet::<_>::from_iter(
+            rows.filter(|row| row[2].ends_with(&mirror)).map(|row| row[1].to_owned()),
+        )
+    };
+
+    let before = callers();
+    dev.signal_dev(Signal::SIGSTOP);
+    dev.signal(&stripe.active.unwrap().name, Signal::SIGKILL);
+    let refused = client.put("key", "late").await;
+    let opened = callers().difference(&before).count();
+    dev.signal_dev(Signal::SIGCONT);
+    refused.unwrap_err();
+    assert!((1..=4).contains(&opened), "{opened} connections for some 40 questions");
+}

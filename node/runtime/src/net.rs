@@ -9,7 +9,7 @@ use terrace_proto::{
 };
 use terrace_tls::{Folder, Identity, Role};
 use tokio::{
-    net::{TcpListener, TcpStream, lookup_host},
+    net::{TcpListener, TcpSocket, TcpStream, lookup_host},
     time::timeout,
 };
 use tokio_rustls::{
@@ -27,6 +27,8 @@ const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 const SERVER_WINDOW: u32 = 128 << 10;
 const WINDOW: u32 = 1 << 20;
 const FRAME_SIZE: u32 = 128 << 10;
+/// All sidecars connect at once after a failover, and one that finds no room waits a second. The kernel may allow fewer.
+const BACKLOG: u32 = 16_384;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{reason}")]
@@ -56,7 +58,8 @@ impl From<tonic::Status> for Unreachable {
 /// Binds a port, with an error that names it.
 pub async fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let named = |error: io::Error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}"));
-    TcpListener::bind(address).await.map_err(named)
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }.map_err(named)?;
+    socket.set_reuseaddr(true).and_then(|()| socket.bind(address)).and_then(|()| socket.listen(BACKLOG)).map_err(named)
 }
 
 pub fn incoming(listener: TcpListener) -> TcpIncoming {
@@ -104,8 +107,15 @@ pub async fn connect_with(tls: Arc<ClientConfig>, peer: &Identity, address: &str
 
 /// Asks who listens at a member's address.
 pub async fn describe(tls: &Folder, address: &str, with_usage: bool) -> Result<DescribeResponse, Unreachable> {
+    describe_over(connect(tls, Role::Member, address), with_usage).await
+}
+
+pub async fn describe_over(
+    channel: impl Future<Output = Result<Channel, Unreachable>>,
+    with_usage: bool,
+) -> Result<DescribeResponse, Unreachable> {
     let call = async {
-        let mut node = NodeClient::new(connect(tls, Role::Member, address).await?);
+        let mut node = NodeClient::new(channel.await?);
         Ok(node.describe(DescribeRequest { protocols: Some(PROTOCOLS), with_usage }).await?.into_inner())
     };
     timeout(CONNECT_TIMEOUT, call).await.map_err(|_| Unreachable::because("no answer"))?

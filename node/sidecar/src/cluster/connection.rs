@@ -16,10 +16,9 @@ use terrace_proto::{
     v1::ErrorCode,
 };
 use terrace_runtime::{
-    net::{self, Unreachable},
+    net::Unreachable,
     wire::{self, Incoming, Outgoing},
 };
-use terrace_tls::Role;
 use tokio::time::{sleep, timeout};
 use tonic::Streaming;
 
@@ -64,6 +63,7 @@ pub async fn maintain(shared: Arc<Shared>, sessions: Arc<Sessions>, stripe: u32)
                 Some(active) => converse(&shared, &sessions, active, attach).await,
                 None => Err(Unreachable::because("it has no active")),
             };
+            recorded.active.iter().for_each(|active| shared.finder.members.forget(&active.address));
             if disconnect(&sessions, stripe, error.reason) {
                 backoff = FIRST_BACKOFF;
             }
@@ -106,7 +106,7 @@ async fn converse(
     active: &Member,
     attach: Attach,
 ) -> Result<Infallible, Unreachable> {
-    let mut node = NodeClient::new(net::connect(&shared.finder.tls, Role::Member, &active.address).await?);
+    let mut node = NodeClient::new(shared.finder.members.connect(&shared.finder.tls, &active.address).await?);
     let stripe = attach.stripe;
     let mut frames = node.attach(poll_fn(outbound(sessions.clone(), attach))).await?.into_inner();
     loop {

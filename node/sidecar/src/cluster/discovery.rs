@@ -14,7 +14,7 @@ use terrace_runtime::net;
 use terrace_tls::Folder;
 use tokio::time::{sleep, timeout};
 
-use super::{Shared, Source, View};
+use super::{Shared, Source, View, members::Members};
 
 const ROUND: Duration = Duration::from_millis(50);
 /// A stripe that has left calls unanswered for this long may have a new active.
@@ -43,6 +43,7 @@ pub struct Finder {
     /// The addresses and names with a question under way.
     asking: Mutex<HashSet<String>>,
     pub tls: Folder,
+    pub members: Members,
     /// Why the last question failed at an address that has a listener.
     obstacle: Mutex<Option<String>>,
 }
@@ -52,6 +53,7 @@ impl Finder {
         Self {
             tls: Folder::new(discovery.tls.clone()),
             discovery,
+            members: Members::default(),
             asking: Mutex::default(),
             obstacle: Mutex::default(),
         }
@@ -109,6 +111,7 @@ pub async fn run(shared: Arc<Shared>) {
                 tracing::warn!("{}", shared.finder.not_found());
             }
         }
+        shared.finder.members.forget_unused();
         sleep(ROUND).await;
     }
 }
@@ -160,7 +163,9 @@ fn ask(shared: &Arc<Shared>, address: String, source: Source) {
 }
 
 async fn describe(shared: &Arc<Shared>, address: &str, source: Source) {
-    let answer = net::describe(&shared.finder.tls, address, false).await;
+    let Finder { tls, members, .. } = &shared.finder;
+    let answer =
+        net::describe_over(members.connect(tls, address), false).await.inspect_err(|_| members.forget(address));
     *shared.finder.obstacle.lock() = answer.as_ref().err().filter(|it| !it.refused).map(ToString::to_string);
     shared.adopt(answer.ok().and_then(|answer| answer.topology), source);
 }

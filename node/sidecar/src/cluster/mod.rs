@@ -5,6 +5,7 @@ mod bulk;
 mod catalog;
 mod connection;
 mod discovery;
+mod members;
 mod plain;
 mod pressure;
 mod sessions;
