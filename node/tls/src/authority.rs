@@ -40,7 +40,7 @@ impl Authority {
         let mut params = params(&format!("Terrace {} {now}", cluster.name), now, 10 * YEAR)?;
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-        let key = KeyPair::generate().map_err(Error::of("cannot make a key"))?;
+        let key = new_key()?;
         let certificate = params.self_signed(&key).map_err(Error::of("cannot make an authority"))?.pem();
         Ok(Self { certificate, key: key.serialize_pem(), renew_at: Some(now + 5 * YEAR) })
     }
@@ -83,7 +83,7 @@ impl Authority {
         params.extended_key_usages = usages;
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         params.use_authority_key_identifier_extension = true;
-        let key = KeyPair::generate().map_err(Error::of("cannot make a key"))?;
+        let key = new_key()?;
         let leaf = params.signed_by(&key, &self.issuer()?).map_err(Error::of("cannot sign a certificate"))?;
         let authorities = self.certificate.clone();
         Ok(Pem { certificate: leaf.pem() + &self.certificate, key: key.serialize_pem(), authorities })
@@ -114,6 +114,11 @@ impl Authority {
         let key = AnyKey { signer, algorithm, public: parsed.public_key().subject_public_key.data.to_vec() };
         Issuer::from_ca_cert_der(&der, key).map_err(Error::of("tls.crt cannot be used to sign"))
     }
+}
+
+/// A handshake with the library's default, P-384, costs several times as much, and all sidecars make one in a failover.
+fn new_key() -> Result<KeyPair, Error> {
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(Error::of("cannot make a key"))
 }
 
 fn params(common_name: &str, now: i64, lifetime: i64) -> Result<CertificateParams, Error> {

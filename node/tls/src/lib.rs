@@ -32,5 +32,8 @@ impl Error {
 /// The Kubernetes client and the certificate generator use ring too, and it builds with a C compiler alone.
 #[allow(deprecated, reason = "for its lack of post-quantum key exchange, which docs/security.md states")]
 fn provider() -> rustls::crypto::CryptoProvider {
-    rustls::crypto::ring::default_provider()
+    use rustls::crypto::ring::{default_provider, kx_group};
+    // A client offers the first, so the cheapest goes first.
+    let kx_groups = vec![kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
+    rustls::crypto::CryptoProvider { kx_groups, ..default_provider() }
 }
