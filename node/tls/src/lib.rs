@@ -33,7 +33,6 @@ impl Error {
 #[allow(deprecated, reason = "for its lack of post-quantum key exchange, which docs/security.md states")]
 fn provider() -> rustls::crypto::CryptoProvider {
     use rustls::crypto::ring::{default_provider, kx_group};
-    // A client offers the first, so the cheapest goes first.
-    let kx_groups = vec![kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
-    rustls::crypto::CryptoProvider { kx_groups, ..default_provider() }
+    // Given the choice, a server takes P-384 whatever the order here, and that costs milliseconds.
+    rustls::crypto::CryptoProvider { kx_groups: vec![kx_group::X25519], ..default_provider() }
 }
