@@ -12,7 +12,7 @@ use terrace_e2e::{
 use terrace_load::{Load, Target, Work};
 use tokio::time::sleep;
 
-use super::{CACHES, connect, memory::mebibytes};
+use super::{connect, memory::mebibytes};
 use crate::{
     Size,
     peers::callers::OneByOne,
@@ -20,9 +20,12 @@ use crate::{
 };
 
 const STARTED_AT_ONCE: usize = 50;
+/// A slow failover is a figure here, and no error.
+const SPEC: &str = "{caches: [{name: near, consistency: Strong, nonstop: {readTimeout: 60s, writeTimeout: 60s}}, \
+    {name: far, nearCache: {memory: 0}}]}";
 
 pub async fn run(size: &Size, results: &mut Results) -> Result<()> {
-    let dev = Dev::start(&format!("{{{CACHES}}}"), 1).await;
+    let dev = Dev::start(SPEC, 1).await;
     let (writer, load) = (connect(&dev, "near").await?, Load { keys: 10_240, ..Load::SMALL });
     load.fill(&writer.on("far")).await?;
     let mut sidecars = Vec::new();
