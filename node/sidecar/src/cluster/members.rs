@@ -5,12 +5,14 @@
 
 use std::{
     collections::HashMap,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use parking_lot::Mutex;
 use terrace_runtime::net::{self, Unreachable};
 use terrace_tls::{Folder, Role};
+use tokio::sync::OnceCell;
 use tonic::transport::Channel;
 
 /// Longer than the slowest round of questions.
@@ -18,28 +20,33 @@ const KEPT_FOR: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub struct Members {
-    /// By address, with the time of the last use.
-    channels: Mutex<HashMap<String, (Channel, Instant)>>,
+    by_address: Mutex<HashMap<String, Kept>>,
+}
+
+struct Kept {
+    /// Those who come during the handshake share it.
+    channel: Arc<OnceCell<Channel>>,
+    used_at: Instant,
 }
 
 impl Members {
     pub async fn connect(&self, tls: &Folder, address: &str) -> Result<Channel, Unreachable> {
-        if let Some((channel, used_at)) = self.channels.lock().get_mut(address) {
-            *used_at = Instant::now();
-            return Ok(channel.clone());
-        }
-        let channel = net::connect(tls, Role::Member, address).await?;
-        self.channels.lock().insert(address.into(), (channel.clone(), Instant::now()));
-        Ok(channel)
+        let channel = {
+            let (mut all, now) = (self.by_address.lock(), Instant::now());
+            let kept = all.entry(address.into()).or_insert_with(|| Kept { channel: Arc::default(), used_at: now });
+            kept.used_at = now;
+            kept.channel.clone()
+        };
+        channel.get_or_try_init(|| net::connect(tls, Role::Member, address)).await.cloned()
     }
 
     /// After a failure, so that the next attempt has a new connection and the current certificate.
     pub fn forget(&self, address: &str) {
-        self.channels.lock().remove(address);
+        self.by_address.lock().remove(address);
     }
 
-    /// A stream that is under way keeps its connection.
+    /// A handshake under way stays, and an open stream keeps its connection.
     pub fn forget_unused(&self) {
-        self.channels.lock().retain(|_, (_, used_at)| used_at.elapsed() < KEPT_FOR);
+        self.by_address.lock().retain(|_, it| it.used_at.elapsed() < KEPT_FOR || Arc::strong_count(&it.channel) > 1);
     }
 }
