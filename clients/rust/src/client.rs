@@ -86,11 +86,11 @@ impl Client {
             Path::Pipeline(pipeline) => pipeline.call(request, self.timeout).await,
             #[cfg(feature = "embedded")]
             Path::Embedded(cluster) => {
+                // Or a run of hits, or of calls that fail at once, would keep the sidecar's tasks from running.
+                tokio::task::coop::consume_budget().await;
                 if let Request::Get(get) = &request
                     && let Some(hit) = cluster.near_hit(get)
                 {
-                    // Or a run of hits would keep the lease from being renewed.
-                    tokio::task::coop::consume_budget().await;
                     return Ok(Response::Get(hit));
                 }
                 // Boxed, so that a hit does not carry its state.

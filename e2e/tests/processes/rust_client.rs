@@ -99,3 +99,15 @@ async fn an_embedded_near_hit_needs_no_other_process_and_is_never_stale() {
     embedded.shut_down().await.unwrap();
     far.put("key", &0).await.unwrap();
 }
+
+#[tokio::test]
+async fn embedded_calls_that_fail_at_once_let_other_tasks_run() {
+    let dev = Dev::start("{}", 1).await;
+    let embedded = Embedded::dev(dev.path("")).unwrap().start().await;
+    embedded.cache::<u32>("default").get("key").await.unwrap();
+    let (missing, other) = (embedded.cache::<u32>("missing"), tokio::spawn(async {}));
+    for _ in 0..1000 {
+        missing.get("key").await.unwrap_err();
+    }
+    assert!(other.is_finished());
+}
