@@ -231,6 +231,12 @@ impl Dev {
         signal(self.process.id(), with);
     }
 
+    /// For the processes that it starts from now on. Linux only.
+    pub fn limit_descriptors(&self, count: u32) {
+        let limit = [format!("--pid={}", self.process.id()), format!("--nofile={count}")];
+        assert!(Command::new("prlimit").args(limit).status().expect("prlimit runs").success());
+    }
+
     pub fn wait(&mut self) -> ExitStatus {
         self.process.wait().expect("a child")
     }

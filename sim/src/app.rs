@@ -8,7 +8,7 @@ use terrace_model::{
     Access, CacheId, CacheOp, Condition, KeyOp, Lifetime, LockMode, NewEntry, Operation, Put, Read, Terms, Version,
     Writer,
 };
-use terrace_proto::internal::Topology;
+use terrace_proto::{SlotSet, internal::Topology};
 use terrace_sidecar_core::{
     Answer,
     session::{Failure, LockEvent, Router, WantedLock},
@@ -25,7 +25,9 @@ pub const KEYS: u16 = 6;
 const LOCKED_KEYS: u16 = 2;
 pub const COUNTER: u16 = KEYS - 1;
 /// Enough to overflow the stripe's table of holders.
-const COLD_KEYS: u16 = 600;
+pub const COLD_KEYS: u16 = 600;
+/// Stands for a call that meets a bug: a member that receives it dies.
+pub const DEADLY_VALUE: &[u8] = b"deadly";
 
 pub enum Ticket {
     Unchecked,
@@ -184,6 +186,11 @@ impl App {
         scene.submit_unchecked(Operation::on_key(scene.id_of(cache), key_bytes(key), KeyOp::Evict));
     }
 
+    pub fn put_deadly_value(&mut self, scene: &mut Scene, key: u16) {
+        let put = KeyOp::put(Bytes::from_static(DEADLY_VALUE));
+        scene.submit_unchecked(Operation::on_key(scene.id_of(Cache::Strong), key_bytes(key), put));
+    }
+
     /// It keeps the version and tells it, so in the history it is a `Contains`.
     fn set_expiry(&mut self, scene: &mut Scene, cache: Cache) {
         let (key, lifetime) = (scene.rng.u16(..KEYS), lifetime(scene.rng, 2));
@@ -240,7 +247,9 @@ impl App {
             }
             Kind::Clear => {
                 let topology = router.topology();
-                call.slots = topology.slots_of(rng.choice(topology.serving()).unwrap_or(0));
+                // One of all slots goes from stripe to stripe, as a clear does that has met a move.
+                let of_a_stripe = topology.slots_of(rng.choice(topology.serving()).unwrap_or(0));
+                call.slots = if rng.bool() { of_a_stripe } else { SlotSet::ALL };
                 Operation::new(id, CacheOp::Clear { slots: Some(Box::new(call.slots)) })
             }
         };

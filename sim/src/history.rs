@@ -124,6 +124,10 @@ impl Call {
         }
     }
 
+    pub fn reaches(&self, slots: SlotSet) -> bool {
+        self.key.map_or(!(slots & self.slots).is_empty(), |key| slots.has_key(&key_bytes(key)))
+    }
+
     pub fn keeps_order(&self) -> bool {
         self.token == 0 && !self.unlocked
     }
@@ -160,12 +164,6 @@ pub struct Loss {
     pub kept: Vec<Cache>,
 }
 
-impl Loss {
-    fn reaches(&self, call: &Call) -> bool {
-        call.key.map_or(!(self.slots & call.slots).is_empty(), |key| self.slots.has_key(&key_bytes(key)))
-    }
-}
-
 #[derive(Default)]
 pub struct History {
     /// A put's value is its place here.
@@ -192,11 +190,11 @@ impl History {
 
     /// No disk keeps a lock.
     pub fn is_lock_lost(&self, token: u64, call: &Call) -> bool {
-        self.losses.iter().any(|loss| loss.reaches(call) && loss.at <= call.ended.0 && token >> 40 < loss.epoch)
+        self.losses.iter().any(|loss| call.reaches(loss.slots) && loss.at <= call.ended.0 && token >> 40 < loss.epoch)
     }
 
     pub fn losses_for(&self, call: &Call) -> impl Iterator<Item = &Loss> {
-        self.losses.iter().filter(|loss| loss.reaches(call) && !loss.kept.contains(&call.cache))
+        self.losses.iter().filter(|loss| call.reaches(loss.slots) && !loss.kept.contains(&call.cache))
     }
 
     pub fn latest(&self, cache: Cache, key: u16) -> u64 {

@@ -4,6 +4,7 @@ use fastrand::Rng;
 use terrace_sidecar_core::session::{Dial, Dialer, LinkError, take_topology};
 
 use super::{
+    invariants::Window,
     network::{Clock, End, Host, MS, Message, Network, Time},
     sidecar::Routing,
 };
@@ -17,12 +18,14 @@ pub struct Link {
     dial: Option<Dial>,
     /// With when it last showed life.
     stream: Option<(End, Time)>,
+    window: Window,
     pub redial_at: Time,
 }
 
 impl Link {
     pub fn new(host: Host, stripe: u32, id: u64, clock: Clock) -> Self {
-        Self { host, stripe, clock, dialer: Dialer::new(stripe, id), dial: None, stream: None, redial_at: 0 }
+        let (dialer, window) = (Dialer::new(stripe, id), Window::default());
+        Self { host, stripe, clock, dialer, dial: None, stream: None, window, redial_at: 0 }
     }
 
     pub fn stream(&self) -> Option<End> {
@@ -50,6 +53,7 @@ impl Link {
         let Some(Dial { active, attach }) = &self.dial else { return };
         let Some(active) = active else { return self.hang_up(rng, network, routing) };
         self.stream = Some((network.dial(rng, self.host, &active.address, true), network.now));
+        self.window = Window::default();
         routing.router.sessions[self.stripe as usize].on_opened(self.clock.read(network.now), attach.clone());
     }
 
@@ -66,6 +70,7 @@ impl Link {
         {
             *heard = network.now;
             let Message::ToSidecar(mut message) = message else { return self.hang_up(rng, network, routing) };
+            self.window.check(&message);
             routing.learn(now, take_topology(&mut message).as_ref());
             let taken = routing.router.sessions[self.stripe as usize].on_message(now, message);
             routing.router.settle(self.stripe, || now);
@@ -85,6 +90,7 @@ impl Link {
         while let Some(end) = self.stream().filter(|&end| session.may_send() && network.has_room(end))
             && let Some(message) = session.poll()
         {
+            self.window.on_sent(&message);
             network.send(rng, end, Message::FromSidecar(message));
         }
     }

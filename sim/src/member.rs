@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use terrace_proto::internal::{self, ToMirror, ToSidecar, to_mirror, to_sidecar};
+use terrace_proto::internal::{self, FromSidecar, ToMirror, ToSidecar, from_sidecar, to_mirror, to_sidecar};
 use terrace_stripe::{Action, Config, Instant, LinkId, Node, Timing};
 
 use super::{
+    app::DEADLY_VALUE,
     arbiter::{Arbiter, cluster},
     disk::Disk,
     invariants::Monitor,
@@ -41,8 +42,10 @@ pub struct Member {
     pub paused_until: Time,
     /// Until then the arbiter's answers do not reach it.
     pub deaf_until: Time,
+    pub stalled_disk_until: Time,
     pub leaving: bool,
     pub exited: bool,
+    pub has_crashed: bool,
 }
 
 impl Member {
@@ -93,8 +96,10 @@ impl Member {
             next_report: 0,
             paused_until: 0,
             deaf_until: 0,
+            stalled_disk_until: 0,
             leaving: false,
             exited: false,
+            has_crashed: false,
         }
     }
 
@@ -142,7 +147,7 @@ impl Member {
             self.next_tick = network.now + Timing::TICK.as_micros() as Time;
             self.node.tick(now);
         }
-        if let Some((_, job)) = self.disk.job.take_if(|(at, _)| *at <= network.now) {
+        if let Some((_, job)) = self.disk.job.take_if(|(at, _)| self.stalled_disk_until.max(*at) <= network.now) {
             self.node.on_disk(now, self.disk.run(rng, network.now, &job));
         }
         if network.now >= self.next_report {
@@ -184,6 +189,12 @@ impl Member {
 
     fn deliver(&mut self, now: Instant, id: LinkId, message: Message) {
         match message {
+            Message::FromSidecar(FromSidecar { message: Some(from_sidecar::Message::Operations(batch)) })
+                if batch.operations.iter().any(|operation| operation.value == DEADLY_VALUE) =>
+            {
+                self.links.get_mut(&id).expect("it exists while the member runs").may_read = false;
+                self.has_crashed = true;
+            }
             Message::FromSidecar(message) => {
                 self.links.get_mut(&id).expect("it exists while the member runs").may_read = false;
                 self.node.on_sidecar_message(now, id, message);

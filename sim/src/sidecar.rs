@@ -8,7 +8,7 @@ use std::{
 use fastrand::Rng;
 use futures::FutureExt;
 use terrace_model::Read;
-use terrace_proto::internal::Topology;
+use terrace_proto::internal::{Target, Topology};
 use terrace_sidecar_core::{
     Budget,
     backing::{Backends, Backlog, Registration, Role},
@@ -137,8 +137,8 @@ impl Sidecar {
     }
 
     /// A paused sidecar counts too, since it may wake at any moment.
-    pub fn leased_answer(&self, now: Time, cache: u64, key: &[u8]) -> Option<Read> {
-        self.routing.router.leased_answer(self.clock.read(now), cache, key)
+    pub fn leased_answer(&self, now: Time, target: Target, key: &[u8]) -> Option<Read> {
+        self.routing.router.leased_answer(self.clock.read(now), target, key)
     }
 
     pub fn leave(&mut self, now: Time) {
@@ -180,6 +180,7 @@ impl Sidecar {
         for stripe in 0..self.routing.router.sessions.len() {
             let session = &mut self.routing.router.sessions[stripe];
             session.pacing.room = room;
+            session.pacing.identify = |ticket| if let Ticket::Call(number) = ticket { *number as u64 % 3 } else { 0 };
             if session.awaits_room() {
                 session.pace(now, 1 << 20, |_, _| if rng.u32(..4) == 0 { Admission::Later } else { Admission::Now });
                 self.routing.router.settle(stripe as u32, || now);

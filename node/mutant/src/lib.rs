@@ -41,6 +41,10 @@ mutants! {
     OmitsQueuesFromSnapshot,
     /// Lets later calls on a key pass a write whose reply the sidecar has no room for.
     PassesPacedWrite,
+    /// Does not count the large replies that are already on their way to a sidecar.
+    OverrunsWindow,
+    /// Sends a call to a third active after it has killed two.
+    ReplaysDeadlyCall,
 
     // Near copies.
     /// Applies a Strong write before its recall is over.
@@ -89,6 +93,10 @@ mutants! {
     AcknowledgesAfterDrop,
     /// Acknowledges the retry of such a write.
     ReplaysWithoutMirrors,
+    /// Acknowledges the retry of such a clear, if it goes on to another stripe.
+    ReplaysPartialClear,
+    /// Acknowledges a write that was waiting for the dropped mirror's disk.
+    ReleasesAfterDrop,
     /// Goes by the record's feature level, though it has seen a higher one.
     ForgetsLevel,
 }

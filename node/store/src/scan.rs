@@ -39,6 +39,10 @@ impl Store {
         let space = self.keyspace(cache)?;
         let mut after = from.after.as_deref();
         for shard in from.shard as usize..end.min(SHARDS) {
+            if space.shard_len(shard) == 0 {
+                after = None;
+                continue;
+            }
             self.arena.warm_keys(space.shard(shard));
             let keyed = space.shard(shard).map(|handle| (chunk::key(self.arena.chunk(handle)), handle));
             // A heap, because a page often takes only a few of a shard's entries.

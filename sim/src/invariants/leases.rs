@@ -14,8 +14,8 @@ pub fn check_leased_answers(
 ) -> u64 {
     let actives: Vec<_> = members.iter().map(|(_, inside)| (inside.served_slots(), inside)).collect();
     let mut compared = 0;
-    for HotKey { cache, key, slot, .. } in keys.iter().filter(|hot| hot.is_strong) {
-        let answers = sidecars.iter().filter_map(|sidecar| sidecar.leased_answer(now, *cache, key));
+    for HotKey { cache, key, target, slot, .. } in keys.iter().filter(|hot| hot.is_strong) {
+        let answers = sidecars.iter().filter_map(|sidecar| sidecar.leased_answer(now, *target, key));
         let mut versions = answers.map(|answer| answer.version.map(|version| version.0));
         let Some(shown) = versions.next() else { continue };
         if let Some(other) = versions.find(|&other| other != shown) {

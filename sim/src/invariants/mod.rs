@@ -4,6 +4,7 @@ mod commits;
 mod digests;
 mod key_leases;
 mod leases;
+mod pacing;
 mod roles;
 
 use std::sync::Arc;
@@ -11,18 +12,19 @@ use std::sync::Arc;
 use bytes::Bytes;
 use terrace_proto::{
     Slot,
-    internal::{ToMirror, ToSidecar, Topology},
+    internal::{Target, ToMirror, ToSidecar, Topology},
 };
 use terrace_stripe::Inspection;
 
 use self::{commits::Commits, key_leases::WriteLeases};
-pub use self::{digests::Digests, leases::check_leased_answers, roles::check_roles};
+pub use self::{digests::Digests, leases::check_leased_answers, pacing::Window, roles::check_roles};
 use crate::{app, bank, history::CACHES};
 
 /// One of the keys that apps use all the time.
 pub struct HotKey {
     pub cache: u64,
     pub key: Bytes,
+    pub target: Target,
     pub slot: Slot,
     pub is_strong: bool,
 }
@@ -32,7 +34,11 @@ pub fn hot_keys(layout: &Topology) -> Arc<[HotKey]> {
     let of_apps = of_apps.map(|(place, key)| (&layout.caches[place], key));
     let accounts = (0..bank::ACCOUNTS).map(|account| (bank::cache_of(layout, account), bank::key_of(account)));
     let keys = of_apps.chain(accounts);
-    keys.map(|(cache, key)| HotKey { cache: cache.id, slot: Slot::of(&key), key, is_strong: cache.strong }).collect()
+    keys.map(|(cache, key)| {
+        let (target, slot) = (Target::key(cache.id, &key), Slot::of(&key));
+        HotKey { cache: cache.id, key, target, slot, is_strong: cache.strong }
+    })
+    .collect()
 }
 
 /// Checks what one member sends while it is the active.

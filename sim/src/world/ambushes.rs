@@ -4,8 +4,8 @@ use terrace_proto::Slot;
 
 use super::{Pod, SECOND, SIDECARS, World, faults::end};
 use crate::{
-    app::{COUNTER, key_bytes},
-    history::{Cache, Kind},
+    app::{COLD_KEYS, COUNTER, key_bytes},
+    history::{Cache, Kind, Verdict},
     network::{MS, Time},
 };
 
@@ -25,14 +25,28 @@ pub enum Ambush {
     LostMirrors,
     /// A sidecar commits after one whose clock is an hour ahead.
     FastClock,
+    /// A put kills every active that receives it.
+    DeadlyCall,
+    /// The mirrors die while writes that `min_mirrors` guards wait for their disks.
+    StalledDisks,
+    /// A member of an older release asks to join, while an arbiter of that release has dropped the feature level.
+    OlderJoiner,
 }
 
 impl Ambush {
     /// A seed that has `min_mirrors` leaves 3 when divided by 4.
     pub fn of(seed: u64) -> Option<Self> {
-        [Self::Promotion, Self::Eviction, Self::LostLock, Self::LostMirrors, Self::FastClock]
-            .get(seed as usize % 8)
-            .copied()
+        match seed % 16 {
+            0 | 8 => Some(Self::Promotion),
+            1 | 9 => Some(Self::Eviction),
+            2 | 10 => Some(Self::LostLock),
+            3 | 11 => Some(Self::LostMirrors),
+            4 | 12 => Some(Self::FastClock),
+            5 => Some(Self::DeadlyCall),
+            7 => Some(Self::StalledDisks),
+            15 => Some(Self::OlderJoiner),
+            _ => None,
+        }
     }
 }
 
@@ -69,14 +83,29 @@ impl World<'_> {
                 });
             }
             Ambush::LostMirrors => {
-                self.end_members(stripe, Some(self.active_of(stripe)), true);
-                let back_at = self.network.now + 3 * SECOND;
-                self.pods.iter_mut().filter_map(|pod| pod.as_mut().err()).for_each(|(at, _)| *at = back_at);
+                self.end_mirrors(stripe);
                 self.wait(20 * MS);
                 self.call_every_key(RIVAL, Kind::Put, Cache::Strong);
+                (0..SIDECARS)
+                    .for_each(|it| self.with_app(it, |app, scene| app.call(scene, Kind::Clear, Cache::Eventual, None)));
                 self.wait(3 * SECOND);
             }
             Ambush::FastClock => self.commit_behind_a_fast_clock(),
+            Ambush::DeadlyCall => {
+                let is_on_first = |&key: &u16| self.arbiter.record().stripe_of(Slot::of(&key_bytes(key))) == 0;
+                let key = (COLD_KEYS..).find(is_on_first).expect("the stripe has slots");
+                self.with_app(VICTIM, |app, scene| app.put_deadly_value(scene, key));
+                self.run_until("the deadly call had failed", |world| world.sidecars[VICTIM].routing.router.is_idle());
+            }
+            Ambush::StalledDisks => self.lose_mirrors_with_stalled_disks(stripe),
+            Ambush::OlderJoiner => {
+                let (active, now) = (self.active_of(stripe), self.network.now);
+                self.roll_arbiter_back(now + 2 * SECOND);
+                self.wait(SECOND);
+                let is_mirror = |&host: &usize| self.stripes[host] == stripe && host != active;
+                self.replace_with_older((0..self.pods.len()).find(is_mirror).expect("a stripe has two members"));
+                self.wait(SECOND);
+            }
         }
         self.network.calm = false;
     }
@@ -92,6 +121,33 @@ impl World<'_> {
         for host in (0..self.pods.len()).filter(|&host| self.stripes[host] == stripe && Some(host) != except) {
             end(&mut self.rng, &mut self.network, &mut self.pods[host], silently, self.coverage);
         }
+    }
+
+    /// Silently, and for three seconds.
+    fn end_mirrors(&mut self, stripe: u32) {
+        self.end_members(stripe, Some(self.active_of(stripe)), true);
+        let back_at = self.network.now + 3 * SECOND;
+        self.pods.iter_mut().filter_map(|pod| pod.as_mut().err()).for_each(|(at, _)| *at = back_at);
+    }
+
+    fn lose_mirrors_with_stalled_disks(&mut self, stripe: u32) {
+        let (active, first, now) = (self.active_of(stripe), self.history.calls.len(), self.network.now);
+        let mirrors = (0..self.pods.len()).filter(|&host| self.stripes[host] == stripe && host != active);
+        for host in mirrors {
+            self.pods[host].iter_mut().for_each(|mirror| mirror.stalled_disk_until = now + SECOND);
+        }
+        for cache in [Cache::Strong, Cache::Eventual]
+            .into_iter()
+            .filter(|&it| self.layout.caches[it as usize].is_synced())
+            .collect::<Vec<_>>()
+        {
+            self.with_app(RIVAL, |app, scene| app.call(scene, Kind::Put, cache, Some(0)));
+        }
+        self.wait(100 * MS);
+        self.end_mirrors(stripe);
+        self.wait(3 * SECOND - 100 * MS);
+        let acknowledged = self.history.calls[first..].iter().find(|put| put.verdict() == Some(Verdict::Done));
+        assert!(acknowledged.is_none(), "a write was acknowledged that no mirror's disk has: {acknowledged:?}");
     }
 
     fn cut_off_a_reader(&mut self, cache: Cache) {

@@ -3,7 +3,7 @@
 use terrace_proto::{FEATURE_LEVEL, SlotSet, internal::Topology};
 
 use super::{Pod, World, faults::end};
-use crate::{app::key_bytes, history::Verdict, network::Time};
+use crate::{history::Verdict, invariants::Monitor, member::Member, network::Time};
 
 /// A time in which the stripes of these slots had one running member at most.
 pub struct Shortage {
@@ -35,11 +35,8 @@ impl World<'_> {
         let all_know = self.pods.iter().flatten().all(|it| it.node.feature_level() > 0 || it.me.newest_level == 0);
         let have_actives = record.stripes.iter().all(|stripe| stripe.active.is_some()) && !record.is_resharding();
         if !self.network.calm && all_know && have_actives && self.rng.u32(..300) == 0 {
-            if self.level_known_in == 0 {
-                self.level_known_in = record.last_epoch;
-            }
-            self.arbiter.roll_back(now + self.rng.u64(..3 * super::SECOND));
-            *self.coverage.entry("older arbiters").or_default() += 1;
+            let until = now + self.rng.u64(..3 * super::SECOND);
+            self.roll_arbiter_back(until);
         }
         let Self { rng, network, pods, coverage, arbiter, .. } = self;
         for pod in pods.iter_mut().filter(|pod| is_older(pod)) {
@@ -48,6 +45,21 @@ impl World<'_> {
                 end(rng, network, pod, false, coverage);
             }
         }
+    }
+
+    pub(super) fn roll_arbiter_back(&mut self, until: Time) {
+        if self.level_known_in == 0 {
+            self.level_known_in = self.arbiter.record().last_epoch;
+        }
+        self.arbiter.roll_back(until);
+        *self.coverage.entry("older arbiters").or_default() += 1;
+    }
+
+    pub(super) fn replace_with_older(&mut self, host: usize) {
+        let Self { rng, network, pods, stripes, coverage, hot_keys, .. } = self;
+        end(rng, network, &mut pods[host], false, coverage);
+        let disk = pods[host].as_mut().err().and_then(|(_, disk)| disk.take());
+        pods[host] = Ok(Member::start(rng, network, host, stripes[host], disk, 0, Monitor::new(hot_keys.clone())));
     }
 
     /// The level of the next member to start.
@@ -60,11 +72,7 @@ impl World<'_> {
     pub(super) fn check_min_mirrors(&self) {
         let writes = self.history.calls.iter().filter(|it| it.kind.is_write() && it.verdict() == Some(Verdict::Done));
         for call in writes.filter(|call| self.layout.caches[call.cache as usize].min_mirrors > 0) {
-            let covers = |it: &Shortage| {
-                it.from < call.started.0
-                    && call.ended.0 < it.until
-                    && call.key.is_some_and(|key| it.slots.has_key(&key_bytes(key)))
-            };
+            let covers = |it: &Shortage| it.from < call.started.0 && call.ended.0 < it.until && call.reaches(it.slots);
             assert!(!self.shortages.iter().any(covers), "a write was acknowledged without a mirror: {call:?}");
         }
     }

@@ -8,6 +8,8 @@ mod faults;
 mod invariants;
 mod levels;
 mod setup;
+#[cfg(test)]
+mod tests;
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -56,6 +58,8 @@ pub struct World<'a> {
     /// The last epoch before an arbiter first dropped the feature level.
     level_known_in: u64,
     has_resharded: bool,
+    /// The members that the deadly call has killed.
+    crashes: u32,
     hot_keys: Arc<[HotKey]>,
     digests: Digests,
     /// How many have been compared with a stripe's.
@@ -162,6 +166,12 @@ impl<'a> World<'a> {
                 Err(_) if is_removed => {}
                 Ok(_) if is_removed && rng.u32(..100) == 0 => {
                     *coverage.entry("members of removed stripes").or_default() += 1;
+                    end(rng, network, pod, false, coverage);
+                }
+                Ok(member) if member.has_crashed => {
+                    self.crashes += 1;
+                    assert!(self.crashes <= 2, "one call has killed three actives");
+                    *coverage.entry("deadly calls").or_default() += 1;
                     end(rng, network, pod, false, coverage);
                 }
                 Ok(member) if member.exited => end(rng, network, pod, false, coverage),
@@ -295,54 +305,6 @@ impl<'a> World<'a> {
         for call in &self.history.calls[calls..] {
             let is_prompt = call.ended.0 - started < 450 * MS;
             assert!(is_prompt && (call.verdict().is_some() || call.hurried), "a call stalled after healing: {call:?}");
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::{super::history::Answer, *};
-
-    /// Repeats a call on one key of the Eventual cache until it is done, and returns the version.
-    fn call(world: &mut World, sidecar: usize, kind: Kind) -> u64 {
-        loop {
-            world.with_app(sidecar, |app, scene| app.call(scene, kind, Cache::Eventual, Some(3)));
-            world.run_for(SECOND / 4);
-            if let Some(Answer::Given { version: version @ 1.., .. }) = world.history.calls.last().map(|it| it.answer) {
-                return version;
-            }
-        }
-    }
-
-    fn has_copy(world: &World) -> bool {
-        let cache = world.layout.caches[Cache::Eventual as usize].id;
-        world.sidecars[1].leased_answer(world.network.now, cache, &crate::app::key_bytes(3)).is_some()
-    }
-
-    #[test]
-    fn a_copy_lasts_minutes_into_a_bulk_load_but_not_five() {
-        let mut coverage = Coverage::new();
-        let has_copies = |&seed: &u64| {
-            let world = World::new(Rng::with_seed(seed), &mut coverage);
-            let cache = &world.layout.caches[Cache::Eventual as usize];
-            cache.near_bytes > 0 && !cache.is_replicated()
-        };
-        let seed = (1..).find(has_copies).unwrap();
-        let mut world = World::new(Rng::with_seed(seed), &mut coverage);
-        world.heal();
-        world.with_app(0, |app, scene| app.switch_load(scene, Cache::Eventual, true));
-        // The value of the first call is too large for a small near cache.
-        call(&mut world, 0, Kind::Put);
-        for _ in 0..2 {
-            let old = call(&mut world, 0, Kind::Put);
-            while call(&mut world, 1, Kind::Get) < old {}
-            // Not every kind of get leaves a copy.
-            let is_kept = (0..100).any(|_| call(&mut world, 1, Kind::Get) == old && has_copy(&world));
-            assert!(is_kept, "seed {seed} keeps no copy");
-            let (new, written) = (call(&mut world, 0, Kind::Put), world.network.now);
-            while call(&mut world, 1, Kind::Get) < new && world.network.now - written < 300 * SECOND {}
-            let stale_for = world.network.now - written;
-            assert!((60 * SECOND..300 * SECOND).contains(&stale_for), "seed {seed}: {stale_for}");
         }
     }
 }

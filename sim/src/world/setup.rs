@@ -65,7 +65,7 @@ impl<'a> World<'a> {
             ..caches[0].clone()
         }));
         caches.extend(rows::CACHES.map(|cache| cache.settings(&mut rng, &caches[0])));
-        let has_disks = rng.bool();
+        let has_disks = rng.bool() || ambush == Some(Ambush::StalledDisks);
         for (place, cache) in caches.iter_mut().enumerate().filter(|(_, cache)| has_disks && !cache.holds_hashes()) {
             if place > 3 {
                 cache.set_placement(Placement::Partitioned);
@@ -111,6 +111,7 @@ impl<'a> World<'a> {
                 .collect(),
             books: Arc::default(),
             has_resharded: false,
+            crashes: 0,
             hot_keys: hot_keys(&layout),
             digests: Digests::default(),
             leased_answers: 0,

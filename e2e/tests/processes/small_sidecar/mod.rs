@@ -5,7 +5,11 @@ mod rude;
 use std::{cell::Cell, time::Duration};
 
 use futures::{FutureExt, future::join_all};
-use terrace_e2e::{Client, Dev, eventually, process::memory, rounds};
+use terrace_e2e::{
+    Client, Dev, eventually,
+    process::{Signal, is_running, memory},
+    rounds,
+};
 use terrace_proto::v1::{GetAllRequest, NewEntry, PutAllRequest, key_result, lock_response::Event};
 use tokio::time::sleep;
 use tonic::Code;
@@ -105,4 +109,44 @@ async fn the_largest_batch_follows_the_limit_and_the_default_limit_takes_any() {
         results.iter().all(|it| matches!(&it.response, Some(key_result::Response::Get(get)) if get.entry.is_some()))
     );
     assert_within(&dev, dev.pid("sidecar-0"), 288 << 20).await;
+}
+
+#[tokio::test]
+async fn batches_that_together_pass_the_memory_for_replies_take_turns() {
+    let (dev, client) = start(288 << 20).await;
+    let keys: Vec<_> = (0..50_u8).map(|number| bytes::Bytes::from(vec![number])).collect();
+    for key in &keys {
+        client.put(key, vec![1; 1 << 20]).await.unwrap();
+    }
+    let get = GetAllRequest { cache: "default".into(), keys, ..Default::default() };
+    let get_all = async |_| {
+        let mut grpc = dev.client(0, "default").await.grpc().max_decoding_message_size(usize::MAX);
+        let results = grpc.get_all(get.clone()).await.unwrap().into_inner().results;
+        results
+            .iter()
+            .filter(|it| matches!(&it.response, Some(key_result::Response::Get(get)) if get.entry.is_some()))
+            .count()
+    };
+    assert_eq!(join_all((0..3).map(get_all)).await, [50; 3]);
+    assert_within(&dev, dev.pid("sidecar-0"), 288 << 20).await;
+}
+
+#[tokio::test]
+async fn more_connections_than_file_descriptors_cost_no_lock_and_no_failover() {
+    let dev = Dev::start("{caches: [{name: default, nonstop: {writeTimeout: 30s}}]}", 1).await;
+    let first = dev.pid("sidecar-0");
+    dev.limit_descriptors(128);
+    dev.signal("sidecar-0", Signal::SIGKILL);
+    eventually("the sidecar has ended", async || (!is_running(first)).then_some(())).await;
+    let connect = async || Client::connect(&dev.grpc(0), "default").await.ok();
+    let polite = eventually("the sidecar is back", connect).await;
+    let mut lock = polite.lock(polite.acquire_request("job")).await.unwrap();
+
+    let _open = rude::idle_connections(&dev).await;
+    assert!(std::fs::read_dir(format!("/proc/{}/fd", dev.pid("sidecar-0"))).unwrap().count() < 128);
+    // The sidecar needs new sockets of its own now.
+    dev.signal(&dev.whole_after(0, 0).await.active.unwrap().name, Signal::SIGKILL);
+    polite.put("key", "value").await.unwrap();
+    assert!(matches!(lock.keep_alive().await.unwrap(), Event::Renewed(_)));
+    assert_eq!(dev.client(0, "default").await.get("key").await.unwrap().unwrap(), "value");
 }

@@ -42,6 +42,8 @@ pub struct Call<T> {
     pub failure: Failure,
     /// The ticket with which it was told that there is nothing for it yet. Its caller gets that once there may be.
     pub pending: Option<u64>,
+    /// The size of its reply, if the stripe has had no room for that.
+    pub reply_bytes: u32,
     /// The stripe that its caller has named. Without one it follows its slot.
     pub pinned: Option<u32>,
     /// It is not known yet whether this stripe has, or had, the last word on it.
@@ -71,6 +73,7 @@ impl<T> Call<T> {
             patience: Duration::MAX,
             failure: Failure::NotApplied,
             pending: None,
+            reply_bytes: 0,
             pinned: None,
             is_redirected: false,
             has_seen_move: false,
@@ -113,6 +116,17 @@ impl<T> Call<T> {
     /// Whether later calls on its key stay behind it.
     pub fn leads(&self) -> bool {
         self.keeps_order && self.is_write()
+    }
+
+    /// Whether its reply is known to be large, and has no memory set aside.
+    pub fn lacks_room(&self) -> bool {
+        self.reply_bytes > 0 && self.operation.reply_room == 0
+    }
+
+    /// Whether its reply may be large, and the stripe will send it all the same.
+    pub fn is_unpaced(&self) -> bool {
+        let returns_previous = || self.operation.key_op().and_then(KeyOp::terms).is_some_and(|it| it.returns_previous);
+        self.is_write() && self.operation.access().is_fenced() && returns_previous()
     }
 
     pub fn is_plain_clear(&self) -> bool {

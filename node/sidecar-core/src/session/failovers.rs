@@ -5,6 +5,7 @@
 
 use std::{mem::take, time::Duration};
 
+use terrace_mutant::Mutant;
 use terrace_proto::internal::Stripe;
 
 use super::{
@@ -16,7 +17,7 @@ const MOST_LOST_ACTIVES: u8 = 2;
 
 impl<T> Call<T> {
     pub fn is_suspect(&self) -> bool {
-        self.lost_actives >= MOST_LOST_ACTIVES
+        self.lost_actives >= MOST_LOST_ACTIVES && !Mutant::ReplaysDeadlyCall.is_planted()
     }
 }
 

@@ -169,7 +169,7 @@ impl<T> Session<T> {
             let is_behind = |call: &Call<T>| call.keeps_order && deferred.contains_key(&call.target);
             for mut call in self.queue.extract(|call| is_behind(call).then_some(Caller::Pulled)) {
                 call.defer(deferred[&call.target]);
-                self.waiting.park(call);
+                self.park(call);
             }
         }
         let noted = batch.notices.into_iter().try_for_each(|notice| self.on_notice(now, notice));
@@ -199,11 +199,17 @@ impl<T> Session<T> {
             return Ok(());
         }
         let Response { reply, hold } = wire::decode_response(&call.operation.command, outcome)?;
-        let call = self.queue.pop_sent().ok_or(LinkError::OutOfOrder)?;
-        if let Err(Refusal::Retry(cause)) = reply
-            && call.leads()
-        {
-            deferred.entry(call.target).or_insert(cause);
+        let mut call = self.queue.pop_sent().ok_or(LinkError::OutOfOrder)?;
+        if let Err(Refusal::Retry(cause)) = reply {
+            // The stripe tells those behind a paced write that they wait for a recall.
+            if let Some(&first @ WaitOn::Room { .. }) = deferred.get(&call.target).filter(|_| call.keeps_order) {
+                call.defer(first);
+                self.park(call);
+                return Ok(());
+            }
+            if call.leads() {
+                deferred.entry(call.target).or_insert(cause);
+            }
         }
         match hold {
             Some(until) => self.queue.hold(call, reply, until),
@@ -243,10 +249,10 @@ impl<T> Session<T> {
                 call.defer(cause);
                 call.pending = if let WaitOn::News { ticket } = cause { Some(ticket) } else { None };
                 if let WaitOn::Room { bytes } = cause {
-                    return self.await_room(now, call, bytes);
+                    return self.await_room(now, Call { reply_bytes: bytes, ..call });
                 }
                 let gives_up = call.is_plain_clear() && cause == WaitOn::Lock;
-                return if gives_up { self.fail(now, call) } else { self.waiting.park(call) };
+                return if gives_up { self.fail(now, call) } else { self.park(call) };
             }
             (Caller::App(_), Err(Refusal::Failed(Fault::Forgotten))) => return self.fail(now, call),
             (Caller::App(_), Ok(Output::Read(read))) if call.is_get() => {

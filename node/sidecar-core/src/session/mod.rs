@@ -253,8 +253,9 @@ impl<T> Session<T> {
                 waiting => waiting,
             };
         let is_full = bytes + call.weight() > self.capacity && bytes > self.capacity / 8;
-        let is_in_the_way =
-            call.weight() >= SMALL_CALL && self.queue.unanswered_bytes() >= BULK_AHEAD && self.silence(now) < OWN_PAUSE;
+        let is_bulk = (call.weight() >= SMALL_CALL && self.queue.unanswered_bytes() >= BULK_AHEAD)
+            || (call.is_unpaced() && self.has_most_unpaced());
+        let is_in_the_way = is_bulk && self.silence(now) < OWN_PAUSE;
         if !has_room
             && (is_full || is_in_the_way)
             && let Caller::App(caller) = call.caller
@@ -364,7 +365,13 @@ impl<T> Session<T> {
             // locked key would be taken for one that the stripe has not answered.
             let is_late = (call.is_write() || call.failure == Failure::Locked)
                 && call.deadline.saturating_sub(now) < call.deadline.saturating_sub(call.submitted) / 20;
-            if is_late || call.pending.is_some() { self.fail(now, call) } else { self.enqueue(now, call) }
+            if is_late || call.pending.is_some() {
+                self.fail(now, call);
+            } else if call.lacks_room() && !call.is_write() {
+                self.await_room(now, Call { failure: Failure::NoRoom, ..call });
+            } else {
+                self.enqueue(now, call);
+            }
         }
     }
 

@@ -20,6 +20,8 @@ pub struct Waiting<T> {
     behind_clear: BTreeMap<u64, VecDeque<Call<T>>>,
     /// The keys on which a read has lately joined a write that waits for disks or mirrors.
     holding_up_reads: BTreeSet<Target>,
+    /// Those on which a call has lately joined a write that waits for room.
+    holding_up_for_room: BTreeSet<Target>,
     /// They do not count towards `bytes`.
     pub lanes: Lanes<T>,
     bytes: usize,
@@ -32,6 +34,7 @@ impl<T> Waiting<T> {
             led: BTreeMap::new(),
             behind_clear: BTreeMap::new(),
             holding_up_reads: BTreeSet::new(),
+            holding_up_for_room: BTreeSet::new(),
             lanes: Lanes::new(),
             bytes: 0,
         }
@@ -94,6 +97,9 @@ impl<T> Waiting<T> {
             call.operation.own_bytes();
         }
         self.bytes += call.weight();
+        if self.leader(&call) == Some(Failure::NoRoom) {
+            self.holding_up_for_room.insert(call.target);
+        }
         if call.leads() {
             self.led.insert(call.target, call.failure);
         } else if self.leader(&call) == Some(Failure::AwaitsDisk) {
@@ -122,8 +128,21 @@ impl<T> Waiting<T> {
         calls
     }
 
-    pub fn first_write(&mut self, target: Target) -> Option<&mut Call<T>> {
-        self.parked.get_mut(&target)?.iter_mut().find(|call| call.leads())
+    /// A target whose write waits for room, and has a later clear or another caller's call behind it.
+    pub fn next_in_the_way(&mut self, caller: impl Fn(&Call<T>) -> u64) -> Option<Target> {
+        while let Some(target) = self.holding_up_for_room.pop_first() {
+            let mut calls = self.parked.get(&target).into_iter().flatten().skip_while(|call| !call.leads());
+            if calls.next().is_some_and(|write| calls.any(|later| caller(later) != caller(write))) {
+                return Some(target);
+            }
+        }
+        let mut led = self.behind_clear.keys().flat_map(|&cache| self.led.range(Target::cache(cache).span()));
+        led.find(|&(_, &failure)| failure == Failure::NoRoom).map(|(&target, _)| target)
+    }
+
+    /// The first write of a target, if it waits for room.
+    pub fn paced_write(&mut self, target: Target) -> Option<&mut Call<T>> {
+        self.parked.get_mut(&target)?.iter_mut().find(|call| call.leads()).filter(|write| write.lacks_room())
     }
 
     /// Its target has to be resumed next.

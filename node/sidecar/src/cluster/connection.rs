@@ -143,7 +143,7 @@ fn outbound(sessions: Arc<Sessions>, attach: Attach) -> impl FnMut(&mut Context)
 async fn receive(shared: &Shared, frames: &mut Streaming<Frame>) -> Result<(ToSidecar, bool), Unreachable> {
     let (message, memory) = (Incoming::start(frames).await?.finish(frames).await?, &shared.memory);
     let size = message.len();
-    memory.on_input(size);
+    memory.on_allocated(size);
     if size <= FREE_MESSAGE {
         return Ok((wire::decode(message)?, true));
     }

@@ -1,7 +1,8 @@
 //! Routes calls to the stripes of one cluster.
 
 mod backing;
-mod bulk;
+mod batch;
+mod bulk_load;
 mod caller;
 mod catalog;
 mod connection;

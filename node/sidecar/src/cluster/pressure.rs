@@ -60,8 +60,9 @@ impl Cluster {
     }
 }
 
+/// For a sidecar that shares its cgroup, as one inside an app does.
 pub async fn watch(shared: Arc<Shared>) {
-    let Some(cgroup) = Cgroup::find(Path::new("/")) else { return };
+    let Some(cgroup) = Cgroup::find(Path::new("/")).filter(|_| !shared.memory.covers_container()) else { return };
     loop {
         sleep(INTERVAL).await;
         cgroup.read().into_iter().for_each(|reading| _ = shared.govern(0, reading));

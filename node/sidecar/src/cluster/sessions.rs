@@ -93,7 +93,9 @@ impl Sessions {
         self.with_all(|State { router, lines, .. }, now| {
             router.follow(now, topology);
             for index in lines.len() as u32..router.sessions.len() as u32 {
-                router.sessions[index as usize].pacing.identify = |pending| pending.caller.id();
+                let pacing = &mut router.sessions[index as usize].pacing;
+                pacing.identify = |pending| pending.caller.id();
+                pacing.release = |pending| pending.reserved = None;
                 let earlier_tick = lines.push_mut(Line::default()).earlier_tick.clone();
                 let connection = connection::maintain(shared.clone(), self.clone(), index);
                 tokio::spawn(self.retired.clone().run_until_cancelled_owned(connection));

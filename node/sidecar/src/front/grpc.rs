@@ -139,7 +139,7 @@ impl Service {
         Ok(response)
     }
 
-    async fn bulk<I, T: prost::Message>(
+    async fn write_all<I, T: prost::Message>(
         &self,
         (limit, call): (Option<Duration>, Option<Arc<OpenCall>>),
         (cache, transaction): (String, String),
@@ -149,7 +149,15 @@ impl Service {
     ) -> Unary<T> {
         call.iter().for_each(|call| call.add_weight(items.len() * CALL_BYTES));
         let requests = items.into_iter().map(|item| ask((cache.clone(), transaction.clone()), item));
-        let results = self.cluster.call_all(&cache, &transaction, requests, limit).await?;
+        self.respond_to_all(call, self.cluster.write_all(&cache, &transaction, requests, limit).await?, wrap).await
+    }
+
+    async fn respond_to_all<T: prost::Message>(
+        &self,
+        call: Option<Arc<OpenCall>>,
+        results: Vec<v1::KeyResult>,
+        wrap: fn(Vec<v1::KeyResult>) -> T,
+    ) -> Unary<T> {
         let degraded = results.iter().any(|result| match &result.response {
             Some(key_result::Response::Get(get)) => get.degraded,
             Some(key_result::Response::Put(put)) => put.degraded,
@@ -211,16 +219,13 @@ impl cache_service_server::CacheService for Service {
     }
 
     async fn get_all(&self, request: Request<v1::GetAllRequest>) -> Unary<v1::GetAllResponse> {
-        let (terms, v1::GetAllRequest { cache, transaction, keys, context, bypass_loader }) =
-            ((deadline(&request), open_call(&request)), request.into_inner());
-        let get = |(cache, transaction), key: Bytes| {
-            let context = context.clone();
-            (
-                key.clone(),
-                Ask::Get(v1::GetRequest { cache, key, transaction, context, bypass_loader, ..Default::default() }),
-            )
-        };
-        self.bulk(terms, (cache, transaction), keys, get, |results| v1::GetAllResponse { results }).await
+        let (limit, call) = (deadline(&request), open_call(&request));
+        let v1::GetAllRequest { cache, transaction, keys, context, bypass_loader } = request.into_inner();
+        call.iter().for_each(|call| call.add_weight(keys.len() * CALL_BYTES));
+        let like = v1::GetRequest { cache, transaction, context, bypass_loader, ..Default::default() };
+        let get = |key| Ask::Get(v1::GetRequest { key, ..like.clone() });
+        let results = self.cluster.get_all(&like.cache, &like.transaction, keys, get, limit).await?;
+        self.respond_to_all(call, results, |results| v1::GetAllResponse { results }).await
     }
 
     async fn put_all(&self, request: Request<v1::PutAllRequest>) -> Unary<v1::PutAllResponse> {
@@ -240,7 +245,7 @@ impl cache_service_server::CacheService for Service {
             };
             (put.key.clone(), Ask::Put(put))
         };
-        self.bulk(terms, (cache, transaction), entries, put, |results| v1::PutAllResponse { results }).await
+        self.write_all(terms, (cache, transaction), entries, put, |results| v1::PutAllResponse { results }).await
     }
 
     async fn remove_all(&self, request: Request<v1::RemoveAllRequest>) -> Unary<v1::RemoveAllResponse> {
@@ -249,7 +254,7 @@ impl cache_service_server::CacheService for Service {
         let remove = |(cache, transaction), key: Bytes| {
             (key.clone(), Ask::Remove(v1::RemoveRequest { cache, key, transaction, writer, ..Default::default() }))
         };
-        self.bulk(terms, (cache, transaction), keys, remove, |results| v1::RemoveAllResponse { results }).await
+        self.write_all(terms, (cache, transaction), keys, remove, |results| v1::RemoveAllResponse { results }).await
     }
 
     async fn remove_group(&self, request: Request<v1::RemoveGroupRequest>) -> Unary<v1::RemoveGroupResponse> {

@@ -7,6 +7,7 @@ mod http;
 mod loads;
 mod locks;
 mod pipeline;
+mod shape;
 mod tally;
 mod transactions;
 mod watchdog;

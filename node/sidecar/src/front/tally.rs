@@ -20,6 +20,7 @@ use terrace_runtime::{
     wire::counted,
 };
 
+use super::shape::Shape;
 use crate::Memory;
 
 /// What a call allocates before it has read anything.
@@ -28,7 +29,6 @@ const NEW_CALL_BYTES: usize = 4 * KIB;
 const FEW_CALLS: usize = 16;
 /// A longer part of a response keeps its call open until it has left.
 const SHORT_FRAME: usize = KIB;
-const STREAMS: [&str; 6] = ["Pipeline", "Lock", "Serve", "LoadOnce", "Watch", "ListFailedWrites"];
 
 /// On a response that is not encoded yet.
 #[derive(Clone, Copy)]
@@ -37,14 +37,14 @@ pub struct ResponseBytes(pub usize);
 fn is_stream(path: &str) -> bool {
     match path.strip_prefix("/v1/caches/") {
         Some(rest) => rest.split_once('/').is_some_and(|(_, rest)| rest == "watch"),
-        None => path.rsplit('/').next().is_some_and(|method| STREAMS.contains(&method)),
+        None => Shape::of(path) != Shape::Unary,
     }
 }
 
 /// Middleware. It gives each request that has a connection an `Arc<OpenCall>` as an extension.
 pub async fn tally(State(memory): State<Arc<Memory>>, mut request: Request, next: Next) -> Response {
     let Some(connection) = request.extensions_mut().remove::<Arc<Connection>>() else { return next.run(request).await };
-    memory.on_input(NEW_CALL_BYTES);
+    memory.on_allocated(NEW_CALL_BYTES);
     // Only gRPC has several at once.
     if connection.calls() >= FEW_CALLS
         && let Err(error) = memory.check()

@@ -50,6 +50,8 @@ pub struct Memory {
     pub(crate) replies: Arc<Replies>,
     /// Notified when memory has become critical, or somebody needs more than there is.
     pub(crate) alarm: Notify,
+    /// Held by the one batch of gets that keeps its values in a shortage.
+    pub(crate) batch_turn: tokio::sync::Mutex<()>,
     resident: Option<Resident>,
     /// Only if the container has nothing but this process.
     container: Option<Cgroup>,
@@ -90,6 +92,7 @@ impl Memory {
             budget,
             replies: Arc::new(Replies::new(budget.replies)),
             alarm: Notify::new(),
+            batch_turn: tokio::sync::Mutex::new(()),
             resident,
             container,
             is_limited: limit < usize::MAX,
@@ -107,6 +110,11 @@ impl Memory {
 
     pub(crate) fn is_measured(&self) -> bool {
         self.resident.is_some()
+    }
+
+    /// Whether [`Self::reading`] covers all that its cgroup has.
+    pub(crate) fn covers_container(&self) -> bool {
+        self.is_measured() && self.container.is_some()
     }
 
     fn resident(&self) -> usize {
@@ -138,6 +146,13 @@ impl Memory {
         }
         self.alarm.notify_one();
         if self.is_desperate() { Pause::All } else { Pause::Heavy }
+    }
+
+    /// The same, for what does not come from a caller's socket. The next socket that is read learns of a pause.
+    pub(crate) fn on_allocated(&self, bytes: usize) {
+        if !matches!(self.on_input(bytes), Pause::None) {
+            self.unmeasured.store(MEASURED_BYTES, Relaxed);
+        }
     }
 
     /// By the latest measurement.

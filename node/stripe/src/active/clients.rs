@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use terrace_model::{Operation, wire};
+use terrace_mutant::Mutant;
 use terrace_proto::{
     internal::{
-        Attach, Attached, Branch, Notice, Operations, Outcome, Outcomes, Recall, ToSidecar, notice::News,
+        self, Attach, Attached, Branch, Notice, Operations, Outcome, Outcomes, Recall, ToSidecar, notice::News,
         recall::Purpose, to_sidecar,
     },
     limits::{MESSAGE_TARGET, MIB},
@@ -49,7 +50,8 @@ pub struct Client {
     /// Whether the replicated state has the session.
     pub is_known: bool,
     pub greeting: Greeting,
-    pub inbox: VecDeque<Result<Operation, wire::Unknown>>,
+    /// Of an operation that cannot be read, only the sequence is kept.
+    pub inbox: VecDeque<Result<Operation, u64>>,
     /// Each item waits for its barrier. Outcomes and notices share the queue, so a
     /// recall never overtakes the read that it belongs to.
     outbox: VecDeque<(u64, Item)>,
@@ -151,7 +153,11 @@ impl Clients {
             Some(client) if client.greeting == Greeting::Sent && client.inbox.is_empty() => {
                 client.sender.set_low_watermark(batch.low_watermark, batch.heard_below);
                 client.sender.pacing.on_batch(batch.pacing);
-                client.inbox = batch.operations.into_iter().map(wire::decode_operation).collect();
+                let decode = |message: internal::Operation| {
+                    let sequence = message.sequence;
+                    wire::decode_operation(message).map_err(|_| sequence)
+                };
+                client.inbox = batch.operations.into_iter().map(decode).collect();
                 self.runnable.push_back(link);
                 Some(client.sender.session)
             }
@@ -211,9 +217,12 @@ impl Clients {
         self.by_link.keys().for_each(|&link| cx.refuse(link, reason));
     }
 
-    /// Has the sidecars send again whatever they have not heard of past `commit`.
+    /// Has the sidecars send again whatever they have not heard of past `commit`, or hold back for the disks.
     pub fn cut_off_uncommitted(&mut self, cx: &mut Context, commit: u64) {
-        let waits = |client: &Client| client.outbox.iter().any(|&(barrier, _)| barrier > commit);
+        let waits = |client: &Client| {
+            client.outbox.iter().any(|&(barrier, _)| barrier > commit)
+                || (!client.held.is_empty() && !Mutant::ReleasesAfterDrop.is_planted())
+        };
         self.cut_off_where(cx, waits, "a mirror was dropped while writes were in flight");
     }
 

@@ -9,7 +9,7 @@ mod moves;
 use std::{collections::VecDeque, time::Duration};
 
 use bytes::Bytes;
-use terrace_model::{Fault, LogPosition, Operation, Output, Read, Response, wire};
+use terrace_model::{LogPosition, Operation, Output, Read, wire};
 use terrace_mutant::Mutant;
 use terrace_proto::internal::{
     Attach, Attachment, Change, DedupRecord, OpenSession, Operations, Record, change::Kind, record::Effect,
@@ -366,7 +366,7 @@ impl Active {
                 ran += 1;
                 let (LogPosition(barrier), response) = match operation {
                     Ok(operation) => executor.execute(&mut client.sender, operation),
-                    Err(_) => (LogPosition(0), Response { reply: Err(Fault::Invalid.into()), hold: None }),
+                    Err(sequence) => executor.refuse_unknown(&client.sender, sequence),
                 };
                 // A replica must have a change before its sidecar hears of it. But a recall must not pass a copy.
                 let goes_first = matches!(

@@ -256,6 +256,7 @@ impl Replica {
             }
             Some(Effect::DropKeyLease(key)) => self.drop_key_lease(key),
             Some(Effect::SetQueued(queued)) => {
+                self.longest_value = self.longest_value.max(queued.value.as_ref().map_or(0, |value| value.len()));
                 self.queues.set(queued.clone());
                 self.keep_queued(queued.cache, &queued.key);
             }

@@ -134,7 +134,7 @@ impl Table for CacheList {
     }
 
     fn digest(&self) -> u64 {
-        hash_messages(self.iter())
+        hash_all(self.iter())
     }
 
     fn preamble(&self) -> Option<Effect> {

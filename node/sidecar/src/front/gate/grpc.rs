@@ -17,6 +17,7 @@ use terrace_sidecar_core::Error;
 use tonic::Status;
 
 use super::{Gate, Upload};
+use crate::front::shape::Shape;
 
 /// A flag and a length precede each gRPC message.
 const PREFIX: usize = 5;
@@ -24,7 +25,7 @@ const PREFIX: usize = 5;
 /// Middleware for gRPC. A unary request keeps its share until it is answered, a batch until the next is read.
 pub async fn guard_grpc(State(gate): State<Gate>, request: Request, next: Next) -> Response {
     let method = request.uri().path().rsplit('/').next();
-    let streaming = matches!(method, Some("Pipeline" | "Lock" | "Serve"));
+    let streaming = Shape::of(request.uri().path()) == Shape::StreamsBoth;
     let is_batch = matches!(method, Some("Pipeline" | "GetAll" | "PutAll" | "RemoveAll"));
     let upload = Upload::new(gate, request.extensions());
     let _share = upload.share.clone();

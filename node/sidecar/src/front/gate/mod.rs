@@ -26,6 +26,11 @@ use crate::{Memory, memory::PATIENCE};
 const FREE_REQUEST: usize = 64 * KIB;
 const REMINDER: Duration = Duration::from_millis(100);
 
+/// A request's values are copied, one by one, on their way to the stripe.
+fn copied_bytes(request_bytes: usize) -> usize {
+    request_bytes.min(VALUE_BYTES)
+}
+
 #[derive(Clone)]
 pub struct Gate {
     memory: Arc<Memory>,
@@ -60,8 +65,7 @@ impl Gate {
         let _waiting = self.waiting.subscribe();
         let take = async {
             let share = self.allowance.take(bytes).await;
-            // A request's values are copied, one by one, on their way to the stripe.
-            self.memory.room_for(bytes + if self.is_for_responses { 0 } else { bytes.min(VALUE_BYTES) }).await;
+            self.memory.room_for(bytes + if self.is_for_responses { 0 } else { copied_bytes(bytes) }).await;
             share
         };
         let remind = async {

@@ -4,15 +4,12 @@ use std::{pin::pin, sync::Arc, time::Duration};
 
 use axum::http::Extensions;
 use parking_lot::Mutex;
-use terrace_proto::{
-    limits::{KIB, VALUE_BYTES},
-    v1::ErrorCode,
-};
+use terrace_proto::{limits::KIB, v1::ErrorCode};
 use terrace_runtime::{connections::OpenCall, wire::Share};
 use terrace_sidecar_core::{Error, error::UNCHANGED};
 use tokio::time::{Instant, timeout_at};
 
-use super::{FREE_REQUEST, Gate};
+use super::{FREE_REQUEST, Gate, copied_bytes};
 use crate::memory::Promise;
 
 /// An upload is slow if it brings fewer bytes than this in that time.
@@ -63,7 +60,7 @@ impl Upload {
         self.promise.iter_mut().for_each(|promise| promise.on_arrived(bytes));
         if !had_room && self.has_room_for_all() {
             let share = self.gate.admit(self.size, self.call.as_deref()).await?;
-            *self.share.lock() = share.zip(Some(self.gate.memory.promise_request(self.size.min(VALUE_BYTES))));
+            *self.share.lock() = share.zip(Some(self.gate.memory.promise_request(copied_bytes(self.size))));
             self.promise = Some(self.gate.memory.promise_request(self.size.saturating_sub(self.received)));
             self.start_period();
         } else if self.due.is_some_and(|(_, least)| self.received >= least) {

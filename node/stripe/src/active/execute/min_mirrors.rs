@@ -4,8 +4,8 @@
 //! sidecar's link, and holds the reply to the retry until there are enough mirrors.
 
 use terrace_model::{
-    Access, BranchCommand, BranchOp, Command, KeyCommand, KeyOp, Output, Reply, TransactionOp, WaitOn, WriteStatus,
-    Writer,
+    Access, BranchCommand, BranchOp, Command, KeyCommand, KeyOp, Output, Refusal, Reply, TransactionOp, WaitOn,
+    WriteStatus, Writer,
 };
 use terrace_mutant::Mutant;
 use terrace_proto::internal::{Branch, CacheSettings, Stage};
@@ -55,6 +55,10 @@ impl Executor<'_> {
                 self.repeats_decision(command) && self.transactions_lack_mirrors()
             }
             (_, Some(Ok(output))) => has_needed_mirrors(command, output) && self.write_lacks_mirrors(call),
+            // A clear that has taken effect in this stripe's slots.
+            (_, Some(Err(Refusal::PartlyMoved(_)))) => {
+                self.write_lacks_mirrors(call) && !Mutant::ReplaysPartialClear.is_planted()
+            }
             _ => false,
         };
         awaits && !Mutant::ReplaysWithoutMirrors.is_planted()

@@ -158,6 +158,13 @@ impl Executor<'_> {
         (position, Response { reply, hold })
     }
 
+    /// An active of a later release may have applied such a write before it failed.
+    pub fn refuse_unknown(&self, sender: &Sender, sequence: u64) -> (LogPosition, Response) {
+        let may_be_applied = sequence != 0 && self.replica.sessions.replay(sender.session, sequence).is_some();
+        let fault = if may_be_applied { Fault::Forgotten } else { Fault::Invalid };
+        (LogPosition(0), Response { reply: Err(fault.into()), hold: None })
+    }
+
     fn run(&mut self, call: &Call, operation: Operation, refusal: Option<Refusal>) -> Handled {
         let admitted = refusal.map_or_else(|| self.admit(call, operation), Err);
         admitted.and_then(|admitted| self.handle(call, admitted)).unwrap_or_else(Handled::refused)

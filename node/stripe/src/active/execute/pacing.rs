@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 use terrace_model::{Access, CacheId, KeyOp, Put, WaitOn};
+use terrace_mutant::Mutant;
 use terrace_proto::{
     internal::{self, Outcome},
     limits::{MESSAGE_TARGET, SESSION_WINDOW},
@@ -62,7 +63,8 @@ impl Pacing {
     #[inline]
     pub fn room(&self, set_aside: u32) -> ReplyRoom {
         let bytes = self.terms.map_or(usize::MAX, |terms| {
-            let left = (terms.window_bytes as usize).saturating_sub(self.unheard_bytes);
+            let unheard = if Mutant::OverrunsWindow.is_planted() { 0 } else { self.unheard_bytes };
+            let left = (terms.window_bytes as usize).saturating_sub(unheard);
             left.max(terms.small_bytes.max(set_aside) as usize)
         });
         ReplyRoom { bytes, page_bytes: self.last_page_bytes.max(MESSAGE_TARGET) }
@@ -102,7 +104,7 @@ impl Executor<'_> {
     #[inline]
     pub(super) fn check_reply_room(&self, call: &Call, key: &Bytes, op: &KeyOp) -> Result<(), WaitOn> {
         match call.access {
-            // Nothing would keep the holder's later writes behind it.
+            // Nothing would keep the holder's later writes behind it. The sidecar sends only a few at once.
             Access::Fenced(_) | Access::UnderLease(_) if call.is_write => Ok(()),
             // This spares most reads a second lookup.
             Access::Plain if self.replica.longest_value <= call.reply_room.bytes => Ok(()),

@@ -1,17 +1,10 @@
-//! Calls on many keys, and bulk-load mode.
+//! Bulk-load mode.
 
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
-use terrace_model::{CacheId, CacheOp, Operation, Output};
-use terrace_proto::{
-    limits::BATCH_CALLS,
-    v1::{BulkLoadStatus, ErrorCode, KeyResult, call::Request, key_result, reply::Response},
-};
-use terrace_sidecar_core::{
-    Answer, Error,
-    call::{Call, find_cache, transaction_for},
-};
+use terrace_model::{CacheId, CacheOp, Operation};
+use terrace_proto::v1::{BulkLoadStatus, ErrorCode};
+use terrace_sidecar_core::{Answer, Error, call::find_cache};
 use tokio::time::sleep;
 
 use super::Cluster;
@@ -20,54 +13,6 @@ use super::Cluster;
 const LONGEST_POLL: Duration = Duration::from_millis(100);
 
 impl Cluster {
-    /// Makes a get, put or remove for each key. `limit` shortens the cache's timeout.
-    pub async fn call_all(
-        &self,
-        cache: &str,
-        transaction: &str,
-        requests: impl ExactSizeIterator<Item = (Bytes, Request)>,
-        limit: Option<Duration>,
-    ) -> Result<Vec<KeyResult>, Error> {
-        if requests.len() > BATCH_CALLS {
-            let message = format!("the request has more keys than the limit of {BATCH_CALLS}");
-            return Err(Error::new(ErrorCode::LimitExceeded, message));
-        }
-        let (started, view) = (Instant::now(), self.view_of(cache, limit).await?);
-        transaction_for(find_cache(&view.topology, cache)?, transaction)?;
-        self.memory().room_for_calls(requests.len()).await?;
-        let mut pending = Vec::with_capacity(requests.len());
-        for (key, request) in requests {
-            pending.push(match Call::new(&view.topology, request) {
-                Ok(call) => (key, Ok((call.kind, self.gather(&view, call, started, limit).await))),
-                Err(error) => (key, Err(error)),
-            });
-        }
-
-        let budget = self.memory().budget;
-        let (mut results, mut room) = (Vec::with_capacity(pending.len()), budget.batch);
-        for (key, call) in pending {
-            let result = async {
-                let (kind, answer) = call?;
-                let answer = answer.await?;
-                let value = answer.reply.as_ref().ok().and_then(Output::value);
-                let too_much = || budget.too_large("response");
-                room = room.checked_sub(value.map_or(0, Bytes::len)).ok_or_else(too_much)?;
-                match kind.respond(answer)? {
-                    Response::Get(get) => Ok(key_result::Response::Get(get)),
-                    Response::Put(put) => Ok(key_result::Response::Put(put)),
-                    Response::Remove(remove) => Ok(key_result::Response::Remove(remove)),
-                    _ => Err(Error::invalid("only gets, puts and removes have a result per key")),
-                }
-            };
-            let response = result.await.unwrap_or_else(|error| {
-                self.metrics().failed(&error);
-                key_result::Response::Error(error.into())
-            });
-            results.push(KeyResult { key, response: Some(response) });
-        }
-        Ok(results)
-    }
-
     pub async fn set_bulk_load(
         &self,
         cache: &str,

@@ -1,3 +1,5 @@
+mod pacing;
+
 use terrace_proto::{
     SlotSet,
     internal::{
@@ -285,45 +287,4 @@ fn a_read_that_is_called_back_as_it_times_out_still_fails_as_locked() {
     it.sent();
     it.run_until(4 * SECOND);
     assert_eq!(it.answers(), [("key", Some(Failure::Locked))]);
-}
-
-#[test]
-fn large_replies_are_asked_for_in_turns_and_not_for_callers_that_have_gone() {
-    let mut it = Fixture::attached();
-    it.0.pacing.identify = |caller| caller.len() as u64;
-    for caller in ["a greedy", "b greedy", "c greedy", "d slow", "e has gone", "f modest one"] {
-        it.submit(START, caller, Kind::Contains, 1);
-    }
-    it.sent();
-    it.answer(&[Verdict::NoRoom; 6], None);
-    let admit = |caller: &mut &str, _| match *caller {
-        "d slow" => Admission::Later,
-        "e has gone" => Admission::Never,
-        _ => Admission::Now,
-    };
-    let pace = |it: &mut Fixture| {
-        it.0.pace(START, 4000, admit);
-        it.sent().into_iter().map(|operation| (operation.key[0], operation.reply_room)).collect::<Vec<_>>()
-    };
-    assert_eq!(pace(&mut it), [(b'a', 2500), (b'f', 2500)]);
-    assert_eq!(pace(&mut it), []);
-    it.answer(&[Verdict::Done; 2], None);
-    assert_eq!(pace(&mut it), [(b'b', 2500), (b'c', 2500)]);
-    it.answer(&[Verdict::Done; 2], None);
-    it.run_until(SECOND);
-    let failed: Vec<_> = it.answers().into_iter().filter(|(_, failure)| failure.is_some()).collect();
-    assert_eq!(failed, [("e has gone", Some(Failure::NoRoom)), ("d slow", Some(Failure::NoRoom))]);
-}
-
-#[test]
-fn the_calls_behind_a_paced_write_go_on_when_it_has_timed_out() {
-    let mut it = Fixture::attached();
-    it.submit(START, "key hurried", Kind::Put, 1);
-    it.submit(START, "key patient", Kind::Remove, 9);
-    it.sent();
-    it.run_until(SECOND);
-    it.answer(&[Verdict::NoRoom, Verdict::Recalling], None);
-    assert_eq!(it.sent_kinds(), []);
-    it.0.pace(SECOND, 4000, |_, _| Admission::Now);
-    assert_eq!(it.sent_kinds(), [Kind::Remove]);
 }
