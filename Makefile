@@ -12,7 +12,7 @@ FOR_SECONDS ?=
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .NOTPARALLEL:
-.PHONY: run check test apiserver upgrade lint sim mutants partitions terrace java tck shop compose python go proto packages bank orders soak bench bench-operator manifests freeze release image push deploy undeploy kind-machines kind-cluster kind-up kind-down e2e
+.PHONY: run check test apiserver upgrade lint sim mutants partitions terrace java tck shop compose python go proto packages bank orders soak bench bench-released bench-operator manifests freeze release image push deploy undeploy kind-machines kind-cluster kind-up kind-down e2e
 
 ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
 TARGET := $(ARCH)-unknown-linux-gnu
@@ -201,6 +201,13 @@ bench:
 	$(STATIC_BUILD)
 	$(MAVEN) --quiet -Pbench --projects :terrace-bench --also-make package -Dmaven.test.skip
 	ulimit -n 4096; $(RELEASE)/terrace-bench $(ARGS)
+
+# Today's speed beside that of the last release.
+bench-released:
+	@[ "$$(uname -s)" = Linux ] || { echo "make $@ reads /proc, and needs Linux" >&2; exit 1; }
+	$(STATIC_BUILD)
+	compat/build-released $(TARGET)
+	$(RELEASE)/terrace-bench --beside $(BUILD)/released/$(TARGET)/release/terrace $(ARGS)
 
 bench-operator: KIND_CLUSTER = terrace-bench
 bench-operator:

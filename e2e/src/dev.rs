@@ -3,7 +3,7 @@
 use std::{
     fs,
     net::TcpListener,
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{Child, Command, ExitStatus, Stdio},
     sync::atomic::{AtomicU16, Ordering},
     thread,
@@ -22,7 +22,11 @@ use crate::{
 
 /// The `terrace` binary of this build.
 pub fn terrace() -> Command {
-    let mut command = Command::new(program("terrace"));
+    command_for(&program("terrace"))
+}
+
+fn command_for(program: &Path) -> Command {
+    let mut command = Command::new(program);
     command.env_remove("TERRACE_ADDR");
     command
 }
@@ -44,6 +48,7 @@ pub struct Dev {
     process: Child,
     pub port: u16,
     sidecars: u16,
+    program: PathBuf,
     env: Vec<(&'static str, String)>,
 }
 
@@ -60,30 +65,37 @@ impl Dev {
     /// The sidecar is told that its container has this many bytes.
     pub async fn start_limited(spec: &str, memory: u64) -> Self {
         let dir = TempDir::with_prefix("terrace").expect("a temporary folder");
-        Self::start_with(
-            dir,
-            spec,
-            1,
-            vec![("TERRACE_LOG", "info".into()), ("TERRACE_SIDECAR_MEMORY", memory.to_string())],
-        )
-        .await
+        let env = vec![("TERRACE_LOG", "info".into()), ("TERRACE_SIDECAR_MEMORY", memory.to_string())];
+        Self::start_with(program("terrace"), dir, spec, 1, env).await
+    }
+
+    /// With another build of `terrace`.
+    pub async fn start_build(program: &Path, spec: &str) -> Self {
+        let dir = TempDir::with_prefix("terrace").expect("a temporary folder");
+        Self::start_with(program.into(), dir, spec, 1, vec![("TERRACE_LOG", "info".into())]).await
     }
 
     pub async fn start_in(dir: TempDir, spec: &str, sidecars: u16, log_level: &'static str) -> Self {
-        Self::start_with(dir, spec, sidecars, vec![("TERRACE_LOG", log_level.into())]).await
+        Self::start_with(program("terrace"), dir, spec, sidecars, vec![("TERRACE_LOG", log_level.into())]).await
     }
 
-    async fn start_with(dir: TempDir, spec: &str, sidecars: u16, env: Vec<(&'static str, String)>) -> Self {
+    async fn start_with(
+        program: PathBuf,
+        dir: TempDir,
+        spec: &str,
+        sidecars: u16,
+        env: Vec<(&'static str, String)>,
+    ) -> Self {
         write_spec(&dir, spec);
         let port = free_ports(2 * sidecars);
-        let mut dev = Self { process: launch(&dir, port, sidecars, &env), dir, port, sidecars, env };
+        let mut dev = Self { process: launch(&program, &dir, port, sidecars, &env), dir, port, sidecars, program, env };
         dev.ready().await;
         dev
     }
 
     /// Starts it again in the same folder, after it has ended.
     pub async fn restart(&mut self) {
-        self.process = launch(&self.dir, self.port, self.sidecars, &self.env);
+        self.process = launch(&self.program, &self.dir, self.port, self.sidecars, &self.env);
         self.ready().await;
     }
 
@@ -266,9 +278,9 @@ fn write_spec(dir: &TempDir, spec: &str) {
     fs::write(dir.path().join("cluster.yaml"), yaml).expect("a writable folder");
 }
 
-fn launch(dir: &TempDir, port: u16, sidecars: u16, env: &[(&str, String)]) -> Child {
+fn launch(program: &Path, dir: &TempDir, port: u16, sidecars: u16, env: &[(&str, String)]) -> Child {
     let log = fs::File::create(dir.path().join("dev.log")).expect("a writable folder");
-    terrace()
+    command_for(program)
         .args(["dev", "--port", &port.to_string(), "--sidecars", &sidecars.to_string(), "--dir"])
         .arg(dir.path())
         .arg("-f")

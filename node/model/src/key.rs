@@ -74,7 +74,7 @@ pub enum KeyOp {
 pub enum Access {
     /// It waits for other callers' locks.
     Plain,
-    /// A read that pays no heed to locks.
+    /// A read that pays no heed to locks. With a token it is `Fenced`.
     Unlocked,
     Fenced(FencingToken),
     InTransaction(TransactionId),

@@ -11,7 +11,7 @@ use anyhow::Result;
 use clap::{Parser, ValueEnum};
 
 use self::{
-    parts::{capacity, growth, memory, operator, pauses, sidecars, speed, staleness, transactions, ycsb},
+    parts::{builds, capacity, growth, memory, operator, pauses, sidecars, speed, staleness, transactions, ycsb},
     report::Results,
 };
 
@@ -46,6 +46,9 @@ struct Options {
     /// Run only these parts
     #[arg(long, value_delimiter = ',')]
     only: Vec<Part>,
+    /// Run no part, but race this build against another `terrace` program
+    #[arg(long, value_name = "PROGRAM", conflicts_with_all = ["only", "publish"])]
+    beside: Option<PathBuf>,
     /// Put the figures into the results file, the tables and the charts in this docs folder
     #[arg(long, value_name = "DOCS")]
     publish: Option<PathBuf>,
@@ -83,6 +86,9 @@ async fn main() -> Result<()> {
     } else {
         Size { is_tiny: false, rounds: 5, round: Duration::from_secs(1), entries: 1_024_000 }
     };
+    if let Some(other) = &options.beside {
+        return builds::run(size, &mut Results::default(), other).await;
+    }
     let is_wanted = |part: &&Part| options.only.contains(part) || (options.only.is_empty() && **part != Part::Operator);
     let (results, mut jvms) = (&mut Results::default(), None);
     for part in Part::value_variants().iter().filter(is_wanted) {

@@ -1,3 +1,4 @@
+pub mod builds;
 pub mod capacity;
 pub mod growth;
 pub mod memory;

@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// Each with the calls a second at which latency is measured.
-const SIZES: [(&str, Load, u64); 3] = [
+pub const SIZES: [(&str, Load, u64); 3] = [
     ("100 B", Load::SMALL, 20_000),
     ("4 KiB", Load { keys: 8192, value_len: 4096, ..Load::SMALL }, 4000),
     ("256 KiB", Load { keys: 128, value_len: 256 << 10, batch: 4, ..Load::SMALL }, 200),
