@@ -186,8 +186,8 @@ impl App {
         scene.submit_unchecked(Operation::on_key(scene.id_of(cache), key_bytes(key), KeyOp::Evict));
     }
 
-    pub fn put_deadly_value(&mut self, scene: &mut Scene, key: u16) {
-        let put = KeyOp::put(Bytes::from_static(DEADLY_VALUE));
+    pub fn put_unchecked(&mut self, scene: &mut Scene, key: u16, value: &'static [u8]) {
+        let put = KeyOp::put(Bytes::from_static(value));
         scene.submit_unchecked(Operation::on_key(scene.id_of(Cache::Strong), key_bytes(key), put));
     }
 

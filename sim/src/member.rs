@@ -38,7 +38,7 @@ pub struct Member {
     clock: Clock,
     monitor: Monitor,
     next_tick: Time,
-    next_report: Time,
+    pub next_report: Time,
     pub paused_until: Time,
     /// Until then the arbiter's answers do not reach it.
     pub deaf_until: Time,

@@ -113,7 +113,7 @@ async fn an_active_refuses_a_handshake_from_another_cluster_stripe_or_protocol()
     let mut foreign = Topology { revision: u64::MAX, ..record.clone() };
     foreign.cluster.as_mut().unwrap().uid = "other".into();
     let member = Some(Member { incarnation: 1, ..record.stripes[0].mirrors[0].clone() });
-    let follow = Follow { protocols: Some(PROTOCOLS), member, topology: Some(foreign), stripe: 0, last: None };
+    let follow = Follow { protocols: Some(PROTOCOLS), member, topology: Some(foreign), ..Follow::default() };
     let request = once(frame(&FromMirror { message: Some(from_mirror::Message::Follow(follow)) }));
     let answer: ToMirror = wire::receive_small(peer.replicate(request).await.unwrap().get_mut()).await.unwrap();
     assert!(matches!(answer.message, Some(to_mirror::Message::Refusal(refusal)) if refusal.stranger));

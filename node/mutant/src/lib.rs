@@ -27,6 +27,8 @@ mutants! {
     KeepsActiveRole,
     /// A mirror keeps its role, and its link, in a new epoch.
     KeepsMirrorRole,
+    /// A mirror keeps a batch from one earlier active where its new active has another's.
+    KeepsForeignBatch,
     /// Applies a retried write again.
     ReappliesRetry,
     /// Shows a write before the mirrors hold it.

@@ -209,6 +209,7 @@ impl Mirror {
                 topology: cx.topology.clone(),
                 stripe: cx.config.stripe,
                 last,
+                tail: replica.log.tail(replica.applied),
             })
         } else {
             std::mem::take(&mut link.ack_due).then_some(from_mirror::Message::Ack(Ack {

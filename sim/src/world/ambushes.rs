@@ -1,10 +1,11 @@
 //! Faults aimed at moments that chance seldom finds. Most runs open with one, on a cluster that has settled.
 
+use terrace_arbiter::rules::replace_active;
 use terrace_proto::Slot;
 
 use super::{Pod, SECOND, SIDECARS, World, faults::end};
 use crate::{
-    app::{COLD_KEYS, COUNTER, key_bytes},
+    app::{COLD_KEYS, COUNTER, DEADLY_VALUE, key_bytes},
     history::{Cache, Kind, Verdict},
     network::{MS, Time},
 };
@@ -27,6 +28,8 @@ pub enum Ambush {
     FastClock,
     /// A put kills every active that receives it.
     DeadlyCall,
+    /// Two mirrors are promoted in turn, and the second never follows the first.
+    TwoPromotions,
     /// The mirrors die while writes that `min_mirrors` guards wait for their disks.
     StalledDisks,
     /// A member of an older release asks to join, while an arbiter of that release has dropped the feature level.
@@ -43,6 +46,7 @@ impl Ambush {
             3 | 11 => Some(Self::LostMirrors),
             4 | 12 => Some(Self::FastClock),
             5 => Some(Self::DeadlyCall),
+            6 => Some(Self::TwoPromotions),
             7 => Some(Self::StalledDisks),
             15 => Some(Self::OlderJoiner),
             _ => None,
@@ -92,11 +96,10 @@ impl World<'_> {
             }
             Ambush::FastClock => self.commit_behind_a_fast_clock(),
             Ambush::DeadlyCall => {
-                let is_on_first = |&key: &u16| self.arbiter.record().stripe_of(Slot::of(&key_bytes(key))) == 0;
-                let key = (COLD_KEYS..).find(is_on_first).expect("the stripe has slots");
-                self.with_app(VICTIM, |app, scene| app.put_deadly_value(scene, key));
+                self.put_on_first_stripe(DEADLY_VALUE);
                 self.run_until("the deadly call had failed", |world| world.sidecars[VICTIM].routing.router.is_idle());
             }
+            Ambush::TwoPromotions => self.promote_two_strangers(),
             Ambush::StalledDisks => self.lose_mirrors_with_stalled_disks(stripe),
             Ambush::OlderJoiner => {
                 let (active, now) = (self.active_of(stripe), self.network.now);
@@ -120,6 +123,28 @@ impl World<'_> {
     fn end_members(&mut self, stripe: u32, except: Option<usize>, silently: bool) {
         for host in (0..self.pods.len()).filter(|&host| self.stripes[host] == stripe && Some(host) != except) {
             end(&mut self.rng, &mut self.network, &mut self.pods[host], silently, self.coverage);
+        }
+    }
+
+    /// The first stripe is the one with the most members.
+    fn put_on_first_stripe(&mut self, value: &'static [u8]) {
+        let is_on_first = |&key: &u16| self.arbiter.record().stripe_of(Slot::of(&key_bytes(key))) == 0;
+        let key = (COLD_KEYS..).find(is_on_first).expect("the stripe has slots");
+        self.with_app(VICTIM, |app, scene| app.put_unchecked(scene, key, value));
+    }
+
+    /// Only the second gets the old active's last batch. The third mirror gets the first's batch in its place.
+    fn promote_two_strangers(&mut self) {
+        let (old, until) = (self.active_of(0), self.network.now + SECOND);
+        let [first, second, third] = [1, 2, 3].map(|step| (old + step) % 4);
+        self.network.blocked.extend([(old, first), (old, third), (second, first)].map(|way| (way, until)));
+        self.put_on_first_stripe(b"late");
+        self.wait(50 * MS);
+        for host in [first, second] {
+            let mirror = self.pods[host].as_ref().ok().map(|member| &member.me);
+            self.arbiter.edit(|record| replace_active(record, 0, record.stripes[0].active.as_ref()?, mirror?, 0).ok());
+            self.pods.iter_mut().flatten().for_each(|member| member.next_report = 0);
+            self.wait(200 * MS);
         }
     }
 

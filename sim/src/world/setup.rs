@@ -25,7 +25,7 @@ impl<'a> World<'a> {
     pub(super) fn new(mut rng: Rng, coverage: &'a mut Coverage) -> Self {
         let min_mirrors = u32::from(rng.get_seed() % 4 == 3);
         let ambush = Ambush::of(rng.get_seed());
-        let sizes = [rng.usize(2..=4), 2, 2];
+        let sizes = [if ambush == Some(Ambush::TwoPromotions) { 4 } else { rng.usize(2..=4) }, 2, 2];
         let stripes: Vec<u32> = (0..).zip(sizes).flat_map(|(stripe, size)| vec![stripe; size]).collect();
         let count = stripes.len();
         // Without near caches no write waits for a sidecar, which would hide a mistake in the members' own leases.
@@ -65,7 +65,7 @@ impl<'a> World<'a> {
             ..caches[0].clone()
         }));
         caches.extend(rows::CACHES.map(|cache| cache.settings(&mut rng, &caches[0])));
-        let has_disks = rng.bool() || ambush == Some(Ambush::StalledDisks);
+        let has_disks = rng.bool() || matches!(ambush, Some(Ambush::StalledDisks | Ambush::TwoPromotions));
         for (place, cache) in caches.iter_mut().enumerate().filter(|(_, cache)| has_disks && !cache.holds_hashes()) {
             if place > 3 {
                 cache.set_placement(Placement::Partitioned);

@@ -59,7 +59,8 @@ struct Follower {
     member: Member,
     standing: Standing,
     link: Option<Link>,
-    /// Past this, its log may hold batches of an earlier active that this one never got.
+    /// Past this, its log may hold batches of an earlier active that this one never got. A mirror of the first release
+    /// sends no hashes that would show it.
     agreed: u64,
     acked: u64,
     synced: u64,
@@ -185,16 +186,16 @@ impl Followers {
         self.0.iter_mut().for_each(|follower| follower.hang_up(cx, reason));
     }
 
+    /// The log must be sealed. `common` is how far the member's is known to be the same.
     pub fn on_follow(
         &mut self,
         cx: &mut Context,
-        replica: &mut Replica,
+        replica: &Replica,
         id: LinkId,
         member: Member,
-        last: Option<u64>,
+        common: Option<u64>,
         protocol: u32,
     ) {
-        replica.log.seal();
         let link = |joining: Option<Joining>, position, cx: &Context| Link {
             id,
             begin: Some(Begin { has_snapshot: joining.is_some(), position, topology: None, protocol }),
@@ -210,11 +211,11 @@ impl Followers {
             if follower.standing != Standing::InSync && member.newest_level < cx.feature_level() {
                 return cx.refuse(id, BELOW_LEVEL);
             }
-            let Some(last) = last.filter(|&last| last >= replica.log.start()) else {
+            let Some(common) = common.filter(|&common| common >= replica.log.start()) else {
                 return cx.refuse(id, "the log no longer reaches back that far");
             };
             follower.hang_up(cx, "replaced by a newer connection");
-            follower.link = Some(link(None, last.min(replica.log.end()).min(follower.agreed), cx));
+            follower.link = Some(link(None, common.min(follower.agreed), cx));
             return;
         }
         if let Some(known) = known {

@@ -428,7 +428,10 @@ impl Node {
         self.adopt(Some(theirs));
         match (&mut self.role, follow.member) {
             (Role::Active(active), Some(member)) if active.epoch == epoch => {
-                active.followers.on_follow(&mut self.cx, &mut self.replica, link, member, follow.last, protocol);
+                let tail = if Mutant::KeepsForeignBatch.is_planted() { &[] } else { &follow.tail[..] };
+                self.replica.log.seal();
+                let common = follow.last.and_then(|last| self.replica.log.common_end(last, tail));
+                active.followers.on_follow(&mut self.cx, &self.replica, link, member, common, protocol);
             }
             _ => self.cx.refuse(link, "not the active of that epoch"),
         }
