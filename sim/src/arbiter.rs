@@ -20,8 +20,8 @@ pub struct Arbiter {
     /// Until then it is of a release that knows no feature level.
     pub older_until: Time,
     requests: Vec<(Time, ReportRequest)>,
-    /// Each for one incarnation.
-    answers: Vec<(Time, u64, ReportResponse)>,
+    /// By the incarnation that they are for.
+    answers: BTreeMap<u64, Vec<(Time, ReportResponse)>>,
     reports: BTreeMap<String, ReportRequest>,
 }
 
@@ -44,7 +44,7 @@ impl Arbiter {
             away_until: 0,
             older_until: 0,
             requests: Vec::new(),
-            answers: Vec::new(),
+            answers: BTreeMap::new(),
             reports: BTreeMap::new(),
         }
     }
@@ -72,7 +72,7 @@ impl Arbiter {
     pub fn lose_record(&mut self) {
         // The real arbiter forgets a report within seconds, long before a record could be deleted twice.
         self.requests.retain(|(_, report)| !report.sealed);
-        self.answers.retain(|(_, _, answer)| !answer.unseals);
+        self.answers.values_mut().for_each(|answers| answers.retain(|(_, answer)| !answer.unseals));
         self.reports.clear();
         self.lost = true;
     }
@@ -82,10 +82,8 @@ impl Arbiter {
     }
 
     pub fn answers_for(&mut self, now: Time, incarnation: u64) -> Vec<ReportResponse> {
-        self.answers
-            .extract_if(.., |(at, to, _)| *at <= now && *to == incarnation)
-            .map(|(_, _, answer)| answer)
-            .collect()
+        let Some(answers) = self.answers.get_mut(&incarnation).filter(|it| !it.is_empty()) else { return Vec::new() };
+        answers.extract_if(.., |(at, _)| *at <= now).map(|(_, answer)| answer).collect()
     }
 
     /// `changed` sees the record before and after each request that is granted.
@@ -115,7 +113,8 @@ impl Arbiter {
                     ..ReportResponse::default()
                 }
             };
-            self.answers.extend(arrivals(rng, now).into_iter().map(|at| (at, member.incarnation, answer.clone())));
+            let answers = self.answers.entry(member.incarnation).or_default();
+            answers.extend(arrivals(rng, now).into_iter().map(|at| (at, answer.clone())));
             self.reports.insert(member.name, report);
         }
         if self.lost {

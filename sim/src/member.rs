@@ -33,8 +33,10 @@ pub struct Member {
     pub node: Node,
     pub me: internal::Member,
     pub disk: Disk,
-    host: Host,
+    pub host: Host,
     links: BTreeMap<LinkId, Link>,
+    /// That of the links in the last step. It is kept for its memory.
+    order: Vec<LinkId>,
     clock: Clock,
     monitor: Monitor,
     next_tick: Time,
@@ -90,6 +92,7 @@ impl Member {
             disk: disk.unwrap_or_default(),
             host,
             links: BTreeMap::new(),
+            order: Vec::new(),
             clock: Clock::start(rng, network.now),
             monitor,
             next_tick: 0,
@@ -154,10 +157,15 @@ impl Member {
             self.next_report = network.now + rng.u64(..1000 * MS);
             arbiter.send(rng, network.now, &self.node.report());
         }
-        let mut ids: Vec<_> = self.links.keys().copied().collect();
+        let mut ids = std::mem::take(&mut self.order);
+        ids.clear();
+        ids.extend(self.links.keys());
         rng.shuffle(&mut ids);
-        for id in ids {
+        for &id in &ids {
             self.act(rng, network, arbiter);
+            if self.links.get(&id).is_none_or(|link| !link.awake && !network.has_arrived(link.end)) {
+                continue;
+            }
             while let Some(message) =
                 self.links.get(&id).filter(|it| it.may_read).and_then(|it| network.receive(it.end))
             {
@@ -179,6 +187,7 @@ impl Member {
                 self.act(rng, network, arbiter);
             }
         }
+        self.order = ids;
         // Last, so that a member that wakes from a pause acts on its old record first.
         let answers = arbiter.answers_for(network.now, self.me.incarnation);
         for answer in answers.into_iter().filter(|_| network.now >= self.deaf_until) {

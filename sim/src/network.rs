@@ -5,6 +5,7 @@ use std::{
     time::Duration,
 };
 
+use bytes::Bytes;
 use fastrand::Rng;
 use terrace_proto::{
     internal::{FromMirror, FromSidecar, ToMirror, ToSidecar},
@@ -53,25 +54,37 @@ pub enum Message {
     Closed { refused: bool },
 }
 
-impl Message {
-    /// As the peer gets it, through the production codecs.
-    fn over_the_wire(self) -> Self {
-        fn round_trip<M: Quick>(message: &M) -> M {
-            M::unpack(message.pack()).expect("a message can be read as it was written")
+/// A message on its way, as the production codecs write it.
+enum Packet {
+    Bytes(Bytes, fn(Bytes) -> Message),
+    Closed { refused: bool },
+}
+
+impl Packet {
+    fn of(message: Message) -> Self {
+        fn read<M: Quick>(bytes: Bytes) -> M {
+            M::unpack(bytes).expect("a message can be read as it was written")
         }
-        match &self {
-            Self::FromSidecar(message) => Self::FromSidecar(round_trip(message)),
-            Self::ToSidecar(message) => Self::ToSidecar(round_trip(message)),
-            Self::FromMirror(message) => Self::FromMirror(round_trip(message)),
-            Self::ToMirror(message) => Self::ToMirror(round_trip(message)),
-            Self::Closed { .. } => self,
+        match message {
+            Message::FromSidecar(message) => Self::Bytes(message.pack(), |it| Message::FromSidecar(read(it))),
+            Message::ToSidecar(message) => Self::Bytes(message.pack(), |it| Message::ToSidecar(read(it))),
+            Message::FromMirror(message) => Self::Bytes(message.pack(), |it| Message::FromMirror(read(it))),
+            Message::ToMirror(message) => Self::Bytes(message.pack(), |it| Message::ToMirror(read(it))),
+            Message::Closed { refused } => Self::Closed { refused },
+        }
+    }
+
+    fn into_message(self) -> Message {
+        match self {
+            Self::Bytes(bytes, read) => read(bytes),
+            Self::Closed { refused } => Message::Closed { refused },
         }
     }
 }
 
 struct Socket {
     host: Host,
-    inbox: VecDeque<(Time, Message)>,
+    inbox: VecDeque<(Time, Packet)>,
     /// What is sent to it is lost.
     severed: bool,
 }
@@ -119,14 +132,17 @@ impl Network {
         let delay = if !self.calm && rng.u32(..200) == 0 { rng.u64(..400 * MS) } else { rng.u64(..3 * MS) };
         let peer = &mut self.sockets[from ^ 1];
         if !peer.severed {
-            peer.inbox.push_back((self.now + delay, message.over_the_wire()));
+            peer.inbox.push_back((self.now + delay, Packet::of(message)));
         }
     }
 
+    pub fn has_arrived(&self, end: End) -> bool {
+        self.sockets[end].inbox.front().is_some_and(|(at, _)| *at <= self.now)
+            && self.is_open(self.sockets[end ^ 1].host, self.sockets[end].host)
+    }
+
     pub fn receive(&mut self, end: End) -> Option<Message> {
-        let now = self.now;
-        let is_open = self.is_open(self.sockets[end ^ 1].host, self.sockets[end].host);
-        self.sockets[end].inbox.pop_front_if(|(at, _)| is_open && *at <= now).map(|(_, message)| message)
+        if self.has_arrived(end) { self.sockets[end].inbox.pop_front().map(|(_, it)| it.into_message()) } else { None }
     }
 
     pub fn close(&mut self, rng: &mut Rng, end: End) {
@@ -145,7 +161,7 @@ impl Network {
         for end in [end, end ^ 1] {
             let inbox = &mut self.sockets[end].inbox;
             inbox.truncate(rng.usize(..=inbox.len()));
-            inbox.push_back((self.now + rng.u64(..50 * MS), Message::Closed { refused: false }));
+            inbox.push_back((self.now + rng.u64(..50 * MS), Packet::Closed { refused: false }));
             self.sockets[end].severed = true;
         }
     }

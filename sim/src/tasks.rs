@@ -109,7 +109,12 @@ impl Tasks {
     pub fn run(&mut self, now: Duration) -> VecDeque<Sent> {
         let mut mail = self.surroundings.mail();
         mail.now = now;
-        mail.timers.extract_if(..=now, |_, _| true).for_each(drop);
+        while let Some(due) = mail.timers.first_entry().filter(|first| *first.key() <= now) {
+            due.remove();
+        }
+        if mail.spawned.is_empty() && !self.surroundings.woken.load(Relaxed) {
+            return std::mem::take(&mut mail.sent);
+        }
         drop(mail);
         let waker = Waker::from(self.surroundings.clone());
         loop {

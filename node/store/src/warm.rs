@@ -32,7 +32,10 @@ impl Store {
             if probes[1].is_none() {
                 return;
             }
-            let handles = probes.map(|probe| probe.and_then(|(table, hash)| table.iter_hash(hash).next().copied()));
+            let mut handles = [None; AT_ONCE];
+            for (handle, (table, hash)) in handles.iter_mut().zip(probes.iter().map_while(|probe| *probe)) {
+                *handle = table.iter_hash(hash).next().copied();
+            }
             let chunks = handles.into_iter().flatten().map(|handle| self.arena.chunk(handle));
             black_box(chunks.fold(0, |sum, chunk| {
                 (0..LINES).fold(sum, |sum, line| sum ^ chunk[(line * CACHE_LINE).min(chunk.len() - 1)])

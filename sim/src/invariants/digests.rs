@@ -1,15 +1,15 @@
 //! Members in sync have the same state at the same log position.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, btree_map::Entry};
 
 use terrace_stripe::{Digest, Inspection};
 
-use crate::member::Member;
+use crate::{member::Member, network::Host};
 
 #[derive(Default)]
 pub struct Digests {
     /// By stripe, epoch and position, with the first member that had it. A new epoch may write a position anew.
-    seen: BTreeMap<(u32, u64, u64), (Digest, String)>,
+    seen: BTreeMap<(u32, u64, u64), (Digest, Host)>,
     /// The epoch and position at which each incarnation was last looked at.
     last: BTreeMap<u64, (u64, u64)>,
     pub compared: u64,
@@ -22,14 +22,19 @@ impl Digests {
         if self.last.insert(member.me.incarnation, (epoch, position)) == Some((epoch, position)) {
             return;
         }
-        let (digest, name) = (inside.digest(), &member.me.name);
-        let place = (member.node.config().stripe, epoch, position);
-        let (first, other) = self.seen.entry(place).or_insert_with(|| (digest.clone(), name.clone()));
-        self.compared += u64::from(other != name);
+        let (digest, host) = (inside.digest(), member.host);
+        let (first, other) = match self.seen.entry((member.node.config().stripe, epoch, position)) {
+            Entry::Vacant(place) => {
+                place.insert((digest, host));
+                return;
+            }
+            Entry::Occupied(seen) => seen.into_mut(),
+        };
+        self.compared += u64::from(*other != host);
         let tables = first.differing_tables(&digest);
         assert!(
             tables.is_empty(),
-            "the state differs in {tables:?} between {other} and {name}, at position {position}"
+            "the state differs in {tables:?} between m{other} and m{host}, at position {position}"
         );
     }
 }

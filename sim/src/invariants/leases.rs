@@ -12,7 +12,8 @@ pub fn check_leased_answers(
     sidecars: &[Sidecar],
     now: Time,
 ) -> u64 {
-    let actives: Vec<_> = members.iter().map(|(_, inside)| (inside.served_slots(), inside)).collect();
+    let actives = members.iter().filter(|(_, inside)| inside.commit().is_some());
+    let actives: Vec<_> = actives.map(|(_, inside)| (inside.served_slots(), inside)).collect();
     let mut compared = 0;
     for HotKey { cache, key, target, slot, .. } in keys.iter().filter(|hot| hot.is_strong) {
         let answers = sidecars.iter().filter_map(|sidecar| sidecar.leased_answer(now, *target, key));

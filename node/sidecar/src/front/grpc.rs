@@ -2,7 +2,10 @@
 
 use std::{sync::Arc, time::Duration};
 
-use axum::middleware;
+use axum::{
+    extract::State,
+    middleware::{self, Next},
+};
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use terrace_proto::{
@@ -10,7 +13,7 @@ use terrace_proto::{
     packed::Packed,
     v1::{
         self, DEGRADED_HEADER, ErrorCode,
-        backing_service_server::BackingServiceServer,
+        backing_service_server::{self, BackingServiceServer},
         cache_service_server::{self, CacheServiceServer},
         call::Request as Ask,
         cluster_service_server::{self, ClusterServiceServer},
@@ -49,7 +52,7 @@ pub fn server() -> Server {
         .initial_connection_window_size((STREAMS + 1) * STREAM_WINDOW)
 }
 
-pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
+pub async fn routes(cluster: Cluster, gate: Arc<Gate>) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     reporter.set_serving::<CacheServiceServer<Service>>().await;
     reporter.set_serving::<ClusterServiceServer<Service>>().await;
@@ -63,13 +66,10 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
             .register_encoded_file_descriptor_set(v1::FILE_DESCRIPTOR_SET)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let memory = cluster.memory().clone();
     let service = Service { responses: Gate::for_responses(cluster.memory()), cluster };
     let cache = CacheServiceServer::new(service.clone()).max_decoding_message_size(BATCH_BYTES);
-    let large = Routes::new(cache)
-        .add_service(BackingServiceServer::new(backing.clone()).max_decoding_message_size(MESSAGE_BYTES));
-    let guarded = large.into_axum_router().layer(middleware::from_fn_with_state(gate, guard_grpc));
-    let all = Routes::from(guarded)
+    let all = Routes::new(cache)
+        .add_service(BackingServiceServer::new(backing.clone()).max_decoding_message_size(MESSAGE_BYTES))
         .add_service(ClusterServiceServer::new(service).max_decoding_message_size(SMALL_REQUEST))
         .add_service(TransactionsServiceServer::new(transactions.clone()).max_decoding_message_size(SMALL_REQUEST))
         .add_service(XaServiceServer::new(transactions).max_decoding_message_size(SMALL_REQUEST))
@@ -77,13 +77,27 @@ pub async fn routes(cluster: Cluster, gate: Gate) -> Routes {
         .add_service(health)
         .add_service(reflection().build_v1().expect("the descriptors are built in"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are built in"));
-    all.into_axum_router().layer(middleware::from_fn_with_state(memory, tally)).into()
+    all.into_axum_router().layer(middleware::from_fn_with_state(gate, screen)).into()
+}
+
+/// The tally and the gate as one middleware, since each layer costs a unary call a few percent.
+async fn screen(
+    State(gate): State<Arc<Gate>>,
+    request: axum::extract::Request,
+    next: Next,
+) -> axum::response::Response {
+    let service = request.uri().path().split('/').nth(1);
+    let takes_values =
+        matches!(service, Some(cache_service_server::SERVICE_NAME | backing_service_server::SERVICE_NAME));
+    let serve =
+        |request| async { if takes_values { guard_grpc(&gate, request, next).await } else { next.run(request).await } };
+    tally(&gate.memory, request, serve).await
 }
 
 #[derive(Clone)]
 struct Service {
     cluster: Cluster,
-    responses: Gate,
+    responses: Arc<Gate>,
 }
 
 macro_rules! unary {

@@ -8,8 +8,7 @@ use std::{
 
 use axum::{
     body::{Body, HttpBody},
-    extract::{Request, State},
-    middleware::Next,
+    extract::Request,
     response::Response,
 };
 use bytes::Bytes;
@@ -41,9 +40,13 @@ fn is_stream(path: &str) -> bool {
     }
 }
 
-/// Middleware. It gives each request that has a connection an `Arc<OpenCall>` as an extension.
-pub async fn tally(State(memory): State<Arc<Memory>>, mut request: Request, next: Next) -> Response {
-    let Some(connection) = request.extensions_mut().remove::<Arc<Connection>>() else { return next.run(request).await };
+/// Gives each request that has a connection an `Arc<OpenCall>` as an extension.
+pub async fn tally<F: Future<Output = Response>>(
+    memory: &Memory,
+    mut request: Request,
+    serve: impl FnOnce(Request) -> F,
+) -> Response {
+    let Some(connection) = request.extensions_mut().remove::<Arc<Connection>>() else { return serve(request).await };
     memory.on_allocated(NEW_CALL_BYTES);
     // Only gRPC has several at once.
     if connection.calls() >= FEW_CALLS
@@ -55,7 +58,7 @@ pub async fn tally(State(memory): State<Arc<Memory>>, mut request: Request, next
     let call = Arc::new(connection.open_call(is_stream && path.ends_with("/Lock")));
     request.extensions_mut().insert(call.clone());
     let tallied = |body, side| Body::new(Tallied { body, call: call.clone(), side });
-    let response = next.run(request.map(|body| tallied(body, Side::Request { is_stream }))).await;
+    let response = serve(request.map(|body| tallied(body, Side::Request { is_stream }))).await;
     let unencoded = response.extensions().get::<ResponseBytes>().map_or(0, |bytes| bytes.0);
     let known = response.body().size_hint().lower() as usize + 2 * unencoded;
     call.add_weight(known);

@@ -121,7 +121,12 @@ pub fn hash_all(items: impl IntoIterator<Item: Hash>) -> u64 {
 }
 
 pub fn hash_messages<'a>(messages: impl IntoIterator<Item = &'a (impl Message + 'a)>) -> u64 {
-    hash_all(messages.into_iter().map(Message::encode_to_vec))
+    let mut bytes = Vec::new();
+    hash_all(messages.into_iter().map(|message| {
+        bytes.clear();
+        message.encode_raw(&mut bytes);
+        FixedState::default().hash_one(&bytes)
+    }))
 }
 
 impl Table for CacheList {

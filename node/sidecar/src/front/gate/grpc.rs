@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::{
     body::{Body, BodyDataStream},
-    extract::{Request, State},
+    extract::Request,
     middleware::Next,
     response::Response,
 };
@@ -22,12 +22,12 @@ use crate::front::shape::Shape;
 /// A flag and a length precede each gRPC message.
 const PREFIX: usize = 5;
 
-/// Middleware for gRPC. A unary request keeps its share until it is answered, a batch until the next is read.
-pub async fn guard_grpc(State(gate): State<Gate>, request: Request, next: Next) -> Response {
+/// A unary request keeps its share until it is answered, a batch until the next is read.
+pub async fn guard_grpc(gate: &Arc<Gate>, request: Request, next: Next) -> Response {
     let method = request.uri().path().rsplit('/').next();
     let streaming = Shape::of(request.uri().path()) == Shape::StreamsBoth;
     let is_batch = matches!(method, Some("Pipeline" | "GetAll" | "PutAll" | "RemoveAll"));
-    let upload = Upload::new(gate, request.extensions());
+    let upload = Upload::new(gate.clone(), request.extensions());
     let _share = upload.share.clone();
     let watched = |body| try_unfold(Watcher::new(upload, body, streaming, is_batch), Watcher::next);
     let request = request.map(watched).map(Body::from_stream);

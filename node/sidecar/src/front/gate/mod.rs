@@ -31,9 +31,8 @@ fn copied_bytes(request_bytes: usize) -> usize {
     request_bytes.min(VALUE_BYTES)
 }
 
-#[derive(Clone)]
 pub struct Gate {
-    memory: Arc<Memory>,
+    pub memory: Arc<Memory>,
     allowance: Allowance,
     /// Its shares are held by callers that have yet to read, not by those that have yet to write.
     is_for_responses: bool,
@@ -42,16 +41,16 @@ pub struct Gate {
 }
 
 impl Gate {
-    fn new(memory: &Arc<Memory>, bytes: usize, is_for_responses: bool) -> Self {
+    fn new(memory: &Arc<Memory>, bytes: usize, is_for_responses: bool) -> Arc<Gate> {
         let (memory, allowance) = (memory.clone(), Allowance::new(bytes));
-        Self { memory, allowance, is_for_responses, waiting: watch::Sender::new(()) }
+        Arc::new(Self { memory, allowance, is_for_responses, waiting: watch::Sender::new(()) })
     }
 
-    pub fn for_requests(memory: &Arc<Memory>) -> Self {
+    pub fn for_requests(memory: &Arc<Memory>) -> Arc<Gate> {
         Self::new(memory, memory.budget.requests, false)
     }
 
-    pub fn for_responses(memory: &Arc<Memory>) -> Self {
+    pub fn for_responses(memory: &Arc<Memory>) -> Arc<Gate> {
         Self::new(memory, memory.budget.responses, true)
     }
 

@@ -18,7 +18,7 @@ const PERIOD: Duration = Duration::from_secs(1);
 
 /// Call [`Self::expect`] at the start of each message, and [`Self::received`] for each part of it.
 pub struct Upload {
-    pub(super) gate: Gate,
+    pub(super) gate: Arc<Gate>,
     pub(super) call: Option<Arc<OpenCall>>,
     /// With the room for the copy that goes to the stripe. They stay until the next message, or until all that hold this
     /// are dropped.
@@ -31,7 +31,7 @@ pub struct Upload {
 }
 
 impl Upload {
-    pub fn new(gate: Gate, request: &Extensions) -> Self {
+    pub fn new(gate: Arc<Gate>, request: &Extensions) -> Self {
         Self {
             gate,
             call: request.get().cloned(),

@@ -17,8 +17,8 @@ use serde_json::{Value, json};
 use terrace_proto::v1::{self, DEGRADED_HEADER, WatchEvent, watch_event::Kind, watch_request::Keys};
 use terrace_sidecar_core::Error;
 
-use super::{Gate, HttpError, entry::segments};
-use crate::{Cluster, text};
+use super::{HttpError, Shared, entry::segments};
+use crate::text;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -35,7 +35,7 @@ struct Watch {
     old_values: Option<bool>,
 }
 
-pub async fn remove_group(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri) -> Result<Response, HttpError> {
+pub async fn remove_group(State((cluster, _)): State<Shared>, uri: Uri) -> Result<Response, HttpError> {
     let Query(Removal { transaction }) =
         Query::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
     let ((cache, group), transaction) = (segments(&uri), transaction.unwrap_or_default());
@@ -48,11 +48,11 @@ pub async fn remove_group(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri)
     Ok((headers, Json(json!({"removed": response.removed}))).into_response())
 }
 
-pub async fn flush(State((cluster, _)): State<(Cluster, Gate)>) -> Result<Json<Value>, HttpError> {
+pub async fn flush(State((cluster, _)): State<Shared>) -> Result<Json<Value>, HttpError> {
     Ok(Json(json!({"failed": cluster.flush(None).await?})))
 }
 
-pub async fn watch(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri) -> Result<Response, HttpError> {
+pub async fn watch(State((cluster, _)): State<Shared>, uri: Uri) -> Result<Response, HttpError> {
     let Query(asked) = Query::<Watch>::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
     // Decoded by hand, because a key need not be UTF-8.
     let raw = |name: &str| {

@@ -21,9 +21,8 @@ use terrace_proto::{
 };
 use terrace_sidecar_core::{Answer, Error, Origin};
 
-use super::{Gate, HttpError};
+use super::{HttpError, Shared};
 use crate::{
-    Cluster,
     front::gate::Upload,
     text::{self, duration},
 };
@@ -84,7 +83,7 @@ impl Options {
     }
 }
 
-pub async fn entry(State((cluster, gate)): State<(Cluster, Gate)>, request: Request) -> Result<Response, HttpError> {
+pub async fn entry(State((cluster, gate)): State<Shared>, request: Request) -> Result<Response, HttpError> {
     let (head, body) = request.into_parts();
     let (mut ask, mut upload) = (parse(&head)?, Upload::new(gate, &head.extensions));
     if let Ask::Put(put) = &mut ask {

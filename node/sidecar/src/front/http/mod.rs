@@ -6,8 +6,11 @@ mod entry;
 mod tests;
 mod transactions;
 
+use std::sync::Arc;
+
 use axum::{
     Router,
+    extract::State,
     http::{
         StatusCode,
         header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS},
@@ -22,7 +25,10 @@ use terrace_sidecar_core::Error;
 use super::{gate::Gate, tally::tally};
 use crate::Cluster;
 
-fn paths() -> Vec<(&'static str, MethodRouter<(Cluster, Gate)>)> {
+/// What every route has.
+type Shared = (Cluster, Arc<Gate>);
+
+fn paths() -> Vec<(&'static str, MethodRouter<Shared>)> {
     let entry = get(entry::entry)
         .put(entry::entry)
         .delete(entry::entry)
@@ -41,13 +47,17 @@ fn paths() -> Vec<(&'static str, MethodRouter<(Cluster, Gate)>)> {
     ]
 }
 
-pub fn routes(cluster: Cluster, gate: Gate) -> Router {
+pub fn routes(cluster: Cluster, gate: Arc<Gate>) -> Router {
     let router = paths().into_iter().fold(Router::new(), |router, (path, methods)| router.route(path, methods));
     // Not 404, which a caller would take for a miss.
     router
         .fallback(async || HttpError(Error::invalid("entries are at /v1/caches/{cache}/entries/{key}")))
-        .layer(middleware::from_fn_with_state(cluster.memory().clone(), tally))
+        .layer(middleware::from_fn_with_state(gate.clone(), screen))
         .with_state((cluster, gate))
+}
+
+async fn screen(State(gate): State<Arc<Gate>>, request: axum::extract::Request, next: middleware::Next) -> Response {
+    tally(&gate.memory, request, |request| next.run(request)).await
 }
 
 struct HttpError(Error);

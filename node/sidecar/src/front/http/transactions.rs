@@ -7,8 +7,8 @@ use axum::{
 use serde::Deserialize;
 use terrace_sidecar_core::Error;
 
-use super::{Gate, HttpError};
-use crate::{Cluster, text::duration};
+use super::{HttpError, Shared};
+use crate::text::duration;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -16,30 +16,21 @@ struct Begin {
     timeout: Option<String>,
 }
 
-pub async fn begin(State((cluster, _)): State<(Cluster, Gate)>, uri: Uri) -> Result<String, HttpError> {
+pub async fn begin(State((cluster, _)): State<Shared>, uri: Uri) -> Result<String, HttpError> {
     let Query(Begin { timeout }) = Query::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
     Ok(cluster.begin(timeout.map(|text| duration("timeout", &text)).transpose()?, None).await?)
 }
 
-pub async fn commit(
-    State((cluster, _)): State<(Cluster, Gate)>,
-    Path(id): Path<String>,
-) -> Result<StatusCode, HttpError> {
+pub async fn commit(State((cluster, _)): State<Shared>, Path(id): Path<String>) -> Result<StatusCode, HttpError> {
     cluster.commit(&id, None).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-pub async fn roll_back(
-    State((cluster, _)): State<(Cluster, Gate)>,
-    Path(id): Path<String>,
-) -> Result<StatusCode, HttpError> {
+pub async fn roll_back(State((cluster, _)): State<Shared>, Path(id): Path<String>) -> Result<StatusCode, HttpError> {
     cluster.roll_back(&id, None).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-pub async fn outcome(
-    State((cluster, _)): State<(Cluster, Gate)>,
-    Path(id): Path<String>,
-) -> Result<&'static str, HttpError> {
+pub async fn outcome(State((cluster, _)): State<Shared>, Path(id): Path<String>) -> Result<&'static str, HttpError> {
     Ok(cluster.outcome(&id, None).await?.as_str_name().trim_start_matches("TRANSACTION_OUTCOME_"))
 }
