@@ -264,7 +264,11 @@ impl State {
 }
 
 pub fn is_write(request: &Request) -> bool {
-    !matches!(request, Request::Get(_) | Request::Contains(_) | Request::Size(_) | Request::Scan(_) | Request::Load(_))
+    match request {
+        Request::Get(_) | Request::Contains(_) | Request::Size(_) | Request::Scan(_) | Request::Load(_) => false,
+        Request::Put(_) | Request::Remove(_) | Request::Increment(_) | Request::SetExpiry(_) => true,
+        Request::Clear(_) | Request::Fill(_) => true,
+    }
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use terrace_sidecar_core::{
     error::code_name,
 };
 
-/// The labels of the calls, in the order of [`CallKind`].
+/// The labels of the calls.
 const OPERATIONS: [&str; 8] = ["get", "put", "remove", "contains", "clear", "size", "scan", "increment"];
 
 #[derive(Default)]
@@ -28,10 +28,18 @@ pub struct Metrics {
 
 impl Metrics {
     pub fn called(&self, kind: CallKind, count: u64) {
-        let kind = if kind == CallKind::SetExpiry { CallKind::Put } else { kind };
-        if let Some(calls) = self.calls.get(kind as usize) {
-            calls.fetch_add(count, Relaxed);
-        }
+        let Self { calls: [get, put, remove, contains, clear, size, scan, increment], .. } = self;
+        let calls = match kind {
+            CallKind::Get => get,
+            CallKind::Put | CallKind::SetExpiry => put,
+            CallKind::Remove => remove,
+            CallKind::Contains => contains,
+            CallKind::Clear => clear,
+            CallKind::Size => size,
+            CallKind::Scan => scan,
+            CallKind::Increment => increment,
+        };
+        calls.fetch_add(count, Relaxed);
     }
 
     pub fn answered(&self, is_write: bool, count: u64, after: Duration) {

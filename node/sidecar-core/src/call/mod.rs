@@ -203,7 +203,11 @@ impl Call {
 
     /// Whether it is about one slot, and not about every stripe.
     pub fn has_slot(&self) -> bool {
-        !matches!(self.kind, CallKind::Clear | CallKind::Size)
+        match self.kind {
+            CallKind::Get | CallKind::Contains | CallKind::Scan => true,
+            CallKind::Put | CallKind::Remove | CallKind::Increment | CallKind::SetExpiry => true,
+            CallKind::Clear | CallKind::Size => false,
+        }
     }
 
     /// Whether it is one operation on one stripe, and nothing more.

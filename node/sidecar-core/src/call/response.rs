@@ -65,7 +65,8 @@ impl CallKind {
             (Self::Clear, Output::Nothing) => Response::Clear(v1::ClearResponse { degraded }),
             (Self::Size, Output::Count(entries)) => Response::Size(v1::SizeResponse { entries, degraded }),
             (Self::Scan, Output::Page(page)) => Response::Scan(scanned(*page, degraded)),
-            _ => return Err(Error::misfit()),
+            (Self::Get | Self::Contains | Self::Put | Self::Remove | Self::SetExpiry, _)
+            | (Self::Increment | Self::Clear | Self::Size | Self::Scan, _) => return Err(Error::misfit()),
         })
     }
 }

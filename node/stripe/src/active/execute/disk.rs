@@ -34,8 +34,13 @@ pub enum RestsOn {
 impl RestsOn {
     pub fn of(command: &Command) -> Self {
         match command {
-            Command::Key(KeyCommand { op: KeyOp::Touch | KeyOp::Release { .. }, .. }) => Self::Nothing,
-            Command::Key(_) => Self::Key,
+            Command::Key(KeyCommand { op, .. }) => match op {
+                KeyOp::Get { .. } | KeyOp::GetForUpdate { .. } | KeyOp::Contains | KeyOp::Evict => Self::Key,
+                KeyOp::Put(_) | KeyOp::Expire { .. } | KeyOp::Remove { .. } | KeyOp::Increment { .. } => Self::Key,
+                KeyOp::AcquireLoad(_) | KeyOp::AcquireWrite { .. } => Self::Key,
+                KeyOp::StoreLoaded { .. } | KeyOp::Invalidate { .. } => Self::Key,
+                KeyOp::Touch | KeyOp::Release { .. } => Self::Nothing,
+            },
             Command::Cache { op, .. } => match op {
                 CacheOp::Clear { .. } | CacheOp::Size | CacheOp::Scan(_) | CacheOp::ListGroup { .. } => Self::Cache,
                 CacheOp::EvictAll | CacheOp::StartBulkLoad | CacheOp::EndBulkLoad => Self::Nothing,
