@@ -255,6 +255,8 @@ impl<T> Session<T> {
                 return if gives_up { self.fail(now, call) } else { self.park(call) };
             }
             (Caller::App(_), Err(Refusal::Failed(Fault::Forgotten))) => return self.fail(now, call),
+            // A refusal would say that nothing has changed.
+            (Caller::App(_), Err(Refusal::Failed(_))) if call.is_half_done => return self.fail(now, call),
             (Caller::App(_), Ok(Output::Read(read))) if call.is_get() => {
                 self.counters.remote_hits += u64::from(read.value.is_some());
                 self.counters.remote_misses += u64::from(read.value.is_none());

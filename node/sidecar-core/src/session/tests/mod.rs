@@ -108,6 +108,17 @@ fn a_timeout_says_whether_the_write_may_have_been_applied() {
 }
 
 #[test]
+fn a_clear_that_is_refused_halfway_has_an_unknown_outcome() {
+    let mut it = Fixture::attached();
+    let clear = Operation::new(CacheId(1), CacheOp::Clear { slots: Some(Box::new(SlotSet::ALL)) });
+    let call = Call { is_half_done: true, ..it.0.call(START, clear, SECOND, "clear") };
+    assert!(it.0.submit(START, call, false).is_ok());
+    assert_eq!(it.sent_kinds(), [Kind::Clear]);
+    it.answer(&[Verdict::DiskFailed], None);
+    assert_eq!(it.answers(), [("clear", Some(Failure::OutcomeUnknown))]);
+}
+
+#[test]
 fn a_write_is_retried_unless_the_stripe_has_forgotten_the_session() {
     let mut it = Fixture::new(Behavior::Exception);
     it.submit(START, "put", Kind::Put, 9);
