@@ -118,6 +118,8 @@ impl Executor<'_> {
                     key_lease.until = shifted(key_lease.until);
                     Effect::SetKeyLease(key_lease)
                 }
+                // It has been here before. A snapshot or a disk cannot hold an outcome in both forms.
+                Effect::SetBranch(branch) if self.replica.branches.remembered().contains(&branch.id()) => continue,
                 Effect::SetBranch(branch) if !self.is_undecided(branch.id()) => Effect::SetBranch(Box::new(Branch {
                     since: shifted(branch.since),
                     until: shifted(branch.until),
