@@ -119,7 +119,10 @@ impl Arbiter {
         }
         if self.lost {
             let reports: Vec<_> = self.reports.values().cloned().collect();
-            if let Ok(record) = rebuild(&cluster(), &self.plan, &reports, |_| false, &Floor::default(), now / MS) {
+            // The operator knows them from its StatefulSets.
+            let members = self.record.stripes.iter().flat_map(|stripe| stripe.wanted.clone()).collect();
+            let floor = Floor { members, ..Floor::default() };
+            if let Ok(record) = rebuild(&cluster(), &self.plan, &reports, |_| false, &floor, now / MS) {
                 changed(&self.record, &record);
                 (self.record, self.lost) = (record, false);
             }

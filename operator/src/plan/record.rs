@@ -100,7 +100,12 @@ fn is_declared_gone(snapshot: &Snapshot, member: &Member) -> bool {
 /// The error names the members that it waits for.
 fn try_rebuild(snapshot: &Snapshot, spec: &Plan, now: Timestamp) -> Result<Topology, Vec<String>> {
     let stripes = || snapshot.status().into_iter().flat_map(|status| &status.stripes);
+    let replicas = |index: &usize| Some(snapshot.sets.get(index)?.spec.as_ref()?.replicas?.unsigned_abs() as usize);
+    let leaving = snapshot.sets.keys().filter(|&&index| index >= spec.members.len());
+    let members_of =
+        |&index: &usize| (0..replicas(&index).unwrap_or(0)).map(move |it| snapshot.cluster.member_name(index, it));
     let floor = Floor {
+        members: leaving.flat_map(members_of).collect(),
         epoch: stripes().map(|stripe| stripe.epoch as u64).max().unwrap_or(0),
         generations: stripes().map(|stripe| stripe.generation as u64).collect(),
         pods: (0..stripes().count()).flat_map(|index| last_in_sync(snapshot, index)).collect(),
@@ -109,8 +114,7 @@ fn try_rebuild(snapshot: &Snapshot, spec: &Plan, now: Timestamp) -> Result<Topol
     // StatefulSets are not scaled without a record, so a member that the spec has added since cannot report.
     let mut spec = spec.clone();
     for (index, members) in spec.members.iter_mut().enumerate() {
-        let replicas = snapshot.sets.get(&index).and_then(|set| set.spec.as_ref()?.replicas);
-        members.truncate(replicas.map_or(usize::MAX, |replicas| replicas.unsigned_abs() as usize));
+        members.truncate(replicas(&index).unwrap_or(usize::MAX));
     }
     let is_gone =
         |member: &Member| snapshot.proven_gone.contains(&member.pod_uid) || is_declared_gone(snapshot, member);

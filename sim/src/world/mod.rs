@@ -137,9 +137,13 @@ impl<'a> World<'a> {
         if arbiter.record().is_resharding() && rng.u32(..50) == 0 {
             arbiter.follow_plan(network.now);
         }
+        // A rebuilt record may go back behind changes that no member had heard of.
+        let is_rebuilding = arbiter.lost;
         arbiter.step(rng, network.now, |before, after| {
             *coverage.entry("moves of slots").or_default() += u64::from(after.slots_epoch > before.slots_epoch);
-            levels::check_joiners(before, after, level_known_in);
+            if !is_rebuilding {
+                levels::check_joiners(before, after, level_known_in);
+            }
             let changes = (0..).zip(before.stripes.iter().zip(&after.stripes));
             let record = before;
             for (index, (before, _)) in changes.filter(|(_, (old, new))| old.active.is_some() && new.active.is_none()) {

@@ -1,5 +1,7 @@
 //! Makes a lost record again from what the members remember.
 
+use std::collections::BTreeSet;
+
 use terrace_proto::{
     Plan,
     internal::{ClusterId, Member, ReportRequest, Topology},
@@ -19,6 +21,8 @@ pub struct Floor {
     pub generations: Vec<u64>,
     /// The pods that were in sync. One that was deleted by force may still serve, though no reporter remembers it.
     pub pods: Vec<Member>,
+    /// The members that exist, beside the plan's. One of a stripe that is being removed may serve unknown to all others.
+    pub members: Vec<String>,
     /// The members' disks may be from an earlier cluster of this name, whose record then counts.
     pub adopts: bool,
 }
@@ -70,7 +74,8 @@ pub fn rebuild(
     let accounted_for = |name: &String| {
         reporters().chain(gone.iter().map(|(_, member)| member)).chain(&awaited).any(|member| member.name == *name)
     };
-    let mut silent: Vec<_> = plan.members.iter().flatten().filter(|name| !accounted_for(name)).cloned().collect();
+    let names: BTreeSet<_> = plan.members.iter().flatten().chain(&floor.members).collect();
+    let mut silent: Vec<_> = names.into_iter().filter(|name| !accounted_for(name)).cloned().collect();
     silent.extend(awaited.iter().map(|member| member.name.clone()));
     // A disk that cannot be read may have the newest record, unless a member in sync has run all along.
     for report in sealed().filter(|report| report.remembered.is_none() && !report.disk_trouble.is_empty()) {

@@ -130,6 +130,16 @@ fn a_rebuild_waits_for_every_member_and_takes_the_newest_memory() {
 }
 
 #[test]
+fn a_rebuild_waits_for_the_members_of_a_stripe_that_the_plan_no_longer_has() {
+    let (record, a, b) = pair();
+    let floor = Floor { members: vec!["a".into(), "c".into()], ..Floor::default() };
+    let attempt = |reports: &[_]| rebuild(&cluster(), &plan(&["x"]), reports, |_| false, &floor, 0);
+    let reports = [&a, &b, &member("c", 1)].map(|it| sealed(it, Some(&record)));
+    assert_eq!(attempt(&reports[..2]).unwrap_err().silent, ["c"]);
+    assert!(attempt(&reports).is_ok());
+}
+
+#[test]
 fn a_rebuild_takes_proof_instead_of_a_report() {
     let (record, a, b) = pair();
     let reports = [sealed(&b, Some(&record))];
@@ -148,7 +158,7 @@ fn a_replacement_does_not_report_for_a_pod_that_may_still_run() {
 #[test]
 fn epochs_keep_rising_when_no_member_remembers_anything() {
     let reports = [sealed(&member("a", 2), None), sealed(&member("b", 2), None)];
-    let floor = Floor { epoch: 9000, generations: vec![4], pods: vec![member("a", 0)], adopts: false };
+    let floor = Floor { epoch: 9000, generations: vec![4], pods: vec![member("a", 0)], ..Floor::default() };
     let rebuilt = rebuild(&cluster(), &plan(&["x"]), &reports, |_| false, &floor, 0).unwrap();
     assert!(rebuilt.last_epoch > 9000);
     assert_eq!(rebuilt.stripes[0].generation, 4);

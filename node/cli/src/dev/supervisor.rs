@@ -116,7 +116,8 @@ impl Supervisor {
         let _ = arbiter.read().await;
         let Some((record, kept)) = arbiter.follow_plan(&self.spec.plan).await.map_err(|error| anyhow!(error))? else {
             let generations = self.record.stripes.iter().map(|stripe| stripe.generation).collect();
-            let floor = Floor { epoch: self.record.last_epoch, generations, ..Floor::default() };
+            let members = self.members.iter().map(|pod| pod.name.clone()).collect();
+            let floor = Floor { epoch: self.record.last_epoch, generations, members, ..Floor::default() };
             // A member that is yet to be started cannot report.
             let plan = self.spec.plan.with_members(|name| self.members.iter().any(|pod| pod.name == name));
             let rebuilt = rules::rebuild(&self.cluster.id, &plan, &arbiter.reports(), |_| false, &floor, unix_ms());
