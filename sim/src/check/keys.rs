@@ -195,7 +195,8 @@ impl Key<'_> {
             let last: &mut u64 = written.entry(sight.call.sidecar).or_default();
             let in_order = sight.version() >= *last || self.spans_a_loss(sight.call);
             assert!(in_order, "passed the sidecar's earlier write of {last}: {:?}", sight.call);
-            *last = sight.wrote.max(*last);
+            // The first attempt of a write that spans a loss had a lower version.
+            *last = if self.spans_a_loss(sight.call) { *last } else { sight.wrote.max(*last) };
         }
     }
 }
