@@ -101,6 +101,8 @@ mutants! {
     ReleasesAfterDrop,
     /// Goes by the record's feature level, though it has seen a higher one.
     ForgetsLevel,
+    /// Lets a stripe that has no slots left coordinate a transaction.
+    CommitsOnRetiredStripe,
 }
 
 #[cfg(debug_assertions)]

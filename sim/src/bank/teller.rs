@@ -270,6 +270,14 @@ impl Teller {
         self.transactions.commit(id).await.map(|()| id)
     }
 
+    /// Only before any account has money. Of two stripes, the nonce makes the second its coordinator.
+    pub async fn clear(self) -> Result<TransactionId, Error> {
+        let id = self.transactions.new_id(self.unix_us, 1, self.epoch);
+        self.transactions.begin(id, LONG)?;
+        self.call(id, Action::Clear, 0).await?;
+        self.transactions.commit(id).await.map(|()| id)
+    }
+
     /// Locks one account, waits for a rival to lock the other, and goes on to that.
     pub async fn cross(self, mut rng: Rng, accounts: [usize; 2]) -> Result<(), Error> {
         let (_, id) = self.begin(&mut rng, false, LONG);

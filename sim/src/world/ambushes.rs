@@ -1,7 +1,7 @@
 //! Faults aimed at moments that chance seldom finds. Most runs open with one, on a cluster that has settled.
 
 use terrace_arbiter::rules::replace_active;
-use terrace_proto::Slot;
+use terrace_proto::{Slot, internal::Topology, v1::TransactionOutcome};
 
 use super::{Pod, SECOND, SIDECARS, World, faults::end};
 use crate::{
@@ -34,6 +34,8 @@ pub enum Ambush {
     StalledDisks,
     /// A member of an older release asks to join, while an arbiter of that release has dropped the feature level.
     OlderJoiner,
+    /// A transaction's clear reaches a stripe that has just handed on its last slots.
+    RetiredStripe,
 }
 
 impl Ambush {
@@ -48,6 +50,7 @@ impl Ambush {
             5 => Some(Self::DeadlyCall),
             6 => Some(Self::TwoPromotions),
             7 => Some(Self::StalledDisks),
+            13 => Some(Self::RetiredStripe),
             15 => Some(Self::OlderJoiner),
             _ => None,
         }
@@ -100,6 +103,7 @@ impl World<'_> {
                 self.run_until("the deadly call had failed", |world| world.sidecars[VICTIM].routing.router.is_idle());
             }
             Ambush::TwoPromotions => self.promote_two_strangers(),
+            Ambush::RetiredStripe => self.clear_on_a_retired_stripe(),
             Ambush::StalledDisks => self.lose_mirrors_with_stalled_disks(stripe),
             Ambush::OlderJoiner => {
                 let (active, now) = (self.active_of(stripe), self.network.now);
@@ -148,6 +152,22 @@ impl World<'_> {
         }
     }
 
+    fn clear_on_a_retired_stripe(&mut self) {
+        self.arbiter.plan.members.truncate(1);
+        self.has_resharded = true;
+        self.arbiter.follow_plan(self.network.now);
+        let is_last = |record: &Topology| record.moving.is_some_and(|it| it.slots() == record.slots_of(1));
+        self.run_until("the last move had begun", |world| is_last(world.arbiter.record()));
+        self.cut_off_the_victim(60 * SECOND);
+        self.run_until("the second stripe had no slots", |world| world.arbiter.record().serving() == [0]);
+        let commit = self.start(VICTIM, |teller, _| teller.clear());
+        self.wait(20 * MS);
+        self.network.blocked.clear();
+        let Ok(id) = self.finish(commit) else { return };
+        self.run_until("the second stripe was removed", Self::is_settled);
+        assert_eq!(self.outcome(RIVAL, id), Ok(TransactionOutcome::Committed), "an outcome went with its stripe");
+    }
+
     /// Silently, and for three seconds.
     fn end_mirrors(&mut self, stripe: u32) {
         self.end_members(stripe, Some(self.active_of(stripe)), true);
@@ -180,7 +200,11 @@ impl World<'_> {
             self.call_every_key(sidecar, kind, cache);
             self.wait(100 * MS);
         }
-        let (members, until) = (self.pods.len(), self.network.now + 2 * SECOND);
+        self.cut_off_the_victim(2 * SECOND);
+    }
+
+    fn cut_off_the_victim(&mut self, time: Time) {
+        let (members, until) = (self.pods.len(), self.network.now + time);
         let ways = (0..members).flat_map(|member| [(members + VICTIM, member), (member, members + VICTIM)]);
         self.network.blocked.extend(ways.map(|way| (way, until)));
     }

@@ -1,14 +1,18 @@
 //! Gives the sidecars' tellers their work.
 
 use futures::{FutureExt, channel::oneshot};
-use terrace_proto::v1::{ErrorCode, TransactionOutcome};
+use terrace_proto::{
+    internal::TransactionId,
+    v1::{ErrorCode, TransactionOutcome},
+};
+use terrace_sidecar_core::Error;
 use terrace_stripe::BranchStats;
 
 use super::{SECOND, SIDECARS, World};
 use crate::bank::{ACCOUNTS, Teller};
 
 impl World<'_> {
-    fn start<F>(
+    pub(super) fn start<F>(
         &mut self,
         sidecar: usize,
         task: impl FnOnce(Teller, fastrand::Rng) -> F,
@@ -96,8 +100,12 @@ impl World<'_> {
         // A stripe of this size may be full.
         let Some(id) = last else { return };
         self.run_for(SECOND / 4);
-        let outcome = self.start(1, move |teller, _| async move { teller.transactions.outcome(id).await });
-        assert_eq!(self.finish(outcome), Ok(TransactionOutcome::Committed), "a new commit was forgotten");
+        assert_eq!(self.outcome(1, id), Ok(TransactionOutcome::Committed), "a new commit was forgotten");
         self.books().count("commits behind a fast clock");
+    }
+
+    pub(super) fn outcome(&mut self, sidecar: usize, id: TransactionId) -> Result<TransactionOutcome, Error> {
+        let outcome = self.start(sidecar, move |teller, _| async move { teller.transactions.outcome(id).await });
+        self.finish(outcome)
     }
 }

@@ -81,7 +81,7 @@ impl<'a> World<'a> {
         let members = hosts.chunk_by(|&one, &other| stripes[one] == stripes[other]);
         let members: Vec<Vec<_>> = members.map(|hosts| hosts.iter().map(|host| format!("m{host}")).collect()).collect();
         let plan = Plan {
-            members: members[..rng.usize(1..=3)].to_vec(),
+            members: members[..if ambush == Some(Ambush::RetiredStripe) { 2 } else { rng.usize(1..=3) }].to_vec(),
             disk_budget: rng.u64(200..4000) << 10,
             move_rate: rng.u64(16..1024) << 10,
             caches,

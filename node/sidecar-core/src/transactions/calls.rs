@@ -12,6 +12,7 @@ use futures::{
     future::{join_all, try_join_all},
 };
 use terrace_model::{BranchOp, CacheId, KeyOp, NO_CACHE, Opened, Operation, Output, Refusal, WriteStatus};
+use terrace_mutant::Mutant;
 use terrace_proto::{
     internal::{self, CacheSettings, Target, TransactionId},
     limits::{BATCH_BYTES, BATCH_CALLS},
@@ -258,7 +259,11 @@ impl Transactions {
             self.fail(transaction, self.blame(transaction, &error));
             return Err(transaction.cause());
         }
-        transaction.state.lock().calls.places.extend(result.is_ok().then_some((cache, stripe)));
+        // A clear may reach a stripe that has handed on its last slots, and with them its outcomes. It gets no say.
+        let has_say = !operation.is_clear()
+            || self.stripes.topology().serving().contains(&stripe)
+            || Mutant::CommitsOnRetiredStripe.is_planted();
+        transaction.state.lock().calls.places.extend((result.is_ok() && has_say).then_some((cache, stripe)));
         result
     }
 
