@@ -11,9 +11,9 @@ paths:
   /v1/caches/{cache}/entries/{key}:
     parameters:
       - $ref: '#/components/parameters/cache'
-      - {name: key, in: path, required: true, description: Up to 4 KiB. It may be empty., schema: {type: string}}
+      - $ref: '#/components/parameters/key'
       - $ref: '#/components/parameters/transaction'
-      - {name: fencingToken, in: query, description: Acts as the holder of the key's lock., schema: {type: integer, format: int64}}
+      - $ref: '#/components/parameters/fencingToken'
     get:
       operationId: get
       summary: Reads a key, through the cache's loader if it has one
@@ -22,6 +22,7 @@ paths:
         - {name: unlocked, in: query, description: Does not wait for another owner's lock., schema: {type: boolean}}
         - {name: forUpdate, in: query, description: Takes the key's soft lock., schema: {type: boolean}}
         - {name: bypassLoader, in: query, description: A miss stays a miss., schema: {type: boolean}}
+        - {name: lifetimes, in: query, description: Also returns the entry's lifetimes., schema: {type: boolean}}
         - {name: terrace-context, in: header, description: Up to 4 KiB for the loader., schema: {type: string}}
         - $ref: '#/components/parameters/ifMatch'
         - $ref: '#/components/parameters/ifNoneMatch'
@@ -31,6 +32,8 @@ paths:
           headers: &read
             ETag: {$ref: '#/components/headers/version'}
             terrace-value-hash: {description: 'In an Invalidation cache, in hexadecimal.', schema: {type: string}}
+            terrace-time-to-live: {description: 'With `lifetimes`, the seconds that are left. 0 is no limit.', schema: {type: number}}
+            terrace-time-to-idle: {description: 'With `lifetimes`, the seconds that were set. 0 is no limit.', schema: {type: number}}
             terrace-degraded: {$ref: '#/components/headers/degraded'}
           content: &bytes {application/octet-stream: {}}
         '304': {description: The entry has the version in If-None-Match.}
@@ -86,6 +89,205 @@ paths:
           description: The new count, in decimal.
           headers: {ETag: {$ref: '#/components/headers/version'}}
           content: *bytes
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/expiry/{key}:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/key'}]
+    post:
+      operationId: setExpiry
+      summary: Gives an entry new lifetimes, counted from now
+      parameters: [{$ref: '#/components/parameters/timeToLive'}, {$ref: '#/components/parameters/timeToIdle'}, {$ref: '#/components/parameters/fencingToken'}]
+      responses:
+        '204': {$ref: '#/components/responses/written'}
+        '404': {description: There is no entry.}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/get-many:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/transaction'}]
+    post:
+      operationId: getMany
+      summary: Reads many keys
+      requestBody:
+        description: Up to 8 MiB and 10,000 keys.
+        content:
+          application/json:
+            schema: {type: object, properties: {keys: {type: array, items: {$ref: '#/components/schemas/key'}}}}
+      responses:
+        '200':
+          description: One result for each key, in their order. A miss has no value.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/results'}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/put-many:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/transaction'}]
+    post:
+      operationId: putMany
+      summary: Writes many keys
+      requestBody:
+        description: Up to 8 MiB and 10,000 keys.
+        content:
+          application/json:
+            schema: {type: object, properties: {entries: {type: array, items: {$ref: '#/components/schemas/newEntry'}}}}
+      responses:
+        '200':
+          description: One result for each entry, in their order.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/results'}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/keys:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/prefix'}, {$ref: '#/components/parameters/match'}, {$ref: '#/components/parameters/pageToken'}, {$ref: '#/components/parameters/transaction'}]
+    get:
+      operationId: listKeys
+      summary: Lists a page of the keys that match
+      responses:
+        '200':
+          description: A page may be empty. Only the last has no nextPageToken.
+          content:
+            application/json:
+              schema: {type: object, properties: {keys: {type: array, items: {$ref: '#/components/schemas/key'}}, nextPageToken: {type: string}, progress: {type: number}}}
+        default: {$ref: '#/components/responses/error'}
+    delete:
+      operationId: removeMatching
+      summary: Removes the entries of such a page. It needs a prefix or a glob.
+      responses:
+        '200':
+          description: Repeat the request with nextPageToken until there is none.
+          content:
+            application/json:
+              schema: {type: object, properties: {removed: {type: integer, format: int64}, nextPageToken: {type: string}, progress: {type: number}}}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/size:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/transaction'}]
+    get:
+      operationId: size
+      summary: Counts the entries
+      responses:
+        '200':
+          description: The count.
+          content:
+            application/json:
+              schema: {type: object, properties: {entries: {type: integer, format: int64}}}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/clear:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/transaction'}]
+    post:
+      operationId: clear
+      summary: Removes every entry
+      responses:
+        '200':
+          description: False only if the nonstop behaviour has answered.
+          content:
+            application/json:
+              schema: {type: object, properties: {cleared: {type: boolean}}}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/inspection/{key}:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/key'}]
+    get:
+      operationId: inspect
+      summary: Describes a key's entry and lock, or tells why it has no entry
+      responses:
+        '200':
+          description: It has `entry` or `absence`. Times are in seconds, and null is none.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/inspected'}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/hot-keys:
+    get:
+      operationId: hotKeys
+      summary: Lists the keys that stand out
+      parameters:
+        - {name: cache, in: query, description: 'Only of this cache.', schema: {type: string}}
+        - {name: limit, in: query, description: 'The most keys in a list: 10 by default, and up to 100.', schema: {type: integer}}
+      responses:
+        '200':
+          description: Each list begins with the highest. Keys are cut at 256 bytes.
+          content:
+            application/json:
+              schema: {type: object, properties: {mostRead: {$ref: '#/components/schemas/hotKeys'}, mostWritten: {$ref: '#/components/schemas/hotKeys'}, mostInvalidated: {$ref: '#/components/schemas/hotKeys'}, largest: {type: array, items: {type: object, properties: {cache: {type: string}, key: {$ref: '#/components/schemas/key'}, valueBytes: {type: integer, format: int64}}}}}}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}/locks/{key}:
+    parameters: [{$ref: '#/components/parameters/cache'}, {$ref: '#/components/parameters/key'}]
+    post:
+      operationId: acquireLock
+      summary: Takes a key's lock
+      parameters:
+        - {name: read, in: query, description: 'Takes the read lock.', schema: {type: boolean}}
+        - {name: wait, in: query, description: 'Such as 10s. By default it takes only a free lock.', schema: {type: string}}
+        - {name: lease, in: query, description: 'From 1s to the lockLease of the cluster, which is the default.', schema: {type: string}}
+        - {name: owner, in: query, description: 'An owner can take a lock that it holds again.', schema: {type: string}}
+      responses:
+        '200':
+          description: It is held.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/held'}
+        '423': {description: Another owner had it for the whole wait.}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/locks/{id}/renew:
+    parameters: [{$ref: '#/components/parameters/id'}]
+    post:
+      operationId: renewLock
+      summary: Restarts a lock's lease
+      responses:
+        '200':
+          description: It is still held.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/held'}
+        '409': {description: The lock is lost.}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/locks/{id}:
+    parameters: [{$ref: '#/components/parameters/id'}]
+    delete:
+      operationId: releaseLock
+      summary: Releases a lock
+      responses:
+        '204': {description: Done.}
+        '409': {description: 'The lock was lost, or released before.'}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches:
+    get:
+      operationId: listCaches
+      summary: Lists the caches
+      responses:
+        '200':
+          description: All of them.
+          content:
+            application/json:
+              schema: {type: object, properties: {caches: {type: array, items: {type: object, properties: {name: {type: string}, fromTemplate: {type: boolean}}}}}}
+        default: {$ref: '#/components/responses/error'}
+
+  /v1/caches/{cache}:
+    parameters: [{$ref: '#/components/parameters/cache'}]
+    put:
+      operationId: createCache
+      summary: Makes a cache from the cacheTemplate
+      responses:
+        '201': {description: It is made.}
+        '204': {description: It was there before.}
+        default: {$ref: '#/components/responses/error'}
+    delete:
+      operationId: destroyCache
+      summary: Deletes such a cache, with its entries
+      responses:
+        '200':
+          description: False if there was none.
+          content:
+            application/json:
+              schema: {type: object, properties: {destroyed: {type: boolean}}}
         default: {$ref: '#/components/responses/error'}
 
   /v1/caches/{cache}/groups/{group}:
@@ -173,6 +375,11 @@ paths:
 components:
   parameters:
     cache: {name: cache, in: path, required: true, schema: {type: string}}
+    key: {name: key, in: path, required: true, description: Up to 4 KiB. It may be empty., schema: {type: string}}
+    fencingToken: {name: fencingToken, in: query, description: Acts as the holder of the key's lock., schema: {type: integer, format: int64}}
+    prefix: {name: prefix, in: query, description: Only the keys that begin with this., schema: {type: string}}
+    match: {name: match, in: query, description: 'Only the keys that match this glob, which may have *, ?, [a-c] and [^a-c].', schema: {type: string}}
+    pageToken: {name: pageToken, in: query, description: The nextPageToken of the page before., schema: {type: string}}
     id: {name: id, in: path, required: true, schema: {type: string}}
     transaction: {name: transaction, in: query, description: The id of the transaction that the call is in., schema: {type: string}}
     timeToLive: {name: timeToLive, in: query, description: Such as 90s. 0s is no limit., schema: {type: string}}
@@ -182,6 +389,21 @@ components:
     asynchronous: {name: asynchronous, in: query, description: Returns once the write is queued., schema: {type: boolean}}
     ifMatch: {name: If-Match, in: header, description: 'An ETag, or * for any entry.', schema: {type: string}}
     ifNoneMatch: {name: If-None-Match, in: header, description: '* for no entry. A get also takes ETags.', schema: {type: string}}
+  schemas:
+    key: {type: string, description: Percent-encoded.}
+    value: {type: string, contentEncoding: base64}
+    newEntry: {type: object, properties: {key: {$ref: '#/components/schemas/key'}, value: {$ref: '#/components/schemas/value'}, timeToLive: {type: string}, timeToIdle: {type: string}, groups: {type: array, items: {type: string}}}}
+    results: {type: object, properties: {results: {type: array, items: {type: object, properties: {key: {$ref: '#/components/schemas/key'}, value: {$ref: '#/components/schemas/value'}, version: {type: [string, 'null']}, degraded: {type: boolean}, error: {type: object, properties: {code: {type: string}, message: {type: string}}}}}}}}
+    held: {type: object, properties: {id: {type: string}, fencingToken: {type: string}, validFor: {type: number, description: In seconds.}}}
+    hotKeys: {type: array, items: {type: object, properties: {cache: {type: string}, key: {$ref: '#/components/schemas/key'}, perSecond: {type: number}}}}
+    inspected:
+      type: object
+      properties:
+        stripe: {type: integer}
+        entry: {type: object, properties: {valueBytes: {type: integer, format: int64}, version: {type: string}, timeToLive: {type: [number, 'null']}, timeToIdle: {type: [number, 'null']}, expiresIn: {type: [number, 'null']}, groups: {type: array, items: {type: string}}, onDisk: {type: boolean}}}
+        absence: {type: object, properties: {cause: {enum: [expired, evicted, removed, cleared, lost, unknown]}, ago: {type: [number, 'null']}, clearedAgo: {type: [number, 'null']}, lostAgo: {type: [number, 'null']}}}
+        lock: {type: object, properties: {write: {type: boolean}, holders: {type: integer, format: int64}, waiters: {type: integer, format: int64}, fencingToken: {type: string}, heldHere: {type: boolean}}}
+        softLocked: {type: boolean}
   headers:
     version: {description: The entry's version in quotes., schema: {type: string}}
     degraded: {description: The nonstop behaviour gave this answer., schema: {type: boolean}}

@@ -33,3 +33,7 @@ pub const REPLICA_OVERHEAD: usize = 160;
 
 /// The operations that a sidecar may have unanswered on one stripe, and so the results that a stripe keeps for it.
 pub const SESSION_WINDOW: usize = 4096;
+/// Matching takes up to this times a key's length.
+pub const GLOB_BYTES: usize = 256;
+/// The most keys in a list of hot ones.
+pub const HOT_KEYS: usize = 100;

@@ -5,8 +5,8 @@ use std::{collections::BTreeMap, time::Duration};
 use bytes::Bytes;
 use fastrand::Rng;
 use terrace_model::{
-    Access, CacheId, CacheOp, Condition, KeyOp, Lifetime, LockMode, NewEntry, Operation, Put, Read, Terms, Version,
-    Writer,
+    Access, CacheId, CacheOp, Condition, KeyOp, KeyPattern, Lifetime, LockMode, NewEntry, Operation, Put, Read, Scan,
+    Terms, UsageOp, Version, Writer,
 };
 use terrace_proto::{SlotSet, internal::Topology};
 use terrace_sidecar_core::{
@@ -153,6 +153,7 @@ impl App {
                 }
             }
             52..56 => self.use_created_cache(scene),
+            72..76 => self.look_inside(scene, cache),
             56..72 if !cache.keeps_entries() => self.set_expiry(scene, cache),
             _ => {
                 // Several at once on one key, as on a pipeline.
@@ -178,6 +179,18 @@ impl App {
         let Some(cache) = scene.rng.choice(created) else { return };
         let op = if scene.rng.bool() { KeyOp::put("value".into()) } else { KeyOp::GET };
         let operation = Operation::on_key(CacheId(cache), key_bytes(scene.rng.u16(..KEYS)), op);
+        scene.submit_unchecked(operation);
+    }
+
+    /// These must change nothing that an app or a digest can see.
+    fn look_inside(&mut self, scene: &mut Scene, cache: Cache) {
+        let (id, key) = (scene.id_of(cache), key_bytes(scene.rng.u16(..KEYS)));
+        let matching = Some(Box::new(KeyPattern::Prefix(key.slice(..1))));
+        let operation = match scene.rng.u32(..3) {
+            0 => Operation::on_key(id, key, KeyOp::Inspect),
+            1 => Operation::new(id, CacheOp::Scan(Scan { limit: 4, keys_only: true, matching, ..Scan::default() })),
+            _ => Operation::new(id, UsageOp::HotKeys),
+        };
         scene.submit_unchecked(operation);
     }
 
@@ -232,7 +245,7 @@ impl App {
             Kind::Get => {
                 let is_quiet = rng.u32(..8) == 0;
                 call.unlocked = rng.u32(..8) == 0;
-                on_key(KeyOp::Get { is_quiet, keep_below: 0 })
+                on_key(KeyOp::Get { is_quiet, keep_below: 0, with_lifetimes: rng.u32(..4) == 0 })
             }
             Kind::Contains => on_key(KeyOp::Contains),
             Kind::Put => {

@@ -90,6 +90,7 @@ async fn an_active_refuses_a_handshake_from_another_cluster_stripe_or_protocol()
         session: 1,
         epoch: 0,
         attempt: 1,
+        reports_usage: false,
     };
     for (attach, reason) in [
         (Attach { cluster_uid: "other".into(), ..good.clone() }, "another cluster"),

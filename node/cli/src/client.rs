@@ -60,6 +60,9 @@ impl Sidecar {
         if status.metadata().contains_key(terrace_proto::v1::ERROR_HEADER) && status.code() != tonic::Code::Internal {
             return anyhow!("{}", status.message());
         }
+        if status.code() == tonic::Code::Unimplemented {
+            return anyhow!("the sidecar at {} is too old for this command; restart its pod to renew it", self.addr);
+        }
         anyhow!("{} does not answer as a sidecar's gRPC port does: {}", self.addr, status.message())
     }
 }

@@ -1,9 +1,11 @@
 mod bench;
+mod cache;
 mod caches;
 mod changes;
 mod client;
 mod dev;
 mod duration;
+mod keys;
 mod kubernetes;
 mod lock;
 mod migrate;
@@ -38,6 +40,14 @@ enum Command {
     Put(client::Put),
     /// Remove a key
     Remove(client::Entry),
+    /// List a cache's keys
+    Keys(keys::List),
+    /// Count a cache's entries
+    Size(keys::Selection),
+    /// Describe a key's entry and lock, or tell why it has no entry
+    Inspect(view::InspectOptions),
+    /// Remove all entries of a cache, or those with a prefix, a glob or a group
+    Clear(keys::Clear),
     /// List the caches, or create or destroy one from the cluster's cacheTemplate
     Caches(caches::Options),
     /// Print the changes to a cache as they happen
@@ -54,7 +64,7 @@ enum Command {
     Guard { target: i32 },
     /// Show the stripes and their members
     Status(view::StatusOptions),
-    /// Watch the load on the stripes and caches
+    /// Watch the load on the stripes and caches, or the hottest keys
     Top(view::TopOptions),
     /// Measure the rate and the latency of puts and gets through a sidecar
     Bench(bench::Options),
@@ -105,6 +115,10 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Get(entry) => return client::get(entry).await,
         Command::Put(put) => client::put(put).await?,
         Command::Remove(entry) => client::remove(entry).await?,
+        Command::Keys(options) => keys::list(options).await?,
+        Command::Size(selection) => keys::size(selection).await?,
+        Command::Inspect(options) => view::inspect(options).await?,
+        Command::Clear(options) => keys::clear(options).await?,
         Command::Caches(options) => caches::run(options).await?,
         Command::Watch(watch) => changes::watch(watch).await?,
         Command::Failed(failed) => changes::failed(failed).await?,

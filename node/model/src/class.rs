@@ -7,6 +7,7 @@ use terrace_proto::internal::CacheSettings;
 
 use crate::{
     Access, BranchCommand, BranchOp, CacheOp, Command, FeedOp, KeyCommand, KeyOp, LeaseOp, LockOp, TransactionOp,
+    UsageOp,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +45,7 @@ impl Command {
                 KeyOp::Get { .. } | KeyOp::Contains | KeyOp::Touch | KeyOp::Evict | KeyOp::Release { .. } => {
                     Class::Read
                 }
+                KeyOp::Inspect => Class::Read,
                 KeyOp::AcquireLoad(_) => Class::LongPoll,
                 KeyOp::GetForUpdate { .. } | KeyOp::AcquireWrite { .. } => Class::Control,
                 KeyOp::Put(_) | KeyOp::Expire { .. } | KeyOp::Remove { .. } | KeyOp::Increment { .. } => Class::Write,
@@ -70,6 +72,7 @@ impl Command {
                 FeedOp::StartReplica { .. } | FeedOp::FillReplica { .. } | FeedOp::DropReplica => Class::Read,
                 FeedOp::ReportBatch { .. } | FeedOp::ListGivenUp { .. } => Class::Read,
             },
+            Self::Usage(UsageOp::Report(_) | UsageOp::HotKeys) => Class::Read,
         }
     }
 
@@ -92,11 +95,11 @@ impl Command {
                 | KeyOp::Increment { .. }
                 | KeyOp::AcquireLoad(_)
                 | KeyOp::AcquireWrite { .. } => matches!(access, Access::Plain),
-                KeyOp::GetForUpdate { .. } | KeyOp::Touch | KeyOp::Evict => false,
+                KeyOp::GetForUpdate { .. } | KeyOp::Inspect | KeyOp::Touch | KeyOp::Evict => false,
                 KeyOp::Release { .. } | KeyOp::StoreLoaded { .. } | KeyOp::Invalidate { .. } => false,
             },
             Self::Cache { transaction, .. } => transaction.is_none() && self.is_write(),
-            Self::Lease(_) | Self::Lock { .. } | Self::Transaction(_) | Self::Feed(_) => false,
+            Self::Lease(_) | Self::Lock { .. } | Self::Transaction(_) | Self::Feed(_) | Self::Usage(_) => false,
         }
     }
 }
@@ -111,7 +114,7 @@ impl KeyOp {
             Self::Put(crate::Put { terms, .. }) | Self::Remove { terms, .. } | Self::AcquireWrite { terms, .. } => {
                 terms.returns_previous || terms.expected_value().is_some()
             }
-            Self::Contains | Self::Touch | Self::Evict => false,
+            Self::Contains | Self::Inspect | Self::Touch | Self::Evict => false,
             Self::Release { .. } | Self::StoreLoaded { .. } | Self::Invalidate { .. } => false,
         }
     }

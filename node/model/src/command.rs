@@ -1,10 +1,10 @@
 use bytes::Bytes;
 use terrace_proto::{
     SlotSet,
-    internal::{BatchReport, Journal, TransactionId},
+    internal::{BatchReport, Journal, TransactionId, UsageReport},
 };
 
-use crate::{KeyCommand, TransactionOp};
+use crate::{KeyCommand, KeyPattern, TransactionOp};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Command {
@@ -21,6 +21,7 @@ pub enum Command {
     },
     Transaction(TransactionOp),
     Feed(FeedOp),
+    Usage(UsageOp),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -52,6 +53,8 @@ pub struct Scan {
     pub limit: u32,
     pub keys_only: bool,
     pub with_details: bool,
+    /// None: every key.
+    pub matching: Option<Box<KeyPattern>>,
 }
 
 /// It means the same however the slots are divided among stripes.
@@ -131,6 +134,14 @@ pub enum FeedOp {
     },
 }
 
+/// On the figures that the active keeps of how its caches are used. They are not replicated.
+#[derive(Clone, Debug, PartialEq)]
+pub enum UsageOp {
+    Report(Box<UsageReport>),
+    /// Of the operation's cache, or with [`crate::NO_CACHE`] of all.
+    HotKeys,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum KeyFilter {
     Key(Bytes),
@@ -167,5 +178,11 @@ impl From<TransactionOp> for Command {
 impl From<FeedOp> for Command {
     fn from(op: FeedOp) -> Self {
         Self::Feed(op)
+    }
+}
+
+impl From<UsageOp> for Command {
+    fn from(op: UsageOp) -> Self {
+        Self::Usage(op)
     }
 }

@@ -19,12 +19,15 @@ pub enum KeyOp {
         is_quiet: bool,
         /// The sidecar asks to keep a value that is shorter than this.
         keep_below: u32,
+        with_lifetimes: bool,
     },
     /// A get that takes the key's soft lock for its transaction.
     GetForUpdate {
         is_quiet: bool,
     },
     Contains,
+    /// Describes the committed entry, or its absence, and the key's locks.
+    Inspect,
     Put(Put),
     /// Gives an entry a new lifetime. The entry keeps its value, version and groups.
     Expire {
@@ -145,7 +148,7 @@ pub struct AcquireLoad {
 }
 
 impl KeyOp {
-    pub const GET: Self = Self::Get { is_quiet: false, keep_below: 0 };
+    pub const GET: Self = Self::Get { is_quiet: false, keep_below: 0, with_lifetimes: false };
 
     pub fn put(value: Bytes) -> Self {
         Self::Put(Put { entry: NewEntry { value, ..NewEntry::default() }, ..Put::default() })

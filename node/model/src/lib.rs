@@ -7,9 +7,10 @@ mod class;
 mod command;
 mod key;
 mod operation;
+mod pattern;
 mod reply;
 mod transaction;
 mod units;
 pub mod wire;
 
-pub use self::{class::*, command::*, key::*, operation::*, reply::*, transaction::*, units::*};
+pub use self::{class::*, command::*, key::*, operation::*, pattern::*, reply::*, transaction::*, units::*};

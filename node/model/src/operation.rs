@@ -1,12 +1,13 @@
 use bytes::Bytes;
+use prost::Message;
 use terrace_proto::{
     Slot, SlotSet,
     internal::{Target, Topology, TransactionId},
 };
 
 use crate::{
-    Access, BranchCommand, CacheId, CacheOp, Command, FeedOp, KeyCommand, KeyFilter, KeyOp, LeaseOp, NewEntry, Scan,
-    Terms, TransactionOp,
+    Access, BranchCommand, CacheId, CacheOp, Command, FeedOp, KeyCommand, KeyFilter, KeyOp, KeyPattern, LeaseOp,
+    NewEntry, Scan, Terms, TransactionOp, UsageOp,
 };
 
 /// A command on its way to a stripe.
@@ -122,9 +123,11 @@ impl Operation {
             Command::Lease(LeaseOp::AwaitRecalls { .. }) => Target::RECALLS,
             Command::Feed(FeedOp::Changes { .. }) => Target::journal(cache),
             Command::Feed(FeedOp::TakeBatch { .. }) => Target::queue(cache),
-            Command::Cache { .. } | Command::Lease(_) | Command::Transaction(_) | Command::Feed(_) => {
-                Target::cache(cache)
-            }
+            Command::Cache { .. }
+            | Command::Lease(_)
+            | Command::Transaction(_)
+            | Command::Feed(_)
+            | Command::Usage(_) => Target::cache(cache),
         }
     }
 
@@ -140,7 +143,7 @@ impl Operation {
             Command::Key(_) | Command::Lock { .. } => target.hash.map(Slot::of_hash),
             Command::Cache { op: CacheOp::Scan(scan), .. } => Some(Slot::first_in(scan.from.shard)),
             Command::Cache { .. } => self.cleared_slots()?.shards().next().map(Slot::first_in),
-            Command::Lease(_) | Command::Transaction(_) | Command::Feed(_) => None,
+            Command::Lease(_) | Command::Transaction(_) | Command::Feed(_) | Command::Usage(_) => None,
         }
     }
 
@@ -162,7 +165,11 @@ impl Operation {
             | Command::Feed(FeedOp::Changes { keys: KeyFilter::Key(key) | KeyFilter::Prefix(key), .. }) => own(key),
             Command::Cache { op: CacheOp::Scan(Scan { from, .. }), .. } => from.after.iter_mut().for_each(own),
             Command::Cache { op: CacheOp::ListGroup { after, .. }, .. } => after.iter_mut().for_each(own),
-            Command::Cache { .. } | Command::Lease(_) | Command::Transaction(_) | Command::Feed(_) => {}
+            Command::Cache { .. }
+            | Command::Lease(_)
+            | Command::Transaction(_)
+            | Command::Feed(_)
+            | Command::Usage(_) => {}
         }
     }
 
@@ -179,13 +186,22 @@ impl Operation {
             }
             Command::Lock { key, .. }
             | Command::Feed(FeedOp::Changes { keys: KeyFilter::Key(key) | KeyFilter::Prefix(key), .. }) => key.len(),
-            Command::Cache { op: CacheOp::Scan(Scan { from, .. }), .. } => length(from.after.as_ref()),
+            Command::Cache { op: CacheOp::Scan(Scan { from, matching, .. }), .. } => {
+                length(from.after.as_ref()) + length(matching.as_deref().map(KeyPattern::text))
+            }
+            Command::Usage(UsageOp::Report(report)) => {
+                size_of_val(&report.caches[..]) + size_of_val(&report.near_hits[..]) + report.encoded_len()
+            }
             Command::Cache { op: CacheOp::ListGroup { group, after }, .. } => group.len() + length(after.as_ref()),
             Command::Feed(FeedOp::ReportBatch { report, .. }) => {
                 let reasons = report.rejected.values().chain(&report.failure).map(String::len);
                 report.writes.iter().map(|write| size_of_val(write) + write.key.len()).chain(reasons).sum()
             }
-            Command::Cache { .. } | Command::Lease(_) | Command::Transaction(_) | Command::Feed(_) => 0,
+            Command::Cache { .. }
+            | Command::Lease(_)
+            | Command::Transaction(_)
+            | Command::Feed(_)
+            | Command::Usage(_) => 0,
         };
         size_of::<Self>() + payload
     }

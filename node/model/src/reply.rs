@@ -4,7 +4,7 @@ use bytes::Bytes;
 use terrace_proto::{
     SlotSet,
     internal::{Branch, GivenUp, Journal, Queued, ScannedEntry, WaitsFor},
-    v1::WatchEvent,
+    v1::{HotKeysResponse, InspectResponse, WatchEvent},
 };
 
 use crate::{FencingToken, LogPosition, ScanPosition, StripeTime, Version};
@@ -155,6 +155,8 @@ outputs! {
     Changes(Box<Changes>),
     Batch(Vec<Queued>),
     GivenUp(Vec<GivenUp>),
+    Inspected(Box<InspectResponse>),
+    HotKeys(Box<HotKeysResponse>),
 }
 
 impl Output {
@@ -199,12 +201,22 @@ pub struct Read {
     pub is_final: bool,
     /// The sidecar may keep the value.
     pub copy: Option<CopyTerms>,
+    /// Only if the get has asked for them.
+    pub lifetimes: Option<Box<Lifetimes>>,
+}
+
+/// Zero is no limit.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Lifetimes {
+    /// What is left of it.
+    pub to_live_ms: u64,
+    pub to_idle_ms: u64,
 }
 
 impl Read {
     #[inline]
     pub fn hit(value: Bytes, version: Version) -> Self {
-        Self { value: Some(value), version: Some(version), is_final: false, copy: None }
+        Self { value: Some(value), version: Some(version), is_final: false, copy: None, lifetimes: None }
     }
 
     pub fn without_entry(value: Option<Bytes>) -> Self {

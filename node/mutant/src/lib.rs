@@ -59,6 +59,8 @@ mutants! {
     ClearsPendingDuringRecall,
     /// Shortens an entry's life without recalling its copies.
     ShortensLifeWithoutRecall,
+    /// Gives an entry other lifetimes without recalling the copies that tell the old ones.
+    KeepsOldLifetimes,
     /// A sidecar shows its copies after its lease has ended.
     OutlivesLease,
     /// A sidecar keeps the value of a get that its own write has overtaken.

@@ -11,37 +11,40 @@ use prometheus::{
     core::{Collector, Desc},
     proto::{Bucket, Histogram, LabelPair, Metric, MetricFamily, MetricType},
 };
+use terrace_proto::latency::{BOUNDS_US, BUCKETS, bucket};
 use terrace_tls::Folder;
-
-const BOUNDS_US: [u64; 17] = [
-    25, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 50_000, 100_000, 250_000, 500_000, 1_000_000, 2_500_000,
-    5_000_000, 10_000_000,
-];
 
 /// A histogram that counts a whole batch of calls at once.
 #[derive(Default)]
 pub struct Durations {
-    counts: [AtomicU64; BOUNDS_US.len() + 1],
+    counts: [AtomicU64; BUCKETS],
     sum_us: AtomicU64,
 }
 
 impl Durations {
+    pub fn of_counts(counts: &[u64], sum_us: u64) -> Self {
+        Self {
+            counts: std::array::from_fn(|place| counts.get(place).copied().unwrap_or(0).into()),
+            sum_us: sum_us.into(),
+        }
+    }
+
     pub fn add(&self, count: u64, duration: Duration) {
         let micros = duration.as_micros() as u64;
-        self.counts[BOUNDS_US.partition_point(|&bound| bound < micros)].fetch_add(count, Relaxed);
+        self.counts[bucket(micros)].fetch_add(count, Relaxed);
         self.sum_us.fetch_add(count * micros, Relaxed);
     }
 
     fn histogram(&self) -> Histogram {
         let (mut histogram, mut buckets, mut total) = (Histogram::default(), Vec::new(), 0);
         for (bound, count) in BOUNDS_US.iter().zip(&self.counts) {
-            total += count.load(Relaxed);
+            total = count.load(Relaxed).saturating_add(total);
             let bucket = buckets.push_mut(Bucket::default());
             bucket.set_upper_bound(*bound as f64 / 1e6);
             bucket.set_cumulative_count(total);
         }
         histogram.set_bucket(buckets);
-        histogram.set_sample_count(total + self.counts[BOUNDS_US.len()].load(Relaxed));
+        histogram.set_sample_count(self.counts[BOUNDS_US.len()].load(Relaxed).saturating_add(total));
         histogram.set_sample_sum(self.sum_us.load(Relaxed) as f64 / 1e6);
         histogram
     }
@@ -76,8 +79,14 @@ impl MetricsPage {
         self.0.register(Box::new(gauge)).expect("metric names are unique");
     }
 
-    pub fn durations<const N: usize>(&self, name: &str, help: &str, label: &str, rows: [(&str, &Durations); N]) {
-        let series = rows.map(|(value, durations)| {
+    pub fn durations<'a>(
+        &self,
+        name: &str,
+        help: &str,
+        label: &str,
+        rows: impl IntoIterator<Item = (&'a str, &'a Durations)>,
+    ) {
+        let series = rows.into_iter().map(|(value, durations)| {
             let (mut pair, mut series) = (LabelPair::default(), Metric::default());
             pair.set_name(label.into());
             pair.set_value(value.into());
@@ -89,7 +98,7 @@ impl MetricsPage {
         family.set_name(name.into());
         family.set_help(help.into());
         family.set_field_type(MetricType::HISTOGRAM);
-        family.set_metric(series.into());
+        family.set_metric(series.collect());
         let desc = Desc::new(name.into(), help.into(), vec![label.into()], HashMap::new());
         self.0
             .register(Box::new(Collected(desc.expect("metric names are valid"), family)))

@@ -1,5 +1,8 @@
 use terrace_proto::{FEATURE_LEVEL, v1::Usage};
-use terrace_runtime::{admin::Observable, metrics::MetricsPage};
+use terrace_runtime::{
+    admin::Observable,
+    metrics::{Durations, MetricsPage},
+};
 use terrace_stripe::{BranchStats, Node};
 
 use super::driver::Driver;
@@ -72,6 +75,19 @@ impl Observable for Driver {
         page.counters("terrace_node_cache_reads_total", "Gets served.", ["cache", "result"], reads);
         let writes = caches().map(|cache| ([&cache.name], cache.writes));
         page.counters("terrace_node_cache_writes_total", "Writes applied.", ["cache"], writes);
+        let gets = caches().flat_map(|it| [([&*it.name, "hit"], it.app_hits), ([&*it.name, "miss"], it.app_misses)]);
+        let help = "Gets as the apps saw them, near hits included.";
+        page.counters("terrace_node_cache_gets_total", help, ["cache", "result"], gets);
+        let near = caches().map(|cache| ([&cache.name], cache.near_gets));
+        page.counters("terrace_node_cache_near_gets_total", "Gets that sidecars answered.", ["cache"], near);
+        let ends =
+            caches().flat_map(|it| [([&*it.name, "evicted"], it.evictions), ([&*it.name, "expired"], it.expirations)]);
+        page.counters("terrace_node_cache_dropped_total", "Entries that the stripe dropped.", ["cache", "cause"], ends);
+        let used = caches().filter(|cache| !cache.latency_counts.is_empty());
+        let times: Vec<_> =
+            used.map(|it| (&*it.name, Durations::of_counts(&it.latency_counts, it.latency_sum_micros))).collect();
+        let help = "From a sidecar's taking a call to its having the answer.";
+        page.durations("terrace_node_cache_call_seconds", help, "cache", times.iter().map(|(name, it)| (*name, it)));
         let queued = stats.queues.iter().map(|queue| ([&queue.cache], queue.writes as u64));
         page.gauges("terrace_node_queued_writes", "Writes in the write-behind queue.", ["cache"], queued);
         let queued = stats.queues.iter().map(|queue| ([&queue.cache], queue.bytes as u64));

@@ -17,6 +17,8 @@ pub enum Failure {
     Recalling,
     /// The same, because another owner has the key's lock.
     Locked,
+    /// The same, and the lock was taken through this sidecar.
+    LockedHere,
     /// The same, because the write-behind queue is full.
     Backlogged,
     /// The same, because the stripe's disks are too slow.
@@ -138,6 +140,12 @@ impl Error {
             Failure::Locked => {
                 (ErrorCode::Locked, "another owner's lock, or write through, keeps this call out".into())
             }
+            Failure::LockedHere => (
+                ErrorCode::Locked,
+                "this pod itself holds the lock that keeps this call out; \
+                 as its holder, make the call with the lock's fencing token, or release the lock first"
+                    .into(),
+            ),
             Failure::Backlogged => {
                 (ErrorCode::Overloaded, format!("the write-behind queue of stripe {stripe} stayed full"))
             }
@@ -159,6 +167,19 @@ impl Error {
 
     pub fn misfit() -> Self {
         Self::new(ErrorCode::OutcomeUnknown, "the stripe's reply does not fit the call")
+    }
+
+    /// For a removal of many keys, of which some may be gone by now.
+    pub fn of_a_part(self, of_what: &str) -> Self {
+        match self.code {
+            ErrorCode::Unavailable | ErrorCode::Locked | ErrorCode::Overloaded | ErrorCode::OutcomeUnknown => {
+                Self::new(
+                    ErrorCode::OutcomeUnknown,
+                    format!("a part {of_what} may be left: {}", self.without_consequence()),
+                )
+            }
+            _ => self,
+        }
     }
 
     /// A stripe's failure, less what it means for a single write.

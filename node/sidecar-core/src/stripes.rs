@@ -21,6 +21,8 @@ pub trait Stripes: Send + Sync {
     fn send(&self, stripe: Option<u32>, operation: Operation, limit: Duration) -> BoxFuture<'_, FutureAnswer>;
     /// Whether this sidecar has the cache in bulk-load mode.
     fn is_loading(&self, cache: u64) -> bool;
+    /// For the hit ratio of a cache whose gets only the backing can judge.
+    fn count_get(&self, _get: &Operation, _is_hit: bool) {}
     fn now(&self) -> Duration;
     fn sleep(&self, time: Duration) -> BoxFuture<'static, ()>;
     fn spawn(&self, task: BoxFuture<'static, ()>);

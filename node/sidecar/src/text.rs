@@ -44,3 +44,7 @@ pub fn duration(name: &str, text: &str) -> Result<prost_types::Duration, Error> 
     let duration = terrace_runtime::duration::parse(text).ok().and_then(|duration| duration.try_into().ok());
     duration.ok_or_else(|| Error::invalid(format!("{name} must be a duration such as 90s or 1h30m")))
 }
+
+pub fn seconds(duration: prost_types::Duration) -> f64 {
+    duration.seconds as f64 + f64::from(duration.nanos) / 1e9
+}

@@ -13,6 +13,7 @@ mod keyspace;
 mod policy;
 mod queues;
 mod room;
+pub mod sampling;
 mod scan;
 mod store;
 mod warm;

@@ -1,7 +1,8 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use terrace_proto::{
-    internal::{CacheSettings, Stage},
+    internal::{CacheReport, CacheSettings, Stage},
+    latency,
     v1::{CacheUsage, Usage},
 };
 
@@ -54,6 +55,8 @@ pub struct Counters {
 #[derive(Clone, Debug, Default)]
 pub struct Stats {
     pub active: bool,
+    /// Why an active does not serve.
+    pub stopped: Option<&'static str>,
     pub in_sync: bool,
     pub epoch: u64,
     pub sidecars: usize,
@@ -121,33 +124,37 @@ impl From<Stats> for Usage {
             evictions: stats.counters.evictions,
             replication_lag_micros: stats.replication_lag.as_micros() as u64,
             caches: stats.caches,
+            stopped: stats.stopped.unwrap_or_default().into(),
         }
     }
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Calls {
-    pub hits: u64,
-    pub misses: u64,
-    pub writes: u64,
-}
-
-/// By the id of each cache in the record.
+/// The counts of each cache in the record, by its id.
 #[derive(Default)]
-pub struct CallsByCache(BTreeMap<u64, Calls>);
+pub struct CallsByCache(BTreeMap<u64, CacheUsage>);
 
 impl CallsByCache {
     pub fn follow(&mut self, caches: &[CacheSettings]) {
-        self.0 = caches.iter().map(|cache| (cache.id, self.of(cache.id))).collect();
+        self.0 = caches.iter().map(|cache| (cache.id, self.0.remove(&cache.id).unwrap_or_default())).collect();
     }
 
-    pub fn of(&self, cache: u64) -> Calls {
-        self.0.get(&cache).copied().unwrap_or_default()
+    pub fn of(&self, cache: u64) -> CacheUsage {
+        self.0.get(&cache).cloned().unwrap_or_default()
     }
 
-    pub fn count(&mut self, cache: u64, which: impl FnOnce(&mut Calls) -> &mut u64) {
-        if let Some(calls) = self.0.get_mut(&cache) {
-            *which(calls) += 1;
+    pub fn count(&mut self, cache: u64, add: impl FnOnce(&mut CacheUsage)) {
+        if let Some(usage) = self.0.get_mut(&cache) {
+            add(usage);
         }
+    }
+
+    pub fn add_report(&mut self, report: &CacheReport) {
+        self.count(report.cache, |usage| {
+            usage.app_hits = usage.app_hits.saturating_add(report.hits);
+            usage.app_misses = usage.app_misses.saturating_add(report.misses);
+            usage.near_gets = usage.near_gets.saturating_add(report.near_gets);
+            usage.latency_sum_micros = usage.latency_sum_micros.saturating_add(report.latency_sum_micros);
+            latency::add(&mut usage.latency_counts, &report.latency_counts);
+        });
     }
 }

@@ -1,6 +1,5 @@
 //! `terrace export` and `terrace import`.
 
-mod cache;
 mod file;
 
 use std::{
@@ -10,18 +9,15 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use prost::bytes::Bytes;
-use terrace_proto::v1::{Entry, EntryDetails, ExportedEntry, NewEntry};
+use terrace_proto::v1::{Entry, EntryDetails, ExportedEntry, NewEntry, StatusResponse};
 use terrace_runtime::{stop_signal, unix_ms};
 
-use self::{
-    cache::Cache,
-    file::{Reader, Writer},
-};
-use crate::client::Sidecar;
+use self::file::{Reader, Writer};
+use crate::{cache::Cache, client::Sidecar};
 
 #[derive(Args)]
 pub struct Export {
@@ -44,7 +40,7 @@ pub struct Import {
 }
 
 pub async fn export(Export { cache, file, sidecar }: Export) -> Result<()> {
-    let cache = Cache::open(sidecar, cache).await?;
+    let cache = Cache::open(sidecar, cache).await?.with_values()?;
     let unwritable = || format!("cannot write {}", file.display());
     let count = if file == Path::new("-") {
         ensure!(!io::stdout().is_terminal(), "an export is no text; name a file, or redirect the output");
@@ -58,7 +54,7 @@ pub async fn export(Export { cache, file, sidecar }: Export) -> Result<()> {
         let (draft, stop) = (draft.with_context(unwritable)?, stop_signal()?);
         let count = tokio::select! {
             count = write(&cache, draft.as_file(), &file) => count?,
-            () = stop => anyhow::bail!("interrupted; {} is as it was", file.display()),
+            () = stop => bail!("interrupted; {} is as it was", file.display()),
         };
         draft.as_file().sync_all().with_context(unwritable)?;
         draft.persist(target).with_context(unwritable)?;
@@ -70,6 +66,7 @@ pub async fn export(Export { cache, file, sidecar }: Export) -> Result<()> {
 
 async fn write(cache: &Cache, to: impl Write, name: &Path) -> Result<u64> {
     let unwritable = || format!("cannot write {}", name.display());
+    let before = cache.status().await?;
     let (bar, mut token) = (progress(Some(cache.size().await?))?, Bytes::new());
     let mut writer = Writer::new(to).with_context(unwritable)?;
     loop {
@@ -79,9 +76,23 @@ async fn write(cache: &Cache, to: impl Write, name: &Path) -> Result<u64> {
         writer.add(page.entries.into_iter().zip(page.details).map(exported).collect()).with_context(unwritable)?;
         token = page.next_page_token;
         if token.is_empty() {
+            // Before the end is written, without which no import takes the file.
+            if let Some(stripe) = lost_since(&before, &cache.status().await?, &cache.name) {
+                bail!("stripe {stripe} lost its data during the export, so entries are missing from it");
+            }
             return writer.finish().with_context(unwritable);
         }
     }
+}
+
+/// A stripe that has lost entries of the cache between the two.
+fn lost_since(before: &StatusResponse, after: &StatusResponse, cache: &String) -> Option<u32> {
+    let last_epoch = before.stripes.iter().map(|stripe| stripe.epoch).max().unwrap_or(0);
+    let losses = after.losses.iter().filter(|loss| loss.epoch > last_epoch && !loss.spared_caches.contains(cache));
+    // An earlier release lists no losses.
+    let restarted =
+        before.stripes.iter().zip(&after.stripes).filter(|(old, new)| (1..new.generation).contains(&old.generation));
+    losses.map(|loss| loss.stripe).chain(restarted.map(|(stripe, _)| stripe.index)).next()
 }
 
 fn exported((Entry { key, value, .. }, details): (Entry, EntryDetails)) -> ExportedEntry {
@@ -95,7 +106,7 @@ pub async fn import(Import { cache, file, sidecar }: Import) -> Result<()> {
     let unreadable = || format!("cannot import {}", file.display());
     let (from, total) = open(&file).with_context(unreadable)?;
     let mut reader = Reader::new(from).with_context(unreadable)?;
-    let (cache, bar) = (Cache::open(sidecar, cache).await?, progress(total)?);
+    let (cache, bar) = (Cache::open(sidecar, cache).await?.with_values()?, progress(total)?);
     let (mut imported, mut expired) = (0, 0);
     let stopped = |imported| format!("{} past the first {imported} entries", unreadable());
     while let Some(block) = reader.next_block().with_context(|| stopped(imported))? {

@@ -105,6 +105,7 @@ fn describe(cluster: &CacheCluster) -> StatusResponse {
         cluster: format!("{}/{}", cluster.namespace().unwrap_or_default(), cluster.name_any()),
         caches: cluster.spec.caches.iter().map(|cache| cache.name.clone()).collect(),
         stripes: (0..).zip(cluster.status.iter().flat_map(|status| &status.stripes)).map(stripe).collect(),
+        losses: Vec::new(),
         resharding: cluster.status.as_ref().and_then(|status| status.resharding.as_ref()).map(|it| Resharding {
             stripes: it.stripes.unsigned_abs(),
             slots_moved: it.slots_moved.unsigned_abs(),
@@ -113,20 +114,38 @@ fn describe(cluster: &CacheCluster) -> StatusResponse {
     }
 }
 
+pub fn is_stopped(member: &MemberStatus) -> bool {
+    member.role() == Role::Active && member.usage.as_ref().is_some_and(|usage| !usage.stopped.is_empty())
+}
+
 impl Snapshot {
     /// One sentence on how the cluster is doing.
     pub fn health(&self) -> String {
-        let conditions = self.observed.iter().flat_map(|observed| &observed.conditions);
-        let mut members = self.status.stripes.iter().flat_map(|stripe| &stripe.members);
-        match conditions.into_iter().find(|condition| condition.type_ == "Ready") {
-            Some(ready) if ready.status == "True" => format!("Ready. {}", ready.message),
-            Some(ready) => format!("Not ready ({}). {}", ready.reason, ready.message),
-            None if self.observed.is_some() => "The operator has not seen this cluster yet.".into(),
-            None => match (self.status.stripes.iter().find(|it| !it.connected), members.find(|it| !it.in_sync)) {
-                (Some(stripe), _) => format!("Stripe {} cannot be reached.", stripe.index),
-                (None, Some(member)) => format!("Serving, but {} is not in sync.", member.name),
-                (None, None) => "Ready. Every member is in sync.".into(),
-            },
+        let mut conditions = self.observed.iter().flat_map(|observed| &observed.conditions);
+        // A condition is only as new as the operator's last look, and the operator may be what is missing.
+        match (conditions.find(|condition| condition.type_ == "Ready"), self.trouble()) {
+            (Some(ready), _) if ready.status != "True" => format!("Not ready ({}). {}", ready.reason, ready.message),
+            (None, _) if self.observed.is_some() => "The operator has not seen this cluster yet.".into(),
+            (_, Some(trouble)) => trouble,
+            (Some(ready), None) => format!("Ready. {}", ready.message),
+            (None, None) => "Ready. Every member is in sync.".into(),
         }
+    }
+
+    /// The worst that the members themselves show.
+    fn trouble(&self) -> Option<String> {
+        let stripes = self.status.stripes.iter().filter(|_| self.no_usage.is_none());
+        let members = || stripes.clone().flat_map(|stripe| stripe.members.iter().map(move |it| (stripe.index, it)));
+        let unreachable =
+            stripes.clone().find(|it| !it.connected).map(|it| format!("Stripe {} cannot be reached.", it.index));
+        let stopped = members().filter(|(_, it)| is_stopped(it)).find_map(|(stripe, active)| {
+            Some(format!("Stripe {stripe} answers no call: {}.", active.usage.as_ref()?.stopped))
+        });
+        let silent = members().find(|(_, it)| it.in_sync && it.usage.is_none());
+        let silent =
+            silent.map(|(stripe, it)| format!("Stripe {stripe} may answer no call: {} cannot be reached.", it.name));
+        let behind =
+            members().find(|(_, it)| !it.in_sync).map(|(_, it)| format!("Serving, but {} is not in sync.", it.name));
+        unreachable.or(stopped).or(silent).or(behind)
     }
 }

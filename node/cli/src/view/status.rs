@@ -1,13 +1,15 @@
 //! `terrace status`.
 
+use std::time::SystemTime;
+
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
-use terrace_proto::v1::{MemberStatus, Resharding, Role, StripeStatus};
+use terrace_proto::v1::{DataLoss, MemberStatus, Resharding, Role, StripeStatus};
 
 use super::{
-    snapshot::{Snapshot, Source, Target},
-    table::{entries, memory, printable, some_of, table},
+    snapshot::{Snapshot, Source, Target, is_stopped},
+    table::{entries, facts, memory, rounded, some_of, table},
 };
 use crate::client::print;
 
@@ -59,6 +61,10 @@ fn to_json(Snapshot { status, observed, .. }: &Snapshot) -> Value {
     if let Some(Resharding { stripes, slots_moved, slots_left }) = status.resharding {
         json["resharding"] = json!({"stripes": stripes, "slotsMoved": slots_moved, "slotsLeft": slots_left});
     }
+    if !status.losses.is_empty() {
+        let loss = |it: &DataLoss| json!({"stripe": it.stripe, "epoch": it.epoch, "time": it.time.map(|it| it.to_string()), "sparedCaches": it.spared_caches});
+        json["losses"] = status.losses.iter().map(loss).collect();
+    }
     if let Some(observed) = observed {
         (json["image"], json["conditions"]) = (json!(observed.image), json!(observed.conditions));
     }
@@ -69,21 +75,30 @@ fn progress(Resharding { stripes, slots_moved, slots_left }: Resharding) -> Stri
     format!("to {stripes} stripes; {slots_moved} of {} slots have moved", slots_moved + slots_left)
 }
 
+fn describe_loss(DataLoss { stripe, time, spared_caches, .. }: &DataLoss) -> String {
+    let ago = time.and_then(|time| SystemTime::try_from(time).ok()?.elapsed().ok()).unwrap_or_default();
+    let spared = some_of(spared_caches.iter().map(String::as_str));
+    let except = if spared.is_empty() { String::new() } else { format!(", except for these caches: {spared}") };
+    format!("Stripe {stripe} lost data {} ago{except}.", rounded(ago))
+}
+
 fn to_text(snapshot: &Snapshot) -> String {
     let Snapshot { status, observed, no_usage } = snapshot;
     let mut conditions = observed.iter().flat_map(|observed| &observed.conditions);
-    let facts = [
+    let condition = conditions.find(|it| it.type_ == "DataLost" && it.status == "True").map(|it| it.message.clone());
+    let facts = facts([
         ("Cluster:", Some(status.cluster.clone())),
         ("State:", Some(snapshot.health())),
         ("Resize:", status.resharding.map(progress)),
-        ("Lost:", conditions.find(|it| it.type_ == "DataLost" && it.status == "True").map(|it| it.message.clone())),
+        ("Lost:", condition.or(status.losses.last().map(describe_loss))),
         ("Image:", observed.as_ref().and_then(|observed| observed.image.clone())),
         ("Caches:", Some(some_of(status.caches.iter().map(String::as_str)))),
         ("Usage:", no_usage.as_ref().map(|reason| format!("unknown: {reason}"))),
-    ];
-    let facts = facts.into_iter().filter_map(|(name, fact)| Some(format!("{name:9}{}\n", printable(&fact?))));
+    ]);
     let row = |stripe: &StripeStatus, member: &MemberStatus| {
         let state = match member.role() {
+            _ if is_stopped(member) => "stopped",
+            _ if member.in_sync && member.usage.is_none() && no_usage.is_none() => "unreachable",
             Role::Active if stripe.connected => "serving",
             Role::Active if no_usage.is_none() => "unreachable",
             _ if member.in_sync => "in sync",
@@ -102,5 +117,5 @@ fn to_text(snapshot: &Snapshot) -> String {
     };
     let rows = status.stripes.iter().flat_map(|stripe| stripe.members.iter().map(move |member| row(stripe, member)));
     let head = ["STRIPE", "EPOCH", "MEMBER", "ROLE", "STATE", "ENTRIES", "MEMORY", "MACHINE"];
-    format!("{}\n{}", facts.collect::<String>(), table(head, rows.collect()))
+    format!("{}\n{}", facts, table(head, rows.collect()))
 }

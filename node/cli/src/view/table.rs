@@ -1,5 +1,7 @@
 //! Text for a terminal.
 
+use std::time::Duration;
+
 use terrace_proto::v1::Usage;
 
 /// The most caches that an overview names.
@@ -14,6 +16,31 @@ pub fn table<const N: usize>(head: [&str; N], rows: Vec<[String; N]>) -> String 
         printable(cells.collect::<String>().trim_end()) + "\n"
     };
     [head].into_iter().chain(rows.iter().map(|row| row.each_ref().map(String::as_str))).map(line).collect()
+}
+
+/// One on each line, with their names aligned. Those without a value are left out.
+pub fn facts<'a>(facts: impl IntoIterator<Item = (&'a str, Option<String>)>) -> String {
+    let facts: Vec<_> = facts.into_iter().filter_map(|(name, fact)| Some((name, fact?))).collect();
+    let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    facts.iter().map(|(name, fact)| format!("{name:width$} {}\n", printable(fact))).collect()
+}
+
+/// As it is, if that is plain text. Otherwise as bash and zsh read it, such as `$'a\x00b'`.
+pub fn shown_key(key: &[u8]) -> String {
+    let is_plain = |text: &&str| {
+        !text.is_empty() && text.trim() == *text && !text.starts_with("$'") && !text.contains(char::is_control)
+    };
+    str::from_utf8(key).ok().filter(is_plain).map_or_else(|| format!("$'{}'", key.escape_ascii()), Into::into)
+}
+
+/// To a second, or below ten of them to a millisecond.
+pub fn rounded(time: Duration) -> String {
+    let time = if time.as_secs() < 10 {
+        Duration::from_millis(time.as_millis() as u64)
+    } else {
+        Duration::from_secs(time.as_secs())
+    };
+    humantime::format_duration(time).to_string()
 }
 
 /// Messages from a cluster may quote anything.
@@ -58,5 +85,11 @@ mod tests {
     fn columns_are_aligned_and_text_stays_text() {
         let rows = vec![[size(1536), String::new(), count(999.0)], ["\x1b[2J".into(), String::new(), count(250e3)]];
         assert_eq!(table(["A", "B", "C"], rows), "A      C\n1.5Ki  999\n [2J   250k\n");
+    }
+
+    #[test]
+    fn a_key_that_is_no_plain_text_is_quoted_for_a_shell() {
+        let keys = ["user:é 1".as_bytes(), b"", b"it's\n\xff", b" a", b"$'a'"];
+        assert_eq!(keys.map(shown_key), ["user:é 1", "$''", r"$'it\'s\n\xff'", "$' a'", r"$'$\'a\''"]);
     }
 }

@@ -10,14 +10,19 @@ use std::{
 use anyhow::{Result, bail, ensure};
 use clap::Args;
 use terminal_size::{Height, Width, terminal_size};
-use terrace_proto::v1::{CacheUsage, Role, StripeStatus, Usage};
+use terrace_proto::{
+    latency,
+    v1::{CacheUsage, HotKeysRequest, Role, StripeStatus, Usage},
+};
 use terrace_runtime::stop_signal;
 use tokio::time::sleep;
 
 use super::{
+    hot_keys,
     snapshot::{Snapshot, Source, Target},
     table::{MOST_NAMED, count, entries, memory, printable, size, table},
 };
+use crate::client::Sidecar;
 
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[J";
 
@@ -29,6 +34,15 @@ pub struct Options {
     /// Stop after this many views [default: at Ctrl-C]
     #[arg(long, value_name = "N")]
     count: Option<u64>,
+    /// Show the keys that are read, written and invalidated most, and the largest
+    #[arg(long, conflicts_with = "cluster")]
+    keys: bool,
+    /// With --keys, only those of this cache
+    #[arg(long, requires = "keys")]
+    cache: Option<String>,
+    /// With --keys, how many in each list
+    #[arg(long, requires = "keys", value_name = "N", default_value_t = hot_keys::USUAL_KEYS)]
+    limit: u32,
     #[command(flatten)]
     target: Target,
 }
@@ -37,6 +51,10 @@ pub async fn run(options: Options) -> Result<()> {
     ensure!(options.interval >= Duration::from_millis(100), "--interval must be at least 100ms");
     let (stop, source) = (stop_signal()?, Source::of(options.target).await?);
     let watch = async {
+        if let (true, Source::Sidecar(sidecar)) = (options.keys, &source) {
+            let request = HotKeysRequest { cache: options.cache.unwrap_or_default(), limit: options.limit };
+            return watch_keys(sidecar, request, options.interval, options.count.unwrap_or(u64::MAX)).await;
+        }
         let (mut before, mut at) = (source.snapshot().await?, Instant::now());
         if let Some(reason) = &before.no_usage {
             bail!("no member's usage can be read: {reason}");
@@ -65,6 +83,23 @@ pub async fn run(options: Options) -> Result<()> {
     }
 }
 
+async fn watch_keys(sidecar: &Sidecar, request: HotKeysRequest, interval: Duration, views: u64) -> Result<()> {
+    for number in 0..views {
+        if number > 0 {
+            sleep(interval).await;
+        }
+        let view = match hot_keys::view(sidecar, request.clone()).await {
+            Err(error) if number > 0 => printable(&error.to_string()) + "\n",
+            view => view?,
+        };
+        match draw(&view) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => break,
+            drawn => drawn?,
+        }
+    }
+    Ok(())
+}
+
 fn draw(view: &str) -> io::Result<()> {
     let mut stdout = io::stdout();
     match terminal_size().filter(|_| stdout.is_terminal()) {
@@ -89,22 +124,47 @@ fn growth(before: &Snapshot, stripe: &StripeStatus) -> Option<Usage> {
     let old: HashMap<_, _> = old.caches.iter().map(|cache| (&cache.name, cache)).collect();
     for cache in &mut usage.caches {
         let Some(old) = old.get(&cache.name) else { continue };
-        cache.hits = cache.hits.saturating_sub(old.hits);
-        cache.misses = cache.misses.saturating_sub(old.misses);
-        cache.writes = cache.writes.saturating_sub(old.writes);
+        let mut old = (*old).clone();
+        counts(cache).zip(counts(&mut old)).for_each(|(now, before)| *now = now.saturating_sub(*before));
     }
     Some(usage)
 }
 
+/// What only ever rises.
+fn counts(cache: &mut CacheUsage) -> impl Iterator<Item = &mut u64> {
+    let CacheUsage {
+        hits,
+        misses,
+        writes,
+        app_hits,
+        app_misses,
+        near_gets,
+        evictions,
+        expirations,
+        latency_counts,
+        ..
+    } = cache;
+    latency_counts.resize(latency::BUCKETS, 0);
+    [hits, misses, writes, app_hits, app_misses, near_gets, evictions, expirations].into_iter().chain(latency_counts)
+}
+
 fn total<'a>(caches: impl Iterator<Item = &'a CacheUsage>) -> CacheUsage {
-    caches.fold(CacheUsage::default(), |sum, cache| CacheUsage {
-        entries: sum.entries + cache.entries,
-        bytes: sum.bytes + cache.bytes,
-        hits: sum.hits + cache.hits,
-        misses: sum.misses + cache.misses,
-        writes: sum.writes + cache.writes,
-        ..sum
-    })
+    let mut sum = CacheUsage::default();
+    for mut cache in caches.cloned() {
+        (sum.entries, sum.bytes) = (sum.entries + cache.entries, sum.bytes + cache.bytes);
+        counts(&mut sum).zip(counts(&mut cache)).for_each(|(sum, count)| *sum = sum.saturating_add(*count));
+    }
+    sum
+}
+
+/// The apps' hits and all their gets. A member of an earlier release knows only of those that have reached it.
+fn gets(cache: &CacheUsage) -> (u64, u64) {
+    let is_known = cache.app_hits > 0 || cache.app_misses > 0 || cache.latency_counts.iter().any(|&count| count > 0);
+    if is_known {
+        (cache.app_hits, cache.app_hits.saturating_add(cache.app_misses))
+    } else {
+        (cache.hits, cache.hits + cache.misses)
+    }
 }
 
 fn render(before: &Snapshot, now: &Snapshot, elapsed: Duration) -> String {
@@ -121,13 +181,45 @@ fn render(before: &Snapshot, now: &Snapshot, elapsed: Duration) -> String {
     let mut head = "CACHE".to_owned();
     if caches.len() > MOST_NAMED {
         head += &format!(" (THE BUSIEST OF {})", caches.len());
-        caches.sort_by_key(|(_, it)| Reverse((it.hits + it.misses + it.writes, it.bytes)));
+        caches.sort_by_key(|(_, it)| Reverse((gets(it).1.saturating_add(it.writes), it.bytes)));
     }
-    let caches =
-        caches.into_iter().take(MOST_NAMED).map(|(name, CacheUsage { entries, bytes, hits, misses, writes, .. })| {
-            let share = (hits * 100).checked_div(hits + misses).map_or("-".into(), |share| format!("{share}%"));
-            [name.clone(), count(entries as f64), size(bytes), rate(hits + misses), share, rate(writes)]
-        });
+    let caches = caches.into_iter().take(MOST_NAMED).map(|(name, cache)| {
+        let (hits, gets) = gets(&cache);
+        let share = |part: u64| {
+            if gets == 0 {
+                "-".into()
+            } else {
+                format!("{:.0}%", (100.0 * part as f64 / gets as f64).min(100.0).floor())
+            }
+        };
+        let within = |share| latency::quantile(&cache.latency_counts, share).map_or("-".into(), |it| format!("{it:?}"));
+        [
+            name.clone(),
+            count(cache.entries as f64),
+            size(cache.bytes),
+            rate(gets),
+            share(hits),
+            share(cache.near_gets),
+            rate(cache.writes),
+            rate(cache.evictions),
+            rate(cache.expirations),
+            within(0.5),
+            within(0.99),
+        ]
+    });
+    let cache_head = [
+        head.as_str(),
+        "ENTRIES",
+        "MEMORY",
+        "READS/S",
+        "HITS",
+        "NEAR",
+        "WRITES/S",
+        "EVICTS/S",
+        "EXPIRES/S",
+        "P50",
+        "P99",
+    ];
     let stripes = now.status.stripes.iter().zip(&usages).map(|(stripe, usage)| {
         let cell = |text: &dyn Fn(&Usage) -> String| usage.as_ref().map_or("-".into(), text);
         let calls = total(usage.iter().flat_map(|usage| &usage.caches));
@@ -150,7 +242,7 @@ fn render(before: &Snapshot, now: &Snapshot, elapsed: Duration) -> String {
         "{}  {}\n\n{}\n{}",
         now.status.cluster,
         printable(&now.health()),
-        table([head.as_str(), "ENTRIES", "MEMORY", "READS/S", "HITS", "WRITES/S"], caches.collect()),
+        table(cache_head, caches.collect()),
         table(stripe_head, stripes.collect()),
     )
 }

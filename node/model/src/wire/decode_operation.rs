@@ -7,7 +7,7 @@ use bytes::Bytes;
 use terrace_proto::{
     SHARDS, SlotSet,
     internal::{Extra, Mode, Operation as Message, Step, Writing, operation::Kind, terms},
-    limits::{KEY_BYTES, VALUE_BYTES},
+    limits::{GLOB_BYTES, KEY_BYTES, VALUE_BYTES},
 };
 
 use super::{Unknown, known};
@@ -35,7 +35,11 @@ fn command(it: &mut Message) -> Result<Command, Unknown> {
     Ok(match known(it.kind, "kind")? {
         Kind::Unspecified => return Err(Unknown("kind")),
 
-        Kind::Get => on_key(KeyOp::Get { is_quiet, keep_below: it.keep_below }, it),
+        Kind::Get => {
+            let with_lifetimes = it.extra.as_ref().is_some_and(|extra| extra.with_lifetimes);
+            on_key(KeyOp::Get { is_quiet, keep_below: it.keep_below, with_lifetimes }, it)
+        }
+        Kind::Inspect => on_key(KeyOp::Inspect, it),
         Kind::GetForUpdate => on_key(KeyOp::GetForUpdate { is_quiet }, it),
         Kind::Contains => on_key(KeyOp::Contains, it),
         Kind::Put => on_key(put(it)?, it),
@@ -67,6 +71,7 @@ fn command(it: &mut Message) -> Result<Command, Unknown> {
         }
         Kind::Size => on_cache(CacheOp::Size, it),
         Kind::Scan => on_cache(CacheOp::Scan(scan(it)?), it),
+        Kind::ScanMatching => on_cache(CacheOp::Scan(Scan { matching: Some(Box::new(pattern(it)?)), ..scan(it)? }), it),
         Kind::Members => {
             let [group] = extra(it).groups.try_into().map_err(|_| Unknown("group"))?;
             on_cache(CacheOp::ListGroup { group, after: after_key(it) }, it)
@@ -127,6 +132,9 @@ fn command(it: &mut Message) -> Result<Command, Unknown> {
             FeedOp::ReportBatch { id: key_lease, report: report.ok_or(Unknown("report"))? }.into()
         }
         Kind::ListGivenUp => FeedOp::ListGivenUp { after_serial: extra(it).after }.into(),
+
+        Kind::ReportUsage => UsageOp::Report(Box::new(extra(it).usage.ok_or(Unknown("report"))?)).into(),
+        Kind::HotKeys => UsageOp::HotKeys.into(),
     })
 }
 
@@ -221,7 +229,15 @@ fn after_key(message: &mut Message) -> Option<Bytes> {
 fn scan(message: &mut Message) -> Result<Scan, Unknown> {
     let page = *message.page.as_deref().filter(|page| page.shard < SHARDS).ok_or(Unknown("page"))?;
     let from = ScanPosition { shard: page.shard, after: after_key(message) };
-    Ok(Scan { from, limit: page.limit, keys_only: page.keys_only, with_details: page.with_details })
+    Ok(Scan { from, limit: page.limit, keys_only: page.keys_only, with_details: page.with_details, matching: None })
+}
+
+fn pattern(message: &mut Message) -> Result<KeyPattern, Unknown> {
+    match (extra(message).is_prefix, take(&mut message.value)) {
+        (true, prefix) if prefix.len() <= KEY_BYTES => Ok(KeyPattern::Prefix(prefix)),
+        (false, glob) if glob.len() <= GLOB_BYTES => Ok(KeyPattern::Glob(glob)),
+        _ => Err(Unknown("size")),
+    }
 }
 
 fn lock(message: &Message) -> Result<AcquireLock, Unknown> {

@@ -34,6 +34,8 @@ enum Shape {
     Changes,
     Batch,
     GivenUp,
+    Inspected,
+    HotKeys,
 }
 
 #[inline]
@@ -42,6 +44,7 @@ fn shape(command: &Command) -> Shape {
         Command::Key(KeyCommand { op, .. }) => match op {
             KeyOp::Get { .. } | KeyOp::GetForUpdate { .. } => Shape::Value,
             KeyOp::Contains => Shape::Presence,
+            KeyOp::Inspect => Shape::Inspected,
             KeyOp::Put(_) | KeyOp::Expire { .. } | KeyOp::Remove { .. } => Shape::Written,
             KeyOp::StoreLoaded { .. } | KeyOp::Invalidate { .. } => Shape::Written,
             KeyOp::Increment { .. } => Shape::Counter,
@@ -73,6 +76,8 @@ fn shape(command: &Command) -> Shape {
             FeedOp::ListGivenUp { .. } => Shape::GivenUp,
             FeedOp::DropReplica | FeedOp::ReportBatch { .. } => Shape::Nothing,
         },
+        Command::Usage(UsageOp::Report(_)) => Shape::Nothing,
+        Command::Usage(UsageOp::HotKeys) => Shape::HotKeys,
     }
 }
 
@@ -106,7 +111,17 @@ fn reply(shape: Shape, outcome: Outcome) -> Result<Reply, Unknown> {
     let output = match (shape, verdict) {
         (Shape::Value | Shape::ValueOrLease, Verdict::Done) => {
             let copy = Some(CopyTerms { keep_ms: outcome.keep_ms, touch_ms: outcome.touch_ms });
-            Read { value: Some(outcome.value), version, is_final, copy: copy.filter(|copy| copy.keep_ms > 0) }.into()
+            let lifetimes = outcome.detail.and_then(|detail| detail.lifetimes);
+            let lifetimes = lifetimes
+                .map(|it| Box::new(Lifetimes { to_live_ms: it.time_to_live_ms, to_idle_ms: it.time_to_idle_ms }));
+            Read {
+                value: Some(outcome.value),
+                version,
+                is_final,
+                copy: copy.filter(|copy| copy.keep_ms > 0),
+                lifetimes,
+            }
+            .into()
         }
         (Shape::Presence, Verdict::Done) => Read { version, ..Read::default() }.into(),
         (Shape::Value | Shape::ValueOrLease | Shape::Presence, Verdict::Miss) => {
@@ -156,6 +171,8 @@ fn reply(shape: Shape, outcome: Outcome) -> Result<Reply, Unknown> {
         }
         (Shape::Batch, Verdict::Done) => detail(outcome.detail)?.batch.into(),
         (Shape::GivenUp, Verdict::Done) => detail(outcome.detail)?.given_up.into(),
+        (Shape::Inspected, Verdict::Done) => detail(outcome.detail)?.inspected.ok_or(Unknown("detail"))?.into(),
+        (Shape::HotKeys, Verdict::Done) => detail(outcome.detail)?.hot_keys.ok_or(Unknown("detail"))?.into(),
         _ => return refusal(verdict, outcome).map(Err),
     };
     Ok(Ok(output))

@@ -31,6 +31,11 @@ pub fn encode_operation(operation: &Operation) -> Message {
         }
         Command::Transaction(op) => transaction_op(op, &mut message),
         Command::Feed(op) => feed_op(op, &mut message),
+        Command::Usage(UsageOp::Report(report)) => {
+            extra(&mut message).usage = Some(report.as_ref().clone());
+            Kind::ReportUsage
+        }
+        Command::Usage(UsageOp::HotKeys) => Kind::HotKeys,
     };
     message.set_kind(kind);
     message
@@ -55,8 +60,11 @@ fn key_command(KeyCommand { key, op, access }: &KeyCommand, message: &mut Messag
         Access::UnderLease(lease) => extra(message).key_lease = lease.0,
     }
     match *op {
-        KeyOp::Get { is_quiet, keep_below } => {
+        KeyOp::Get { is_quiet, keep_below, with_lifetimes } => {
             (message.quiet, message.keep_below) = (is_quiet, keep_below);
+            if with_lifetimes {
+                extra(message).with_lifetimes = true;
+            }
             Kind::Get
         }
         KeyOp::GetForUpdate { is_quiet } => {
@@ -64,6 +72,7 @@ fn key_command(KeyCommand { key, op, access }: &KeyCommand, message: &mut Messag
             Kind::GetForUpdate
         }
         KeyOp::Contains => Kind::Contains,
+        KeyOp::Inspect => Kind::Inspect,
         KeyOp::Put(Put { ref entry, keeps_expiry, ref terms, writer }) => {
             set_entry(entry, message);
             set_terms(terms, message);
@@ -175,10 +184,14 @@ fn cache_op(op: &CacheOp, message: &mut Message) -> Kind {
             Kind::Clear
         }
         CacheOp::Size => Kind::Size,
-        &CacheOp::Scan(Scan { ref from, limit, keys_only, with_details }) => {
+        &CacheOp::Scan(Scan { ref from, limit, keys_only, with_details, ref matching }) => {
             let page = set_page(from.shard, &from.after, message);
             message.page = Some(Box::new(ScanPage { limit, keys_only, with_details, ..page }));
-            Kind::Scan
+            // A kind of its own, since an earlier release would pass over the pattern.
+            let Some(pattern) = matching.as_deref() else { return Kind::Scan };
+            message.value = pattern.text().clone();
+            extra(message).is_prefix = matches!(pattern, KeyPattern::Prefix(_));
+            Kind::ScanMatching
         }
         CacheOp::ListGroup { group, after } => {
             message.page = Some(Box::new(set_page(0, after, message)));

@@ -1,5 +1,5 @@
 use prost::Message;
-use terrace_proto::internal::{Branch, Detail, Ledger, Outcome, Scanned, ScannedEntry, Verdict};
+use terrace_proto::internal::{Branch, Detail, Ledger, Outcome, Scanned, ScannedDetails, ScannedEntry, Verdict};
 
 use crate::*;
 
@@ -47,11 +47,16 @@ fn output(output: Output) -> Outcome {
     let done = |number| outcome(Verdict::Done, number);
     match output {
         Output::Nothing => done(0),
-        Output::Read(Read { value, version, is_final, copy }) => {
+        Output::Read(Read { value, version, is_final, copy, lifetimes }) => {
             let verdict = if value.is_some() || version.is_some() { Verdict::Done } else { Verdict::Miss };
             let (keep_ms, touch_ms) = copy.map_or((0, 0), |copy| (copy.keep_ms, copy.touch_ms));
             let value = value.unwrap_or_default();
-            Outcome { value, is_final, keep_ms, touch_ms, ..outcome(verdict, Version::or_zero(version)) }
+            let detail = lifetimes.map(|it| {
+                let (time_to_live_ms, time_to_idle_ms) = (it.to_live_ms, it.to_idle_ms);
+                let lifetimes = Some(Box::new(ScannedDetails { time_to_live_ms, time_to_idle_ms, groups: Vec::new() }));
+                Box::new(Detail { lifetimes, ..Detail::default() })
+            });
+            Outcome { value, is_final, keep_ms, touch_ms, detail, ..outcome(verdict, Version::or_zero(version)) }
         }
         Output::Written(Written { status, version, previous }) => {
             with_previous(outcome(write_verdict(status), Version::or_zero(version)), previous)
@@ -99,6 +104,8 @@ fn output(output: Output) -> Outcome {
         }
         Output::Batch(batch) => with_detail(done(0), Detail { batch, ..Detail::default() }),
         Output::GivenUp(given_up) => with_detail(done(0), Detail { given_up, ..Detail::default() }),
+        Output::Inspected(it) => with_detail(done(0), Detail { inspected: Some(it), ..Detail::default() }),
+        Output::HotKeys(it) => with_detail(done(0), Detail { hot_keys: Some(it), ..Detail::default() }),
     }
 }
 

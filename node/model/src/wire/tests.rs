@@ -36,10 +36,16 @@ fn examples() -> Vec<(Command, Output)> {
     let branch = || Box::new(Branch::new(ID, Stage::Prepared)).into();
     let decision = |phase| Decision { xid: key.clone(), phase };
     let written = |status: WriteStatus| Written::from(status).into();
+    let matching = |pattern| CacheOp::Scan(Scan { matching: Some(Box::new(pattern)), ..Scan::default() }).into();
     vec![
         (
-            on_key(KeyOp::Get { is_quiet: true, keep_below: 19 }, Access::Unlocked),
-            Read { copy, ..Read::hit(Bytes::new(), Version(5)) }.into(),
+            on_key(KeyOp::Get { is_quiet: true, keep_below: 19, with_lifetimes: true }, Access::Unlocked),
+            Read {
+                copy,
+                lifetimes: Some(Box::new(Lifetimes { to_live_ms: 34, to_idle_ms: 0 })),
+                ..Read::hit(Bytes::new(), Version(5))
+            }
+            .into(),
         ),
         (on_key(KeyOp::GetForUpdate { is_quiet: true }, Access::InTransaction(ID)), Read::without_entry(None).into()),
         (plain(KeyOp::Contains), Read { version: VERSION, ..Read::default() }.into()),
@@ -62,9 +68,15 @@ fn examples() -> Vec<(Command, Output)> {
         (Command::Cache { op: CacheOp::Clear { slots: None }, transaction: Some(ID) }, Output::Nothing),
         (CacheOp::Size.into(), Output::Count(22)),
         (
-            CacheOp::Scan(Scan { from: from.clone(), limit: 23, keys_only: true, with_details: true }).into(),
+            CacheOp::Scan(Scan { from: from.clone(), limit: 23, keys_only: true, with_details: true, matching: None })
+                .into(),
             Box::new(page.clone()).into(),
         ),
+        (matching(KeyPattern::Prefix(key.clone())), Box::new(page.clone()).into()),
+        (matching(KeyPattern::Glob(key.clone())), Box::new(page.clone()).into()),
+        (plain(KeyOp::Inspect), Output::Inspected(Box::default())),
+        (UsageOp::Report(Box::default()).into(), Output::Nothing),
+        (UsageOp::HotKeys.into(), Output::HotKeys(Box::default())),
         (
             CacheOp::ListGroup { group: "group".into(), after: Some(key.clone()) }.into(),
             KeyPage { keys: vec![key.clone()], next_after: Some(key.clone()) }.into(),

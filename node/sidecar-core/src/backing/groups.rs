@@ -10,7 +10,6 @@ use std::{
 
 use futures::future::{BoxFuture, join_all};
 use terrace_model::{CacheId, CacheOp, Condition, KeyOp, KeyPage, Operation, Output, Terms, Writer};
-use terrace_proto::v1::ErrorCode;
 
 use super::{Backing, Job};
 use crate::{Answer, Error, FutureAnswer};
@@ -31,13 +30,7 @@ impl Backing {
         let (job, removed, mut is_degraded) = (&self.job(cache, limit)?, &AtomicU64::new(0), false);
         let on_stripe = |stripe| async move { job.on(stripe).remove_group(group, make, removed).await };
         for (_, result) in self.stripes.on_all(on_stripe).await {
-            let answer = result.map_err(|error| match error.code {
-                ErrorCode::Unavailable | ErrorCode::Locked | ErrorCode::Overloaded | ErrorCode::OutcomeUnknown => {
-                    let message = format!("a part of the group may be left: {}", error.without_consequence());
-                    Error::new(ErrorCode::OutcomeUnknown, message)
-                }
-                _ => error,
-            })?;
+            let answer = result.map_err(|error| error.of_a_part("of the group"))?;
             is_degraded |= answer.is_degraded();
         }
         Ok(Answer::of(removed.load(Relaxed)).degraded_if(is_degraded))

@@ -88,6 +88,9 @@ impl Job {
             Output::Read(read) if operation.key_op().is_some_and(KeyOp::reads_value) => {
                 answer.value_hash = read.value.clone().unwrap_or_default();
                 read.value = read.value.take().and_then(|hash| values.get(&hash));
+                if let Some(KeyOp::Get { .. }) = operation.key_op() {
+                    self.backing.stripes.count_get(operation, read.value.is_some());
+                }
             }
             _ => {
                 if let Some(previous) = output.previous_mut() {

@@ -101,7 +101,7 @@ impl Job {
         if version.is_none() && purpose == Purpose::Read {
             self.release(key, lease).await;
         }
-        Ok(self.loaded(Read { value, version, is_final, copy: None }))
+        Ok(self.loaded(Read { value, version, is_final, ..Read::default() }))
     }
 
     /// While the stripe does not answer, every caller loads for itself.

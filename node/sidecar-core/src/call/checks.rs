@@ -1,10 +1,11 @@
 //! The checks of the parts that several requests have.
 
-use terrace_model::Lifetime;
+use bytes::Bytes;
+use terrace_model::{KeyPattern, Lifetime};
 use terrace_proto::{
     internal::{CacheSettings, Topology, TransactionId},
-    limits::{GROUP_BYTES, GROUPS, LIFETIME_MS},
-    v1::ErrorCode,
+    limits::{GLOB_BYTES, GROUP_BYTES, GROUPS, KEY_BYTES, LIFETIME_MS},
+    v1::{self, ErrorCode, key_pattern::Pattern},
 };
 
 use crate::Error;
@@ -80,4 +81,18 @@ pub fn milliseconds(what: &str, duration: MaybeDuration) -> Result<Option<u64>, 
     let ms = seconds.saturating_mul(1000).saturating_add(nanos.div_ceil(1_000_000));
     let too_long = || Error::new(ErrorCode::LimitExceeded, format!("the {what} is longer than the limit of 100 years"));
     (ms <= LIFETIME_MS).then_some(Some(ms)).ok_or_else(too_long)
+}
+
+pub(super) fn checked_pattern(matching: v1::KeyPattern) -> Result<Box<KeyPattern>, Error> {
+    // A slice would keep its whole request in memory.
+    let own = |text: &[u8]| Bytes::copy_from_slice(text);
+    match matching.pattern {
+        Some(Pattern::Prefix(prefix)) if prefix.len() > KEY_BYTES => Err(Error::too_large("prefix", KEY_BYTES)),
+        Some(Pattern::Prefix(prefix)) => Ok(Box::new(KeyPattern::Prefix(own(&prefix)))),
+        Some(Pattern::Glob(glob)) if glob.len() > GLOB_BYTES => {
+            Err(Error::new(ErrorCode::LimitExceeded, format!("the glob is over the limit of {GLOB_BYTES} bytes")))
+        }
+        Some(Pattern::Glob(glob)) => Ok(Box::new(KeyPattern::Glob(own(&glob)))),
+        None => Err(Error::invalid("the pattern is none that this sidecar knows")),
+    }
 }

@@ -15,7 +15,9 @@ use terrace_proto::{
     v1::{self, ErrorCode, WriterUse, call::Request, condition::Test},
 };
 
+use self::checks::checked_pattern;
 pub use self::checks::{check_group, checked_groups, find_cache, lifetime, milliseconds, transaction_for};
+pub use self::response::keys_of;
 use crate::Error;
 
 const DEFAULT_PAGE_SIZE: u32 = 1000;
@@ -82,7 +84,21 @@ impl Call {
 
     fn scan(cache: &CacheSettings, scan: v1::ScanRequest) -> Result<Self, Error> {
         let v1::ScanRequest { cache: _, page_token, page_size, keys_only, with_details, transaction } = scan;
-        let scan = Scan { from: page_token::decode(page_token)?, limit: limit(page_size)?, keys_only, with_details };
+        let scan = Scan {
+            from: page_token::decode(page_token)?,
+            limit: limit(page_size)?,
+            keys_only,
+            with_details,
+            matching: None,
+        };
+        Self::on_cache(cache, CallKind::Scan, CacheOp::Scan(scan), &transaction)
+    }
+
+    /// Its answer is a page of a scan.
+    pub fn list_keys(cache: &CacheSettings, list: v1::ListKeysRequest) -> Result<Self, Error> {
+        let v1::ListKeysRequest { cache: _, matching, page_token, page_size, transaction } = list;
+        let (from, matching) = (page_token::decode(page_token)?, matching.map(checked_pattern).transpose()?);
+        let scan = Scan { from, limit: limit(page_size)?, keys_only: true, with_details: false, matching };
         Self::on_cache(cache, CallKind::Scan, CacheOp::Scan(scan), &transaction)
     }
 
@@ -101,6 +117,7 @@ impl Call {
             for_update,
             context,
             bypass_loader,
+            with_lifetimes,
         } = get;
         if for_update && transaction.is_empty() {
             return Err(Error::new(ErrorCode::TransactionRequired, "a read for update needs a transaction"));
@@ -111,7 +128,7 @@ impl Call {
         let op = if for_update {
             KeyOp::GetForUpdate { is_quiet: quiet }
         } else {
-            KeyOp::Get { is_quiet: quiet, keep_below: 0 }
+            KeyOp::Get { is_quiet: quiet, keep_below: 0, with_lifetimes }
         };
         let access = if unlocked && fencing_token == 0 { Access::Unlocked } else { Access::with_token(fencing_token) };
         // A slice would keep its whole batch in memory during the load.

@@ -39,6 +39,7 @@ impl Dialer {
             session: self.session,
             epoch: recorded.epoch,
             attempt: 0,
+            reports_usage: true,
         };
         Some(Dial { active: recorded.active.clone(), attach })
     }

@@ -157,7 +157,7 @@ impl<T> Session<T> {
         if !self.shed_overflow(now, target.cache)
             && let Some(key) = lacking.filter(|_| self.queue.bytes() < self.capacity / 2)
         {
-            let get = KeyOp::Get { is_quiet: true, keep_below: 0 };
+            let get = KeyOp::Get { is_quiet: true, keep_below: 0, with_lifetimes: false };
             let get = Operation::on_key(CacheId(target.cache), Bytes::copy_from_slice(key), get);
             // The replica has its own memory.
             let get = Operation { reply_room: u32::MAX, ..get.with_access(Access::Unlocked) };

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use terrace_model::{
-    CacheOp, Fault, KeyOp, Lease, LogPosition, Output, Refusal, Reply, Response, WaitOn,
+    CacheOp, Command, Fault, KeyOp, Lease, LogPosition, Output, Refusal, Reply, Response, UsageOp, WaitOn,
     wire::{self, Unknown},
 };
 use terrace_proto::{
@@ -75,7 +75,9 @@ impl<T> Session<T> {
                 || call.operation.cache_op() == Some(&CacheOp::EvictAll)
         };
         let ended = self.queue.rewind(|call| {
-            is_clean_up(call) || matches!(call.caller, Caller::Lease | Caller::Fill(_) | Caller::Replica)
+            // Sent again, a report might count twice.
+            let is_report = matches!(call.operation.command, Command::Usage(UsageOp::Report(_)));
+            is_clean_up(call) || is_report || matches!(call.caller, Caller::Lease | Caller::Fill(_) | Caller::Replica)
         });
         ended.into_iter().filter(is_clean_up).for_each(|call| self.dropped.add(call.target, call.key()));
     }
@@ -260,6 +262,7 @@ impl<T> Session<T> {
             (Caller::App(_), Ok(Output::Read(read))) if call.is_get() => {
                 self.counters.remote_hits += u64::from(read.value.is_some());
                 self.counters.remote_misses += u64::from(read.value.is_none());
+                self.count_get(call.target.cache, read.value.is_some());
                 self.near.fill(&call, read);
                 self.supply_replica(now, &call, read);
             }

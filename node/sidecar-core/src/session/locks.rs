@@ -9,6 +9,7 @@ use terrace_model::{
     AcquireLock, CacheId, Class, Command, Fault, FencingToken, LockMode, LockOp, LockState, LockStatus, Operation,
     Output, Refusal, Reply,
 };
+use terrace_proto::{internal::Target, key_hash};
 
 use super::{
     Session,
@@ -100,6 +101,12 @@ pub struct Locks {
 impl Locks {
     pub fn new() -> Self {
         Self { entries: BTreeMap::new(), due: Duration::MAX }
+    }
+
+    /// Whether this sidecar has the lock of a key, or for a cache that of any of its keys.
+    pub fn holds(&self, target: Target) -> bool {
+        let mut held = self.entries.values().filter(|it| it.is_held() && it.lock.cache.0 == target.cache);
+        held.any(|it| target.hash.is_none_or(|hash| hash == key_hash(&it.lock.key)))
     }
 }
 

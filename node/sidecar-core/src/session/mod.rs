@@ -17,6 +17,7 @@ mod replica;
 mod router;
 #[cfg(test)]
 mod tests;
+mod usage;
 mod waiting;
 
 use std::{collections::BTreeMap, time::Duration};
@@ -38,6 +39,7 @@ pub use self::{
     near::{Hit, NearUsage},
     pacing::{Admission, Pacing, ReplyRoom},
     router::Router,
+    usage::Usage,
 };
 use self::{
     call::{Call, Caller},
@@ -89,6 +91,7 @@ pub struct Session<T> {
     pub lock_events: Vec<(u64, LockEvent)>,
     pub unresolved: Vec<Branch>,
     pub counters: Counters,
+    pub usage: Usage,
     pub pacing: Pacing<T>,
     link: Link,
     queue: Queue<T>,
@@ -128,6 +131,7 @@ impl<T> Session<T> {
             lock_events: Vec::new(),
             unresolved: Vec::new(),
             counters: Counters::default(),
+            usage: Usage::new(),
             pacing: Pacing::new(),
             link: Link::Down,
             queue: Queue::new(),
@@ -296,7 +300,10 @@ impl<T> Session<T> {
     #[inline]
     fn near_hit(&mut self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<Hit<'_>> {
         let may_show = now < self.near.lease_until && !self.waiting.holds_any_back();
-        may_show.then(|| self.near.hit(now, cache, hash, key))?.inspect(|_| self.counters.near_hits += 1)
+        let hit = may_show.then(|| self.near.hit(now, cache, hash, key))??;
+        self.counters.near_hits += 1;
+        self.usage.count_shortcut(cache, hash, key);
+        Some(hit)
     }
 
     /// What the lease allows it to answer for a key. Also returns whether the stripe is to be told of the hit.
@@ -316,13 +323,20 @@ impl<T> Session<T> {
         else {
             return None;
         };
-        let is_quiet = match *op {
-            KeyOp::Get { is_quiet, .. } => is_quiet,
-            KeyOp::Contains => true,
+        let (is_quiet, lifetimes) = match *op {
+            // A copy knows them only if the get that brought it has asked too.
+            KeyOp::Get { is_quiet, with_lifetimes: true, .. } => {
+                (is_quiet, Some(self.near.lifetimes(now, call.target)?))
+            }
+            KeyOp::Get { is_quiet, .. } => (is_quiet, None),
+            KeyOp::Contains => (true, None),
             _ => return None,
         };
-        let (copy, report) = self.leased_copy(now, call.target, key, is_quiet)?;
+        let (mut copy, report) = self.leased_copy(now, call.target, key, is_quiet)?;
+        copy.lifetimes = lifetimes;
         if call.is_get() {
+            self.usage.count_near_get(call.target.cache, call.target.hash(), key);
+            self.count_get(call.target.cache, copy.value.is_some());
             self.counters.near_hits += 1;
             self.counters.replica_hits += u64::from(self.replicas.of(call.target.cache).is_some());
         }
@@ -407,7 +421,12 @@ impl<T> Session<T> {
     pub fn next_tick(&self) -> Duration {
         let watch = self.silent_since().map(|_| self.awake_at + WATCH);
         let renewal = self.renew_at().filter(|_| self.has_copies());
-        let timers = watch.into_iter().chain(renewal).chain(self.next_fill()).chain(self.loading.values().copied());
+        let timers = watch
+            .into_iter()
+            .chain(renewal)
+            .chain(self.next_fill())
+            .chain(self.next_report())
+            .chain(self.loading.values().copied());
         timers.fold(self.next_deadline.min(self.locks.due), Duration::min)
     }
 
@@ -419,6 +438,9 @@ impl<T> Session<T> {
             self.renew_lease(now);
         }
         self.start_fills(now);
+        if self.next_report().is_some_and(|at| now >= at) {
+            self.report_usage(now);
+        }
         let due: Vec<_> = self.loading.iter().filter(|&(_, &at)| now >= at).map(|(&cache, _)| cache).collect();
         for cache in due {
             self.loading.insert(cache, now + self.lease / 4);
@@ -455,6 +477,9 @@ impl<T> Session<T> {
         self.note_time(now);
         (self.leaving, self.near.lease_until) = (true, Duration::ZERO);
         self.end_locks(now, |_, is_held| !is_held);
+        if self.next_report().is_some() {
+            self.report_usage(now);
+        }
         let loads = std::mem::take(&mut self.loading)
             .into_keys()
             .map(|cache| Operation::new(CacheId(cache), CacheOp::EndBulkLoad));

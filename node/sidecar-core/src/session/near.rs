@@ -8,7 +8,7 @@ use quick_cache::{
     Weighter,
     unsync::{Cache, DefaultLifecycle},
 };
-use terrace_model::{Read, Version};
+use terrace_model::{Lifetimes, Read, Version};
 use terrace_mutant::Mutant;
 use terrace_proto::internal::{CacheSettings, Target};
 
@@ -27,6 +27,8 @@ struct Copy {
     expires_us: u64,
     /// A hit from then on is reported.
     touch_at_us: Cell<u64>,
+    /// With when they were asked for.
+    lifetimes: Option<Box<(Lifetimes, Duration)>>,
 }
 
 impl Copy {
@@ -141,6 +143,16 @@ impl Near {
         Some((Read::hit(Hit(copy).share_value(), Version(copy.version)), report))
     }
 
+    /// Those of the key's copy, if it knows them.
+    pub fn lifetimes(&self, now: Duration, target: Target) -> Option<Box<Lifetimes>> {
+        let &(mut lifetimes, asked) = self.copies(target.cache)?.peek(&target.hash?)?.lifetimes.as_deref()?;
+        if lifetimes.to_live_ms > 0 {
+            let passed = now.saturating_sub(asked).as_millis() as u64;
+            lifetimes.to_live_ms = lifetimes.to_live_ms.saturating_sub(passed).max(1);
+        }
+        Some(Box::new(lifetimes))
+    }
+
     /// The copy, unless there is more to a hit than showing it. Pays no heed to the lease.
     #[inline]
     pub fn hit(&self, now: Duration, cache: u64, hash: u64, key: &[u8]) -> Option<Hit<'_>> {
@@ -174,6 +186,7 @@ impl Near {
                 version: version.0,
                 expires_us: micros(get.submitted + trusted(terms.keep_ms.into())),
                 touch_at_us: Cell::new(0),
+                lifetimes: read.lifetimes.as_deref().map(|&lifetimes| Box::new((lifetimes, get.submitted))),
             };
             copies.insert(hash, copy);
         }

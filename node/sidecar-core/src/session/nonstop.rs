@@ -93,6 +93,9 @@ impl<T> Session<T> {
         if call.failure == Failure::AwaitsDisk && self.caches.iter().any(lacks_mirrors) {
             call.failure = Failure::TooFewMirrors;
         }
+        if call.failure == Failure::Locked && self.locks.holds(call.target) {
+            call.failure = Failure::LockedHere;
+        }
         if call.is_suspect() {
             call.failure = Failure::Suspect { may_be_applied: call.failure == Failure::OutcomeUnknown };
         }
@@ -155,7 +158,7 @@ fn stand_in(command: &Command) -> Option<StandIn> {
             KeyOp::Put(_) | KeyOp::Remove { .. } | KeyOp::Expire { if_version: None, .. } => Some(dropped_write()),
             KeyOp::StoreLoaded { .. } | KeyOp::Invalidate { .. } => Some(dropped_write()),
             KeyOp::Expire { .. } | KeyOp::Increment { .. } | KeyOp::GetForUpdate { .. } => None,
-            KeyOp::Touch | KeyOp::Evict | KeyOp::Release { .. } => None,
+            KeyOp::Inspect | KeyOp::Touch | KeyOp::Evict | KeyOp::Release { .. } => None,
         },
         Command::Cache { transaction: Some(_), .. } => None,
         Command::Cache { op, .. } => match op {
@@ -166,6 +169,8 @@ fn stand_in(command: &Command) -> Option<StandIn> {
             CacheOp::EvictAll | CacheOp::StartBulkLoad | CacheOp::EndBulkLoad => None,
             CacheOp::CountBulkLoaders | CacheOp::IsRecalling => None,
         },
-        Command::Lease(_) | Command::Lock { .. } | Command::Transaction(_) | Command::Feed(_) => None,
+        Command::Lease(_) | Command::Lock { .. } | Command::Transaction(_) | Command::Feed(_) | Command::Usage(_) => {
+            None
+        }
     }
 }

@@ -144,7 +144,9 @@ impl<T> Router<T> {
     /// What a get would be answered now without asking a stripe. It changes nothing.
     pub fn leased_answer(&self, now: Duration, target: Target, key: &[u8]) -> Option<Read> {
         let session = &self.sessions[self.topology.stripe_of(Slot::of_hash(target.hash())) as usize];
-        session.leased_copy(now, target, key, true).map(|(copy, _)| copy)
+        session
+            .leased_copy(now, target, key, true)
+            .map(|(copy, _)| Read { lifetimes: session.near.lifetimes(now, target), ..copy })
     }
 
     fn stripe_for(&self, call: &Call<T>) -> u32 {

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use terrace_model::Class;
+use terrace_model::{CacheId, Class, Operation};
 use terrace_sidecar_core::{
     Answer, Error,
     call::CallKind,
@@ -62,13 +62,14 @@ impl Caller {
 pub struct Pending {
     pub caller: Caller,
     pub started: Instant,
+    pub cache: CacheId,
     pub class: Class,
     /// For a large reply that is on its way.
     pub reserved: Option<Box<(Charge, Promise)>>,
 }
 
 impl Pending {
-    pub fn new(caller: Caller, started: Instant, class: Class) -> Self {
-        Self { caller, started, class, reserved: None }
+    pub fn new(caller: Caller, started: Instant, operation: &Operation) -> Self {
+        Self { caller, started, cache: operation.cache, class: operation.command.class(), reserved: None }
     }
 }

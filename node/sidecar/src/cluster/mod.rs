@@ -8,6 +8,8 @@ mod catalog;
 mod connection;
 mod discovery;
 mod gauges;
+mod inspection;
+mod keys;
 mod members;
 mod pacing;
 mod plain;

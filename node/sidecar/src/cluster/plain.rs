@@ -65,6 +65,7 @@ impl Cluster {
             quiet: false,
             fencing_token: 0,
             for_update: false,
+            with_lifetimes: false,
             context,
             unlocked: _,
             bypass_loader: _,
@@ -108,7 +109,7 @@ impl Cluster {
                     };
                     let Ok(call) = Call::on_key(cache, kind, batch.0.slice_ref(key), op, Access::Plain) else { break };
                     let caller = Caller::Streaming { recipient: recipient.clone(), id, kind };
-                    let pending = Pending::new(caller, started, call.operation.command.class());
+                    let pending = Pending::new(caller, started, &call.operation);
                     let Ok(stripe) = router.submit(now, None, call.operation, Duration::MAX, pending) else { break };
                     changed.note(stripe, router.settle(stripe, || view.sessions.now()));
                     puts += u64::from(kind == CallKind::Put);

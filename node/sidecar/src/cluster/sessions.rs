@@ -171,14 +171,17 @@ impl Sessions {
     }
 
     fn deliver(&self, State { router, lines, holders }: &mut State, stripe: u32) {
-        let (Line { trouble, writer, armed, earlier_tick, .. }, next_tick) =
-            (&mut lines[stripe as usize], next_tick(router, stripe));
+        let Line { trouble, writer, armed, earlier_tick, .. } = &mut lines[stripe as usize];
         let session = &mut router.sessions[stripe as usize];
         let failed = |failure| Error::of_failure(stripe, failure, trouble.as_deref());
-        for alike in session.answers.chunk_by(|(a, _), (b, _)| (a.started, a.class) == (b.started, b.class)) {
-            let Pending { started, class, .. } = alike[0].0;
+        for alike in
+            session.answers.chunk_by(|(a, _), (b, _)| (a.started, a.class, a.cache) == (b.started, b.class, b.cache))
+        {
+            let Pending { started, class, cache, .. } = alike[0].0;
             if class != Class::LongPoll {
-                self.metrics.answered(class == Class::Write, alike.len() as u64, started.elapsed());
+                let (count, after) = (alike.len() as u64, started.elapsed());
+                self.metrics.answered(class == Class::Write, count, after);
+                session.usage.count_answers(cache.0, count, after);
             }
         }
         for (Pending { caller, .. }, result) in session.answers.drain(..) {
@@ -200,6 +203,7 @@ impl Sessions {
         if session.may_send() {
             writer.take().into_iter().for_each(Waker::wake);
         }
+        let next_tick = next_tick(router, stripe);
         if next_tick < *armed {
             *armed = next_tick;
             earlier_tick.notify_one();
@@ -223,7 +227,7 @@ impl Sessions {
         limit: Duration,
         caller: Caller,
     ) {
-        let mut pending = Pending::new(caller, started, operation.command.class());
+        let mut pending = Pending::new(caller, started, &operation);
         let (mut now, mut limit) = (started.saturating_duration_since(self.started), limit);
         let mut give_up = None;
         loop {

@@ -42,6 +42,7 @@ impl Cluster {
             cluster: self.shared.finder.cluster_name(),
             caches: topology.caches.iter().map(|cache| cache.name.clone()).collect(),
             stripes: (0..).zip(&topology.stripes).map(describe).collect(),
+            losses: topology.losses(),
             resharding: topology.is_resharding().then(|| Resharding {
                 stripes: topology.wanted_stripes,
                 slots_moved: topology.slots_moved,

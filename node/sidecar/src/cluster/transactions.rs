@@ -42,6 +42,12 @@ impl Stripes for Live {
         self.sessions.is_loading(cache)
     }
 
+    fn count_get(&self, get: &Operation, is_hit: bool) {
+        let router = &mut self.sessions.state.lock().router;
+        let stripe = get.owner(router.topology()).unwrap_or(0);
+        router.sessions[stripe as usize].usage.count_get(get.cache.0, is_hit);
+    }
+
     fn now(&self) -> Duration {
         self.started.elapsed()
     }

@@ -271,6 +271,20 @@ impl cache_service_server::CacheService for Service {
         self.write_all(terms, (cache, transaction), keys, remove, |results| v1::RemoveAllResponse { results }).await
     }
 
+    async fn list_keys(&self, request: Request<v1::ListKeysRequest>) -> Unary<v1::ListKeysResponse> {
+        let (limit, call) = (deadline(&request), open_call(&request));
+        let response = self.cluster.list_keys(request.into_inner(), limit).await?;
+        let degraded = response.degraded;
+        self.respond(call, response, degraded, false).await
+    }
+
+    async fn remove_matching(&self, request: Request<v1::RemoveMatchingRequest>) -> Unary<v1::RemoveMatchingResponse> {
+        let limit = deadline(&request);
+        let response = self.cluster.remove_matching(request.into_inner(), limit).await?;
+        let degraded = response.degraded;
+        self.respond(None, response, degraded, true).await
+    }
+
     async fn remove_group(&self, request: Request<v1::RemoveGroupRequest>) -> Unary<v1::RemoveGroupResponse> {
         let response = self.cluster.remove_group(request.get_ref(), deadline(&request)).await?;
         self.respond(None, response, response.degraded, true).await
@@ -330,6 +344,16 @@ impl cluster_service_server::ClusterService for Service {
     async fn destroy_cache(&self, request: Request<v1::DestroyCacheRequest>) -> Unary<v1::DestroyCacheResponse> {
         let destroyed = self.cluster.destroy_cache(&request.get_ref().cache, deadline(&request)).await?;
         Ok(Response::new(v1::DestroyCacheResponse { destroyed }))
+    }
+
+    async fn inspect(&self, request: Request<v1::InspectRequest>) -> Unary<v1::InspectResponse> {
+        let limit = deadline(&request);
+        Ok(Response::new(self.cluster.inspect(request.into_inner(), limit).await?))
+    }
+
+    async fn hot_keys(&self, request: Request<v1::HotKeysRequest>) -> Unary<v1::HotKeysResponse> {
+        let (limit, call) = (deadline(&request), open_call(&request));
+        self.respond(call, self.cluster.hot_keys(request.into_inner(), limit).await?, false, false).await
     }
 }
 

@@ -70,6 +70,33 @@ pub fn start(cluster: Cluster, requests: Streaming<LockRequest>) -> Events {
     events
 }
 
+/// The lock, with the sessions to take it from, and how long to wait for it.
+pub async fn checked(cluster: &Cluster, acquire: Acquire) -> Result<(Arc<Sessions>, WantedLock, Duration), Error> {
+    let mode = match LockMode::try_from(acquire.mode) {
+        Ok(LockMode::Read) => Mode::Read,
+        Ok(LockMode::Write | LockMode::Unspecified) => Mode::Write,
+        Err(_) => return Err(Error::invalid("the lock's mode is none that this sidecar knows")),
+    };
+    let wait = milliseconds("wait", acquire.wait)?.map_or(Duration::MAX, Duration::from_millis);
+    let view = cluster.view_of(&acquire.cache, None).await?;
+    let longest = view.topology.durations().lock_lease_ms;
+    let lease_ms = milliseconds("lease", acquire.lease)?.unwrap_or(longest);
+    if !(SHORTEST_LEASE_MS..=longest).contains(&lease_ms) {
+        let longest = humantime::format_duration(Duration::from_millis(longest));
+        let message = format!("a lock's lease must be from 1s to the cluster's lockLease, which is {longest}");
+        return Err(Error::new(ErrorCode::LimitExceeded, message));
+    }
+    let owner = if acquire.owner.is_empty() { 0 } else { OWNERS.hash_one(&acquire.owner) | 1 };
+    let cache = find_cache(&view.topology, &acquire.cache)?;
+    if cache.is_transactional() {
+        return Err(Error::invalid("a cache with transactions has no locks; read the key for update instead"));
+    }
+    check_key(&acquire.key)?;
+    let key = Bytes::copy_from_slice(&acquire.key);
+    let lock = WantedLock { cache: CacheId(cache.id), key, mode, owner, lease_ms };
+    Ok((view.sessions.clone(), lock, wait))
+}
+
 impl Locker {
     async fn read(self: &Arc<Self>, mut requests: Streaming<LockRequest>) -> Result<(), Status> {
         while let Some(LockRequest { id, request }) = requests.message().await? {
@@ -100,31 +127,9 @@ impl Locker {
     }
 
     async fn acquire(self: &Arc<Self>, id: u64, acquire: Acquire) -> Result<(), Error> {
-        let mode = match LockMode::try_from(acquire.mode) {
-            Ok(LockMode::Read) => Mode::Read,
-            Ok(LockMode::Write | LockMode::Unspecified) => Mode::Write,
-            Err(_) => return Err(Error::invalid("the lock's mode is none that this sidecar knows")),
-        };
-        let wait = milliseconds("wait", acquire.wait)?.map_or(Duration::MAX, Duration::from_millis);
-        let view = self.cluster.view_of(&acquire.cache, None).await?;
-        let longest = view.topology.durations().lock_lease_ms;
-        let lease_ms = milliseconds("lease", acquire.lease)?.unwrap_or(longest);
-        if !(SHORTEST_LEASE_MS..=longest).contains(&lease_ms) {
-            let longest = humantime::format_duration(Duration::from_millis(longest));
-            let message = format!("a lock's lease must be from 1s to the cluster's lockLease, which is {longest}");
-            return Err(Error::new(ErrorCode::LimitExceeded, message));
-        }
-        let owner = if acquire.owner.is_empty() { 0 } else { OWNERS.hash_one(&acquire.owner) | 1 };
-        let cache = find_cache(&view.topology, &acquire.cache)?;
-        if cache.is_transactional() {
-            return Err(Error::invalid("a cache with transactions has no locks; read the key for update instead"));
-        }
-        check_key(&acquire.key)?;
-        let key = Bytes::copy_from_slice(&acquire.key);
-        let lock = WantedLock { cache: CacheId(cache.id), key, mode, owner, lease_ms };
-
-        self.state.lock().lock_entries.insert(id, (view.sessions.clone(), None));
-        let lock_entry = view.sessions.acquire(lock, wait, self.clone(), id);
+        let (sessions, lock, wait) = checked(&self.cluster, acquire).await?;
+        self.state.lock().lock_entries.insert(id, (sessions.clone(), None));
+        let lock_entry = sessions.acquire(lock, wait, self.clone(), id);
         self.state.lock().lock_entries.entry(id).and_modify(|(_, known)| *known = Some(lock_entry));
         Ok(())
     }

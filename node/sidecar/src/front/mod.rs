@@ -38,6 +38,7 @@ use tokio_stream::wrappers::UnixListenerStream;
 use tokio_util::sync::CancellationToken;
 
 use self::gate::Gate;
+pub use self::http::inspected_json;
 use crate::Cluster;
 
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);

@@ -122,12 +122,13 @@ impl Clients {
         self.by_session.get(&session).map_or(0, |link| self.by_link[link].attempt)
     }
 
-    pub fn attach(&mut self, cx: &mut Context, link: LinkId, &Attach { session, attempt, .. }: &Attach, protocol: u32) {
+    pub fn attach(&mut self, cx: &mut Context, link: LinkId, attach: &Attach, protocol: u32) {
+        let &Attach { session, attempt, .. } = attach;
         if let Some(&old) = self.by_session.get(&session) {
             self.cut_off(cx, old, "replaced by a newer connection");
         }
         let client = Client {
-            sender: Sender::new(session),
+            sender: Sender::new(attach),
             attempt,
             protocol,
             is_known: self.detached.remove(&session).is_some(),

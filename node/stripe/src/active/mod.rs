@@ -4,6 +4,7 @@ mod clients;
 mod execute;
 mod followers;
 mod guards;
+mod hot_keys;
 mod moves;
 
 use std::{collections::VecDeque, time::Duration};
@@ -20,6 +21,7 @@ use self::{
     execute::{Disks, Executor},
     followers::Followers,
     guards::Guards,
+    hot_keys::HotKeys,
     moves::{Moves, Seal},
 };
 use crate::{
@@ -55,6 +57,7 @@ pub struct Active {
     pub clients: Clients,
     pub guards: Guards,
     pub moves: Moves,
+    hot_keys: HotKeys,
     /// Every member in sync holds the log up to here.
     pub commit: u64,
     /// Their disks have what they must up to here.
@@ -99,6 +102,7 @@ impl Active {
             clients: Clients::new(replica.sessions.ids(), cx.now),
             guards: Guards::inherit(replica, fenced_until.max(cx.now), versions.last()),
             moves: Moves::default(),
+            hot_keys: HotKeys::new(cx.now),
             commit: replica.log.start(),
             synced: 0,
             inherited: replica.rows.sync_until,
@@ -159,6 +163,21 @@ impl Active {
             && cx.stripe.orphans().next().is_none()
     }
 
+    /// For people. The waits that end by themselves within moments are left out.
+    pub fn why_stopped(&self, cx: &Context) -> Option<&'static str> {
+        if self.may_serve(cx) {
+            None
+        } else if cx.now < self.fenced_until {
+            Some("it waits for the leases of an earlier active to end")
+        } else if !self.followers.all_gave_leases(cx.now) {
+            Some("a mirror does not answer, and no operator has dropped it yet")
+        } else if cx.stripe.orphans().next().is_some() {
+            Some("a lost member's disk still counts, and no operator has dropped it yet")
+        } else {
+            (!cx.arbiter_is_near()).then_some("it waits for an operator to confirm a handover or a move")
+        }
+    }
+
     fn disks_are_backpressured(&self, cx: &Context, replica: &Replica) -> bool {
         cx.disk.is_backpressured(replica, cx.memory()) || self.followers.are_backpressured()
     }
@@ -188,6 +207,9 @@ impl Active {
 
     pub fn tick(&mut self, cx: &mut Context, replica: &mut Replica) -> bool {
         self.clients.cut_off_stalled(cx);
+        if self.hot_keys.tick(cx.now) {
+            replica.prune_largest();
+        }
         if !self.may_serve(cx) {
             return false;
         }
@@ -428,6 +450,9 @@ impl Active {
             guards: &mut self.guards,
             counters: &mut cx.counters,
             calls: &mut cx.calls,
+            hot_keys: &mut self.hot_keys,
+            transitions: cx.topology.as_ref().map_or(&[], |topology| &topology.history),
+            config: &cx.config,
         };
         (executor, &mut self.clients)
     }

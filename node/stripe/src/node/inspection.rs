@@ -1,7 +1,7 @@
 //! A look inside a node that changes nothing. The simulation checks its invariants with it.
 
 use terrace_proto::{SlotSet, internal::Target};
-use terrace_store::CacheId;
+use terrace_store::{CacheId, Expiry};
 
 use super::{Node, Role};
 use crate::{Digest, Instant, active::Active};
@@ -73,6 +73,10 @@ impl Inspection<'_> {
     /// That of a stored entry, which may have expired.
     pub fn version(&self, cache: u64, key: &[u8]) -> Option<u64> {
         self.node.replica.store.peek(CacheId(cache), key).map(|entry| entry.version())
+    }
+
+    pub fn expiry(&self, cache: u64, key: &[u8]) -> Option<Expiry> {
+        self.node.replica.store.peek(CacheId(cache), key).map(|entry| entry.expiry())
     }
 
     pub fn live_version(&self, cache: u64, key: &[u8]) -> Option<u64> {

@@ -23,8 +23,8 @@ use crate::{
     context::{Context, budget, memory_for},
     mirror::{Breach, Mirror},
     persistence,
-    replica::{Replica, Table},
-    stats::{BranchStats, Calls, QueueStats},
+    replica::{Departures, Replica, Table},
+    stats::{BranchStats, QueueStats},
 };
 
 const RECLAIMS_PER_TICK: usize = 8192;
@@ -134,9 +134,8 @@ impl Node {
     pub fn stats(&self) -> Stats {
         let usage = |cache: &CacheSettings| {
             let held = self.replica.store.usage(CacheId(cache.id));
-            let Calls { hits, misses, writes } = self.cx.calls.of(cache.id);
             let (entries, bytes) = (held.entries as u64, held.bytes as u64);
-            CacheUsage { name: cache.name.clone(), entries, bytes, hits, misses, writes }
+            CacheUsage { name: cache.name.clone(), entries, bytes, ..self.cx.calls.of(cache.id) }
         };
         let queue = |cache: &CacheSettings| {
             let (writes, bytes) = self.replica.queues.of(cache.id).map_or((0, 0), |queue| (queue.len(), queue.bytes));
@@ -150,6 +149,7 @@ impl Node {
         let locks_held = self.replica.locks.held(Target::ALL).count();
         Stats {
             active: active.is_some(),
+            stopped: active.and_then(|active| active.why_stopped(&self.cx)),
             in_sync: self.in_sync(),
             epoch: self.cx.stripe.epoch,
             sidecars: active.map_or(0, |active| active.clients.by_link.len()),
@@ -361,6 +361,7 @@ impl Node {
                 Role::Mirror(mirror) => mirror.excuse_silence(self.cx.now, gap),
             }
         }
+        self.replica.departures.now = self.replica.time(self.cx.now);
         let result = event(self);
         match &mut self.role {
             Role::Active(active) => active.advance(&mut self.cx, &mut self.replica),
@@ -463,7 +464,10 @@ impl Node {
             return cx.note_level(topology.feature_level);
         }
         cx.stripe = topology.stripe(cx.config.stripe).cloned().unwrap_or_default();
-        cx.slots = topology.slots_of(cx.config.stripe);
+        if std::mem::replace(&mut cx.slots, topology.slots_of(cx.config.stripe)) != cx.slots {
+            // Another stripe may have seen more of a key.
+            self.replica.departures = Departures::default();
+        }
         cx.calls.follow(&topology.caches);
         let level = cx.topology.insert(topology).feature_level;
         cx.note_level(level);
@@ -508,6 +512,7 @@ impl Node {
             lost_epoch = Some(if has_all { replica.fences.lost_epoch } else { cx.stripe.epoch });
         }
         if let Some(lost_epoch) = lost_epoch {
+            replica.departures = Departures::after_loss(replica.time(cx.now));
             // An active from before the last one may still hold a lease from a member that is now gone.
             // Sidecars may then have leases from it, and apps locks.
             let longest = cx.topology.as_ref()?.longest_durations(replica.time(cx.now));

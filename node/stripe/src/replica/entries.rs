@@ -6,7 +6,7 @@ use bytes::Bytes;
 use terrace_proto::{
     SlotSet,
     internal::{CacheSettings, ClearSlots, Policy, PutEntry, Removal, RemoveEntry, Target, TouchEntry},
-    v1::watch_event::Kind,
+    v1::{absence::Cause, watch_event::Kind},
 };
 use terrace_store::{CacheId, Entry, Eviction, Rules};
 
@@ -55,6 +55,7 @@ impl Replica {
         }
         self.keep_entry(put.cache, &put.key, Some(put));
         self.longest_value = self.longest_value.max(put.value.len());
+        self.largest.note(put.cache, &put.key, put.value.len());
         self.store.put(cache, &put.key, &put.value, put.version, expiry_of(put));
         // The active may have freed a cleared cache sooner, and counted on the room.
         while self.store.used() > before && self.store.reclaim(4) {}
@@ -84,6 +85,12 @@ impl Replica {
         self.keep_entry(*cache, key, None);
         if self.store.remove(CacheId(*cache), key) {
             self.groups.remove(*cache, key);
+            match remove.cause() {
+                Removal::Asked => self.departures.note(*cache, key, Cause::Removed),
+                Removal::Expired => self.departures.note(*cache, key, Cause::Expired),
+                Removal::Evicted => self.departures.note(*cache, key, Cause::Evicted),
+                Removal::Moved => {}
+            }
             if is_news {
                 self.note_change(*cache, key, true);
             }
@@ -108,6 +115,10 @@ impl Replica {
         self.track_clear(CacheId(cache));
         self.store.clear(CacheId(cache));
         self.keep_clear(cache);
+        // A snapshot, and a restart from disk, begin with clears of their own.
+        if self.whole.is_some() {
+            self.departures.note_clear(cache);
+        }
         self.groups.discard(|other| other == cache);
         if self.journals.follow(cache) {
             self.add_event(cache, Kind::Cleared, &[], None);
@@ -121,7 +132,12 @@ impl Replica {
             let entries = self.store.shard(CacheId(clear.cache), shard as usize);
             // Sorted, because watchers must get the same events from every member.
             let keys: BTreeSet<_> = entries.map(|entry| Bytes::copy_from_slice(entry.key())).collect();
-            keys.into_iter().for_each(|key| self.remove(&RemoveEntry::new(clear.cache, key, clear.cause())));
+            for key in keys {
+                self.remove(&RemoveEntry::new(clear.cache, key.clone(), clear.cause()));
+                if clear.cause() == Removal::Asked {
+                    self.departures.note(clear.cache, &key, Cause::Cleared);
+                }
+            }
         }
         if clear.cause() == Removal::Asked {
             self.overtake_loads(clear.cache, slots);
@@ -142,6 +158,7 @@ impl Replica {
         let is_gone = |id| self.caches.by_id(id).is_none();
         self.groups.discard(is_gone);
         self.queues.discard(is_gone);
+        self.departures.retain_caches(|cache| !is_gone(cache));
         self.keep_caches();
     }
 

@@ -2,11 +2,13 @@
 
 mod bookkeeping;
 mod branches;
+mod departures;
 mod entries;
 mod entry_table;
 mod groups;
 mod journals;
 mod key_leases;
+mod largest;
 mod locks;
 mod log;
 mod old_values;
@@ -33,11 +35,13 @@ use terrace_store::{CacheId, Entry, Expiry, Store};
 
 pub use self::{
     branches::{BRANCH_BYTES, Branches, Held, INTENT_BYTES, REMEMBERED_BYTES, subject_of},
+    departures::Departures,
     entries::SideEffects,
     entry_table::EntryWalk,
     groups::{Groups, group_bytes},
     journals::{Journals, event_bytes},
     key_leases::{KEY_LEASE_BYTES, KeyLeases},
+    largest::Largest,
     locks::{LOCK_ENTRY_BYTES, Locks, id_of},
     log::Log,
     old_values::EventId,
@@ -82,6 +86,8 @@ pub struct Replica {
     pub budget: usize,
     /// Of all that were ever put here.
     pub longest_value: usize,
+    pub departures: Departures,
+    pub largest: Largest,
     pub fences: Fences,
     pub caches: CacheList,
     pub log: Log,
@@ -113,6 +119,8 @@ impl Replica {
             fetch_round: 1,
             budget: usize::MAX,
             longest_value: 0,
+            departures: Departures::default(),
+            largest: Largest::default(),
             fences: Fences::default(),
             caches: CacheList::default(),
             log: Log::after(position),

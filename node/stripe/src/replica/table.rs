@@ -73,6 +73,8 @@ impl Replica {
             fetch_round: _,
             budget: _,
             longest_value: _,
+            departures: _,
+            largest: _,
             log: _,
             applied: _,
             whole: _,

@@ -4,8 +4,8 @@ use std::convert::Infallible;
 
 use axum::{
     Json,
-    extract::{Query, State},
-    http::{HeaderMap, HeaderValue, Uri},
+    extract::State,
+    http::Uri,
     response::{
         IntoResponse, Response, Sse,
         sse::{Event, KeepAlive},
@@ -14,17 +14,11 @@ use axum::{
 use futures::{StreamExt, stream};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use terrace_proto::v1::{self, DEGRADED_HEADER, WatchEvent, watch_event::Kind, watch_request::Keys};
+use terrace_proto::v1::{self, WatchEvent, watch_event::Kind, watch_request::Keys};
 use terrace_sidecar_core::Error;
 
-use super::{HttpError, Shared, entry::segments};
+use super::{HttpError, InTransaction, Shared, entry::segments, json_response, query, raw_parameter};
 use crate::text;
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Removal {
-    transaction: Option<String>,
-}
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -36,16 +30,10 @@ struct Watch {
 }
 
 pub async fn remove_group(State((cluster, _)): State<Shared>, uri: Uri) -> Result<Response, HttpError> {
-    let Query(Removal { transaction }) =
-        Query::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
-    let ((cache, group), transaction) = (segments(&uri), transaction.unwrap_or_default());
+    let (transaction, (cache, group)) = (InTransaction::of(&uri)?, segments(&uri));
     let response =
         cluster.remove_group(&v1::RemoveGroupRequest { cache, group: text::group(group)?, transaction }, None).await?;
-    let mut headers = HeaderMap::new();
-    if response.degraded {
-        headers.insert(DEGRADED_HEADER, HeaderValue::from_static("true"));
-    }
-    Ok((headers, Json(json!({"removed": response.removed}))).into_response())
+    Ok(json_response(json!({"removed": response.removed}), response.degraded))
 }
 
 pub async fn flush(State((cluster, _)): State<Shared>) -> Result<Json<Value>, HttpError> {
@@ -53,12 +41,7 @@ pub async fn flush(State((cluster, _)): State<Shared>) -> Result<Json<Value>, Ht
 }
 
 pub async fn watch(State((cluster, _)): State<Shared>, uri: Uri) -> Result<Response, HttpError> {
-    let Query(asked) = Query::<Watch>::try_from_uri(&uri).map_err(|error| Error::invalid(error.body_text()))?;
-    // Decoded by hand, because a key need not be UTF-8.
-    let raw = |name: &str| {
-        let text = uri.query().unwrap_or("").split('&').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='));
-        text::unescape(name, &text.unwrap_or("").replace('+', " "))
-    };
+    let (asked, raw) = (query::<Watch>(&uri)?, |name| raw_parameter(&uri, name));
     let keys = match (asked.key, asked.prefix) {
         (Some(_), Some(_)) => return Err(Error::invalid("a watch takes a key or a prefix, not both").into()),
         (Some(_), None) => Some(Keys::Key(raw("key")?)),

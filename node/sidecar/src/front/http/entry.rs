@@ -21,7 +21,7 @@ use terrace_proto::{
 };
 use terrace_sidecar_core::{Answer, Error, Origin};
 
-use super::{HttpError, Shared};
+use super::{HttpError, Shared, query};
 use crate::{
     front::gate::Upload,
     text::{self, duration},
@@ -32,6 +32,8 @@ const COPIED_VALUE: usize = 16 * KIB;
 const PREVIOUS_HEADER: &str = "terrace-previous";
 const CONTEXT_HEADER: &str = "terrace-context";
 const HASH_HEADER: &str = "terrace-value-hash";
+const TIME_TO_LIVE_HEADER: &str = "terrace-time-to-live";
+const TIME_TO_IDLE_HEADER: &str = "terrace-time-to-idle";
 const WRITE_ID_HEADER: &str = "terrace-write-id";
 
 #[derive(Deserialize)]
@@ -50,6 +52,7 @@ struct Options {
     writer: Option<Writer>,
     asynchronous: Option<bool>,
     hash_only: Option<bool>,
+    lifetimes: Option<bool>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -67,6 +70,7 @@ impl Options {
         for (is_set, names, methods) in [
             (it.time_to_live.is_some() || it.time_to_idle.is_some(), "timeToLive and timeToIdle", "PUT and POST"),
             (it.quiet.is_some() || it.unlocked.is_some(), "quiet and unlocked", "GET"),
+            (it.lifetimes.is_some(), "lifetimes", "GET"),
             (it.for_update.is_some(), "forUpdate", "GET"),
             (it.bypass_loader.is_some(), "bypassLoader", "GET"),
             (it.writer.is_some(), "writer", "PUT, DELETE and POST"),
@@ -87,7 +91,7 @@ pub async fn entry(State((cluster, gate)): State<Shared>, request: Request) -> R
     let (head, body) = request.into_parts();
     let (mut ask, mut upload) = (parse(&head)?, Upload::new(gate, &head.extensions));
     if let Ask::Put(put) = &mut ask {
-        put.value = read(body, &mut upload).await?;
+        put.value = read(body, &mut upload, "value").await?;
     }
     let may_repeat = may_repeat(&ask);
     let is_plain_get = matches!(&ask, Ask::Get(get) if !get.for_update);
@@ -99,6 +103,27 @@ pub async fn entry(State((cluster, gate)): State<Shared>, request: Request) -> R
         }
         Err(error) => Err(error.into()),
     }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct Expiry {
+    time_to_live: Option<String>,
+    time_to_idle: Option<String>,
+    fencing_token: Option<u64>,
+}
+
+pub async fn set_expiry(State((cluster, _)): State<Shared>, uri: Uri) -> Result<Response, HttpError> {
+    let (Expiry { time_to_live, time_to_idle, fencing_token }, (cache, key)) = (query(&uri)?, segments(&uri));
+    let request = v1::SetExpiryRequest {
+        cache,
+        key: text::unescape("key", key)?,
+        time_to_live: time_to_live.map(|text| duration("timeToLive", &text)).transpose()?,
+        time_to_idle: time_to_idle.map(|text| duration("timeToIdle", &text)).transpose()?,
+        fencing_token: fencing_token.unwrap_or(0),
+        version: 0,
+    };
+    Ok(respond(cluster.run(Ask::SetExpiry(request), None).await?.1, None)?)
 }
 
 /// Whether the effect and the answer are right even if an earlier attempt was applied.
@@ -188,6 +213,7 @@ pub(super) fn parse(head: &Parts) -> Result<Ask, Error> {
                 for_update,
                 context,
                 bypass_loader,
+                with_lifetimes: options.lifetimes == Some(true),
             })
         }
     })
@@ -196,6 +222,8 @@ pub(super) fn parse(head: &Parts) -> Result<Ask, Error> {
 /// `conditions` are the headers of a read that may have some.
 fn respond(answer: Answer, conditions: Option<&HeaderMap>) -> Result<Response, Error> {
     let is_degraded = answer.is_degraded();
+    let lifetimes = answer.read().and_then(|read| read.lifetimes.as_deref().copied());
+    let in_seconds = |ms: u64| (ms as f64 / 1000.0).to_string();
     let (status, version, previous, body) = match answer.reply.map_err(|_| Error::misfit())? {
         Output::Read(Read { value: None, version, .. }) => (StatusCode::NOT_FOUND, version, None, None),
         Output::Read(Read { value, version, .. }) => {
@@ -222,6 +250,8 @@ fn respond(answer: Answer, conditions: Option<&HeaderMap>) -> Result<Response, E
         (HeaderName::from_static(PREVIOUS_HEADER), previous.map(|version| etag(version.0))),
         (HeaderName::from_static(HASH_HEADER), Some(format!("{:x}", answer.value_hash)).filter(|it| !it.is_empty())),
         (HeaderName::from_static(WRITE_ID_HEADER), write_id),
+        (HeaderName::from_static(TIME_TO_LIVE_HEADER), lifetimes.map(|it| in_seconds(it.to_live_ms))),
+        (HeaderName::from_static(TIME_TO_IDLE_HEADER), lifetimes.map(|it| in_seconds(it.to_idle_ms))),
     ];
     let mut headers: HeaderMap =
         texts.into_iter().filter_map(|(name, text)| Some((name, text?.try_into().ok()?))).collect();
@@ -257,17 +287,17 @@ pub fn segments(uri: &Uri) -> (String, &str) {
     (percent_decode_str(cache).decode_utf8_lossy().into(), rest)
 }
 
-async fn read(body: Body, upload: &mut Upload) -> Result<Bytes, Error> {
+pub async fn read(body: Body, upload: &mut Upload, what: &str) -> Result<Bytes, Error> {
     let size = body.size_hint().exact().map(|size| size as usize);
     if size > Some(VALUE_BYTES) {
-        return Err(Error::too_large("value", VALUE_BYTES));
+        return Err(Error::too_large(what, VALUE_BYTES));
     }
     upload.expect(size.unwrap_or(VALUE_BYTES));
     let (mut value, mut chunks) = (BytesMut::new(), body.into_data_stream());
     while let Some(chunk) = upload.wait_for(chunks.next()).await? {
         let chunk = chunk.map_err(|error| Error::invalid(format!("cannot read the body: {error}")))?;
         if value.len() + chunk.len() > VALUE_BYTES {
-            return Err(Error::too_large("value", VALUE_BYTES));
+            return Err(Error::too_large(what, VALUE_BYTES));
         }
         upload.received(chunk.len()).await?;
         if let Some(size) = size.filter(|_| upload.has_room_for_all()) {

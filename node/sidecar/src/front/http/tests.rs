@@ -39,8 +39,7 @@ async fn the_description_has_exactly_the_routers_paths_methods_and_parameters() 
         Discovery { namespace: "no".into(), name: "no".into(), file: None, members: None, tls: "no".into() };
     let cluster = Cluster::connect(discovery, 0);
     let router = &routes(cluster.clone(), Gate::for_requests(cluster.memory()));
-    // The empty key has a route of its own.
-    let paths = paths().into_iter().map(|(path, _)| path).filter(|path| !path.ends_with('/'));
+    let paths = paths().into_iter().map(|(path, _)| path);
     let operations = paths.flat_map(|path| METHODS.map(|method| (path, method)));
     let routed =
         join_all(operations.map(async |(path, method)| {

@@ -5,7 +5,8 @@
 
 use bytes::Bytes;
 use terrace_model::{
-    Access, CacheOp, Command, Fault, FeedOp, KeyCommand, KeyOp, LockMode, LockOp, Operation, Put, Refusal, Writer,
+    Access, CacheOp, Command, Fault, FeedOp, KeyCommand, KeyOp, LockMode, LockOp, Operation, Put, Refusal, UsageOp,
+    Writer,
 };
 
 use super::{Call, Executor};
@@ -35,6 +36,7 @@ impl Executor<'_> {
             Command::Feed(FeedOp::Changes { .. } | FeedOp::TakeBatch { .. }) => check_cache(call)?,
             Command::Feed(FeedOp::DropReplica | FeedOp::ReportBatch { .. } | FeedOp::ListGivenUp { .. }) => {}
             Command::Lock { op: LockOp::Release { .. }, .. } | Command::Lease(_) => {}
+            Command::Usage(UsageOp::Report(_) | UsageOp::HotKeys) => {}
             // What a prepare or a commit waits for depends on its branch's stage: see `check_decision`.
             Command::Transaction(_) => {}
         }
@@ -49,6 +51,7 @@ impl Executor<'_> {
                 check_cache(call)?;
                 self.check_locks(call, LockMode::Read)?;
             }
+            KeyOp::Inspect => check_cache(call)?,
             KeyOp::GetForUpdate { .. } => {
                 check_cache(call)?;
                 self.take_soft_lock(call, key)?;

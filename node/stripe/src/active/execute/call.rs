@@ -8,6 +8,7 @@ use crate::replica::Replica;
 #[derive(Clone, Copy)]
 pub struct Call {
     pub session: u64,
+    pub reports_usage: bool,
     pub cache: CacheId,
     pub target: Target,
     pub access: Access,
@@ -24,6 +25,7 @@ impl Call {
         let settings = replica.cache(operation.cache.0);
         Self {
             session: sender.session,
+            reports_usage: sender.reports_usage,
             reply_room: sender.pacing.room(operation.reply_room),
             cache: operation.cache,
             target: operation.target(),

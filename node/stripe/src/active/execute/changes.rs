@@ -74,8 +74,14 @@ impl Executor<'_> {
             .filter(|&old| !old.is_stub() && Found::Stored(old).has_value(&value))
             .map(|old| (old.version(), old.expiry()));
         let queue_growth = self.admit_to_queue(call, &key, value.len(), writer)?;
-        // Copies of an equal value stay, unless they would outlive the entry.
-        if equal.is_none_or(|(_, old)| expiry.at < old.at && !Mutant::ShortensLifeWithoutRecall.is_planted()) {
+        // Copies of an equal value stay, unless they would outlive the entry or tell its old lifetimes. An earlier
+        // active's copies may tell them too, and are being recalled.
+        let tells_lifetimes = || {
+            (self.guards.copies_have_lifetimes.contains(&cache.0) || self.guards.leases.is_recalling(call.target))
+                && !Mutant::KeepsOldLifetimes.is_planted()
+        };
+        let is_shorter = |old: Expiry| expiry.at < old.at && !Mutant::ShortensLifeWithoutRecall.is_planted();
+        if equal.is_none_or(|(_, old)| is_shorter(old) || (expiry != old && tells_lifetimes())) {
             self.recall_copies(call)?;
         }
 

@@ -3,10 +3,10 @@
 use bytes::Bytes;
 use terrace_model::{
     Access, BranchCommand, BranchOp, Branches, CacheOp, Command, FeedOp, KeyCommand, KeyOp, LeaseOp, LockOp,
-    LogPosition, Output, Refusal, Reply, TransactionOp,
+    LogPosition, Output, Refusal, Reply, TransactionOp, UsageOp,
 };
 
-use super::{Call, Executor, admit::Admitted, changes::Change, scan::IfOnDisk};
+use super::{Call, Executor, admit::Admitted, changes::Change, read::WantedRead, scan::IfOnDisk};
 
 /// What a handler has come to.
 pub struct Handled {
@@ -57,13 +57,21 @@ impl Executor<'_> {
             }
             Command::Transaction(op) => self.handle_on_transactions(op),
             Command::Feed(op) => self.handle_feed(call, op),
+            Command::Usage(UsageOp::Report(report)) => {
+                self.take_report(&report);
+                Ok(Handled { barrier: Barrier::UpTo(LogPosition(0)), ..Handled::NOTHING })
+            }
+            Command::Usage(UsageOp::HotKeys) => Ok(Handled::with(self.list_hot_keys(call))),
         }
     }
 
     fn handle_on_key(&mut self, call: &Call, key: Bytes, op: KeyOp) -> Result<Handled, Refusal> {
         match op {
-            KeyOp::Get { is_quiet, keep_below } => self.get(call, &key, is_quiet, keep_below),
-            KeyOp::GetForUpdate { is_quiet } => self.get(call, &key, is_quiet, 0),
+            KeyOp::Get { is_quiet, keep_below, with_lifetimes } => {
+                self.get(call, &key, WantedRead { is_quiet, keep_below, with_lifetimes })
+            }
+            KeyOp::GetForUpdate { is_quiet } => self.get(call, &key, WantedRead { is_quiet, ..WantedRead::default() }),
+            KeyOp::Inspect => Ok(Handled::with(self.inspect(call, &key))),
             KeyOp::Contains => self.contains(call, &key).map(Handled::with),
             KeyOp::Put(put) if let Access::UnderLease(lease) = call.access => self.put_through(call, key, lease, put),
             KeyOp::Put(put) => self.put(call, key, put),

@@ -37,7 +37,7 @@ impl RestsOn {
             Command::Key(KeyCommand { op, .. }) => match op {
                 KeyOp::Get { .. } | KeyOp::GetForUpdate { .. } | KeyOp::Contains | KeyOp::Evict => Self::Key,
                 KeyOp::Put(_) | KeyOp::Expire { .. } | KeyOp::Remove { .. } | KeyOp::Increment { .. } => Self::Key,
-                KeyOp::AcquireLoad(_) | KeyOp::AcquireWrite { .. } => Self::Key,
+                KeyOp::Inspect | KeyOp::AcquireLoad(_) | KeyOp::AcquireWrite { .. } => Self::Key,
                 KeyOp::StoreLoaded { .. } | KeyOp::Invalidate { .. } => Self::Key,
                 KeyOp::Touch | KeyOp::Release { .. } => Self::Nothing,
             },
@@ -56,7 +56,7 @@ impl RestsOn {
                 FeedOp::StartReplica { .. } | FeedOp::FillReplica { .. } | FeedOp::DropReplica => Self::Nothing,
                 FeedOp::ReportBatch { .. } | FeedOp::ListGivenUp { .. } => Self::Nothing,
             },
-            Command::Lease(_) | Command::Lock { .. } => Self::Nothing,
+            Command::Lease(_) | Command::Lock { .. } | Command::Usage(_) => Self::Nothing,
         }
     }
 }

@@ -12,6 +12,7 @@ mod commands;
 mod copies;
 mod disk;
 mod groups;
+mod inspect;
 mod intents;
 mod journals;
 mod key_leases;
@@ -25,16 +26,17 @@ mod replicas;
 mod room;
 mod scan;
 mod slots;
+mod usage;
 mod write;
 
 use terrace_model::{
     BranchCommand, BranchOp, CacheOp, Command, Fault, FeedOp, Hold, KeyCommand, KeyOp, LogPosition, Operation, Output,
-    Refusal, Reply, Response, TransactionOp, WaitOn, wire::StoredReply,
+    Refusal, Reply, Response, TransactionOp, UsageOp, WaitOn, wire::StoredReply,
 };
 use terrace_mutant::Mutant;
 use terrace_proto::{
     SlotSet,
-    internal::{DedupRecord, Durations, Record, ResultValue, Stripe, Target, notice::News, record::Effect},
+    internal::{DedupRecord, Durations, Record, ResultValue, Stripe, Target, Transition, notice::News, record::Effect},
     limits::KIB,
 };
 
@@ -49,8 +51,13 @@ pub use self::{
     order::Sender,
     slots::{Misfit, reaches},
 };
-use super::guards::Guards;
-use crate::{Counters, Instant, context::log_reserve, replica::Replica, stats::CallsByCache, version::Versions};
+use super::{
+    guards::Guards,
+    hot_keys::{HotKeys, Use},
+};
+use crate::{
+    Config, Counters, Instant, context::log_reserve, replica::Replica, stats::CallsByCache, version::Versions,
+};
 
 /// A reply with a longer value is bulky.
 const SMALL_VALUE: usize = 16 * KIB;
@@ -61,6 +68,10 @@ pub struct Executor<'a> {
     pub guards: &'a mut Guards,
     pub counters: &'a mut Counters,
     pub calls: &'a mut CallsByCache,
+    pub hot_keys: &'a mut HotKeys,
+    pub config: &'a Config,
+    /// The recent ones, of all stripes.
+    pub transitions: &'a [Transition],
     pub now: Instant,
     /// Stripe time.
     pub time: u64,
@@ -94,6 +105,7 @@ impl Executor<'_> {
             }
             Command::Transaction(TransactionOp::List { .. } | TransactionOp::ListWaits) => true,
             Command::Feed(op) => !matches!(op, FeedOp::DropReplica | FeedOp::ReportBatch { .. }),
+            Command::Usage(op) => matches!(op, UsageOp::HotKeys),
             Command::Lease(_) | Command::Lock { .. } => false,
         }
     }
@@ -188,12 +200,19 @@ impl Executor<'_> {
         let sets_expiry = matches!(operation.key_op(), Some(KeyOp::Expire { .. }));
         let in_transaction = call.transaction().map(|id| (id, operation.key().cloned().unwrap_or_default()));
 
+        let sample = self.hot_keys.writes.sample().and_then(|count| Some((operation.key()?.clone(), count)));
+        let recalls = sample.is_some().then(|| self.guards.leases.serial());
+
         let Handled { reply, change, .. } = self.run(call, operation, refusal);
         let has_change = change.is_some();
+        if let Some((key, count)) = sample {
+            let uses = [(Use::Write, has_change), (Use::Invalidation, recalls != Some(self.guards.leases.serial()))];
+            uses.into_iter().filter(|it| it.1).for_each(|(used, _)| self.hot_keys.add(used, call.target, &key, count));
+        }
         let mut effect = change.map(Change::into_effect);
         if has_change && is_on_entries {
             self.counters.writes += 1;
-            self.calls.count(call.cache.0, |calls| &mut calls.writes);
+            self.calls.count(call.cache.0, |usage| usage.writes += 1);
         }
         if let Some((id, key)) = in_transaction.filter(|_| reply.is_ok()) {
             effect = self.intent(id, call.cache.0, key, effect);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use terrace_model::WaitOn;
-use terrace_proto::internal::Target;
+use terrace_proto::internal::{Attach, Target};
 
 use super::pacing::Pacing;
 
@@ -11,6 +11,8 @@ use super::pacing::Pacing;
 #[derive(Default)]
 pub struct Sender {
     pub session: u64,
+    /// It counts its app's gets itself.
+    pub reports_usage: bool,
     pub pacing: Pacing,
     low_watermark: u64,
     /// The writes that were deferred, each with its sequence, unless the sidecar knew of that when it sent the current
@@ -19,8 +21,8 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(session: u64) -> Self {
-        Self { session, ..Self::default() }
+    pub fn new(attach: &Attach) -> Self {
+        Self { session: attach.session, reports_usage: attach.reports_usage, ..Self::default() }
     }
 
     /// No write with a lower sequence will be sent again.

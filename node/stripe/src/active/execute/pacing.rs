@@ -96,7 +96,7 @@ impl Executor<'_> {
                 terms.returns_previous
             }
             KeyOp::Contains | KeyOp::Expire { .. } | KeyOp::Increment { .. } | KeyOp::Touch | KeyOp::Evict => false,
-            KeyOp::Release { .. } | KeyOp::StoreLoaded { .. } | KeyOp::Invalidate { .. } => false,
+            KeyOp::Inspect | KeyOp::Release { .. } | KeyOp::StoreLoaded { .. } | KeyOp::Invalidate { .. } => false,
         };
         has_value.then(|| own().or_else(stored).or_else(queued))?
     }

@@ -1,10 +1,10 @@
 //! The handlers of the reads of one key.
 
 use bytes::Bytes;
-use terrace_model::{CopyTerms, LogPosition, Read, Refusal, Version};
+use terrace_model::{CopyTerms, Lifetimes, LogPosition, Read, Refusal, Version};
 use terrace_mutant::Mutant;
 use terrace_proto::internal::{TouchEntry, record::Effect};
-use terrace_store::Expiry;
+use terrace_store::{Expiry, NEVER};
 
 use super::{
     Call, Executor,
@@ -16,17 +16,22 @@ use crate::replica::value_of;
 /// How often a sidecar reports near hits on an entry, at most.
 const TOUCH_INTERVAL_MS: u64 = 1000;
 
+#[derive(Default)]
+pub struct WantedRead {
+    pub is_quiet: bool,
+    pub keep_below: u32,
+    pub with_lifetimes: bool,
+}
+
 impl Executor<'_> {
-    pub(super) fn get(
-        &mut self,
-        call: &Call,
-        key: &Bytes,
-        is_quiet: bool,
-        keep_below: u32,
-    ) -> Result<Handled, Refusal> {
-        let cache = call.cache;
+    pub(super) fn get(&mut self, call: &Call, key: &Bytes, wanted: WantedRead) -> Result<Handled, Refusal> {
+        let (cache, WantedRead { is_quiet, keep_below, with_lifetimes }) = (call.cache, wanted);
         if let Some(own) = self.own_entry(call, key)? {
-            return Ok(Handled::with(own.map_or(Read::without_entry(None), |it| Read::hit(it.value(), it.version()))));
+            let hit = |own: Found| Read {
+                lifetimes: with_lifetimes.then(|| Box::new(self.lifetimes(own.expiry()))),
+                ..Read::hit(own.value(), own.version())
+            };
+            return Ok(Handled::with(own.map_or(Read::without_entry(None), hit)));
         }
         let store = &mut self.replica.store;
         let entry = if is_quiet { store.peek(cache, key) } else { store.get(cache, key) };
@@ -35,18 +40,27 @@ impl Executor<'_> {
                 self.expire(cache, key.clone());
             }
             self.check_absence(call)?;
-            self.calls.count(cache.0, |calls| &mut calls.misses);
+            self.count_get(call, key, false);
             return Ok(Handled::with(Read::default()));
         };
         let (value, version, mut expiry) = (value_of(entry), Version(entry.version()), entry.expiry());
         if !is_quiet {
             expiry.at = self.prolong(call, key, expiry, self.time);
         }
-        self.calls.count(cache.0, |calls| &mut calls.hits);
+        self.count_get(call, key, true);
 
         let copy = (value.len() < keep_below as usize).then(|| self.grant_copy(call, expiry)).flatten();
         let barrier = self.barrier_of_hit(call, version, copy.map(|_| expiry));
-        Ok(Handled { barrier, ..Handled::with(Read { copy, ..Read::hit(value, version) }) })
+        let lifetimes = with_lifetimes.then(|| Box::new(self.lifetimes(expiry)));
+        if with_lifetimes && copy.is_some() {
+            self.guards.copies_have_lifetimes.insert(cache.0);
+        }
+        Ok(Handled { barrier, ..Handled::with(Read { copy, lifetimes, ..Read::hit(value, version) }) })
+    }
+
+    pub(super) fn lifetimes(&self, expiry: Expiry) -> Lifetimes {
+        let end = if expiry.idle == 0 { expiry.at } else { expiry.idle_until };
+        Lifetimes { to_live_ms: if end < NEVER { end.saturating_sub(self.time) } else { 0 }, to_idle_ms: expiry.idle }
     }
 
     fn grant_copy(&mut self, call: &Call, expiry: Expiry) -> Option<CopyTerms> {

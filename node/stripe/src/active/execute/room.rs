@@ -18,6 +18,7 @@ impl Executor<'_> {
     /// little behind, and would bring it back.
     pub(super) fn expire(&mut self, cache: CacheId, key: Bytes) {
         self.counters.expirations += 1;
+        self.calls.count(cache.0, |usage| usage.expirations += 1);
         self.replica.record_effect(self.removal(cache, key, Removal::Expired));
     }
 
@@ -78,6 +79,7 @@ impl Executor<'_> {
 
     pub(super) fn evict_key(&mut self, cache: CacheId, key: Bytes) {
         self.counters.evictions += 1;
+        self.calls.count(cache.0, |usage| usage.evictions += 1);
         self.recall_evicted(Target::key(cache.0, &key));
         self.replica.record_effect(self.removal(cache, key, Removal::Evicted));
     }

@@ -1,11 +1,11 @@
 use bytes::Bytes;
-use terrace_model::{Page, Refusal, Scan, ScanPosition, WaitOn};
+use terrace_model::{KeyPattern, Page, Refusal, Scan, ScanPosition, WaitOn};
 use terrace_proto::{
     SHARDS,
     internal::{ScannedDetails, ScannedEntry, intent::Change},
     limits::{BATCH_CALLS, MESSAGE_TARGET},
 };
-use terrace_store::{Cursor, NEVER};
+use terrace_store::Cursor;
 
 use super::{
     Call, Executor,
@@ -21,22 +21,37 @@ pub enum IfOnDisk {
     ReturnEmpty,
 }
 
-struct Draft {
+/// A page ends after so much matching, in bytes looked at. That is about a millisecond.
+const MOST_WORK: usize = 1 << 19;
+/// What it takes to reach an entry.
+const ENTRY_WORK: usize = 64;
+
+struct Draft<'a> {
     entries: Vec<ScannedEntry>,
     bytes: usize,
+    matching: Option<&'a KeyPattern>,
+    work: usize,
     limit: usize,
     keys_only: bool,
     with_details: bool,
 }
 
-impl Draft {
-    fn new(asked: &Scan) -> Self {
-        let limit = (asked.limit as usize).clamp(1, BATCH_CALLS);
-        Self { entries: Vec::new(), bytes: 0, limit, keys_only: asked.keys_only, with_details: asked.with_details }
+impl<'a> Draft<'a> {
+    fn new(asked: &'a Scan) -> Self {
+        let &Scan { limit, keys_only, with_details, ref matching, from: _ } = asked;
+        let (limit, matching) = ((limit as usize).clamp(1, BATCH_CALLS), matching.as_deref());
+        Self { entries: Vec::new(), bytes: 0, matching, work: 0, limit, keys_only, with_details }
     }
 
     fn is_full(&self) -> bool {
-        self.entries.len() >= self.limit || self.bytes >= MESSAGE_TARGET
+        self.entries.len() >= self.limit || self.bytes >= MESSAGE_TARGET || self.work >= MOST_WORK
+    }
+
+    fn wants(&mut self, key: &[u8]) -> bool {
+        self.matching.is_none_or(|pattern| {
+            self.work += ENTRY_WORK;
+            pattern.matches(key, &mut self.work)
+        })
     }
 
     fn pass(&mut self, key: &[u8]) {
@@ -62,6 +77,9 @@ impl Executor<'_> {
             next = self.replica.store.scan_until(cache, &from, run.end as usize, |entry| {
                 if page.is_full() {
                     return false;
+                }
+                if !page.wants(entry.key()) {
+                    return true;
                 }
                 let key = Bytes::copy_from_slice(entry.key());
                 if entry.expiry().is_over(self.time) {
@@ -94,11 +112,10 @@ impl Executor<'_> {
 
     fn scanned(&self, page: &Draft, cache: u64, key: Bytes, value: Bytes, found: Found) -> ScannedEntry {
         let details = page.with_details.then(|| {
-            let expiry = found.expiry();
-            let end = if expiry.idle == 0 { expiry.at } else { expiry.idle_until };
+            let lifetimes = self.lifetimes(found.expiry());
             Box::new(ScannedDetails {
-                time_to_live_ms: if end < NEVER { end.saturating_sub(self.time) } else { 0 },
-                time_to_idle_ms: expiry.idle,
+                time_to_live_ms: lifetimes.to_live_ms,
+                time_to_idle_ms: lifetimes.to_idle_ms,
                 groups: match found {
                     Found::Stored(_) => self.replica.groups.of(cache, &key),
                     Found::Intended(put) => put.groups.clone(),
@@ -123,13 +140,13 @@ impl Executor<'_> {
         entries.extend(held.intents_in(cache).filter_map(|change| match change {
             Change::Put(put) if !expiry_of(put).is_over(self.time) => {
                 let place = Cursor::after(&put.key);
-                let is_within = *from < place && to.as_ref().is_none_or(|to| place <= *to);
+                let is_within = *from < place && to.as_ref().is_none_or(|to| place <= *to) && page.wants(&put.key);
                 is_within.then(|| self.scanned(page, cache, put.key.clone(), put.value.clone(), Found::Intended(put)))
             }
             _ => None,
         }));
         entries.sort_by_cached_key(|entry| Cursor::after(&entry.key));
-        page.bytes = 0;
+        (page.bytes, page.work) = (0, 0);
         for entry in entries {
             if page.is_full() {
                 return page.entries.last().map(|last| Cursor::after(&last.key));

@@ -36,6 +36,8 @@ pub struct Guards {
     pub contention: Contention,
     /// The caches whose write-behind queue has deferred writes.
     pub backlogged: BTreeSet<u64>,
+    /// The caches of which it has granted copies that know their lifetimes.
+    pub copies_have_lifetimes: BTreeSet<u64>,
     pub parting: Option<Parting>,
     /// The log position of the latest new expiry. It keeps its entry's version, so that does not show it committed.
     pub last_expiry_set: u64,
@@ -50,6 +52,7 @@ impl Guards {
             leases: Leases::inherit(&replica.sessions, fenced_until, first_serial),
             waits: Waits::default(),
             backlogged: BTreeSet::new(),
+            copies_have_lifetimes: BTreeSet::new(),
             parting: None,
             last_expiry_set: 0,
             awaiting_disk: BTreeSet::new(),

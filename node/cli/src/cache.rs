@@ -1,4 +1,4 @@
-//! A cache as an export or an import uses it: page by page, in transactions if it needs them, and with patience.
+//! A cache as the commands on many keys use it: page by page, in transactions if it needs them, and with patience.
 
 use std::time::Duration;
 
@@ -7,14 +7,16 @@ use prost::bytes::Bytes;
 use terrace_proto::{
     limits::MESSAGE_BYTES,
     v1::{
-        BeginRequest, CacheMode, CommitRequest, DescribeCacheRequest, ERROR_HEADER, ErrorCode, NewEntry, PutAllRequest,
-        RollbackRequest, ScanRequest, ScanResponse, SizeRequest, TransactionMode, WriterUse,
-        cache_service_client::CacheServiceClient, cluster_service_client::ClusterServiceClient, key_result::Response,
+        BeginRequest, CacheMode, ClearRequest, CommitRequest, DescribeCacheRequest, ERROR_HEADER, ErrorCode,
+        KeyPattern, ListKeysRequest, ListKeysResponse, NewEntry, PutAllRequest, RemoveGroupRequest,
+        RemoveMatchingRequest, RemoveMatchingResponse, RollbackRequest, ScanRequest, ScanResponse, SizeRequest,
+        StatusRequest, StatusResponse, TransactionMode, WriterUse, cache_service_client::CacheServiceClient,
+        cluster_service_client::ClusterServiceClient, key_result::Response,
         transactions_service_client::TransactionsServiceClient,
     },
 };
 use tokio::time::sleep;
-use tonic::{Status, transport::Channel};
+use tonic::{Code, Status, transport::Channel};
 
 use crate::client::Sidecar;
 
@@ -47,8 +49,9 @@ impl Failure {
 pub struct Cache {
     sidecar: Sidecar,
     channel: Channel,
-    name: String,
+    pub name: String,
     has_transactions: bool,
+    holds_hashes: bool,
 }
 
 impl Cache {
@@ -58,17 +61,64 @@ impl Cache {
             .describe_cache(DescribeCacheRequest { cache: name.clone() })
             .await;
         let about = about.map_err(|status| sidecar.explain(status))?.into_inner();
-        ensure!(
-            about.mode() != CacheMode::Invalidation,
-            "the cache {name:?} is in Invalidation mode, and has no values"
-        );
-        Ok(Self { sidecar, channel, name, has_transactions: about.transactions() != TransactionMode::Unspecified })
+        let has_transactions = about.transactions() != TransactionMode::Unspecified;
+        Ok(Self { sidecar, channel, name, has_transactions, holds_hashes: about.mode() == CacheMode::Invalidation })
+    }
+
+    pub fn with_values(self) -> Result<Self> {
+        ensure!(!self.holds_hashes, "the cache {:?} is in Invalidation mode, and has no values", self.name);
+        Ok(self)
+    }
+
+    pub async fn status(&self) -> Result<StatusResponse> {
+        // It has the usage of every cache on every member.
+        let client = ClusterServiceClient::new(self.channel.clone()).max_decoding_message_size(usize::MAX);
+        let ask = async |_| client.clone().status(StatusRequest {}).await.map_err(|status| self.failure(status));
+        Ok(self.insist(ask).await?.into_inner())
+    }
+
+    pub async fn keys(&self, matching: &Option<KeyPattern>, token: &Bytes) -> Result<ListKeysResponse> {
+        self.insist(async |transaction| {
+            let (cache, matching, page_token) = (self.name.clone(), matching.clone(), token.clone());
+            let request = ListKeysRequest { cache, matching, page_token, page_size: 0, transaction };
+            let page = self.client().list_keys(request).await.map_err(|status| self.failure(status))?.into_inner();
+            Failure::unless_sound(page.degraded).map(|()| page)
+        })
+        .await
+    }
+
+    pub async fn remove_matching(&self, matching: &KeyPattern, token: &Bytes) -> Result<RemoveMatchingResponse> {
+        self.insist(async |transaction| {
+            let (cache, matching, page_token) = (self.name.clone(), Some(matching.clone()), token.clone());
+            let request = RemoveMatchingRequest { cache, matching, page_token, transaction };
+            let page = self.client().remove_matching(request).await.map_err(|it| self.failure(it))?.into_inner();
+            Failure::unless_sound(page.degraded).map(|()| page)
+        })
+        .await
+    }
+
+    pub async fn remove_group(&self, group: &str) -> Result<u64> {
+        self.insist(async |transaction| {
+            let request = RemoveGroupRequest { cache: self.name.clone(), group: group.into(), transaction };
+            let done = self.client().remove_group(request).await.map_err(|status| self.failure(status))?.into_inner();
+            Failure::unless_sound(done.degraded).map(|()| done.removed)
+        })
+        .await
+    }
+
+    pub async fn clear(&self) -> Result<()> {
+        self.insist(async |transaction| {
+            let done = self.client().clear(ClearRequest { cache: self.name.clone(), transaction }).await;
+            Failure::unless_sound(done.map_err(|status| self.failure(status))?.get_ref().degraded)
+        })
+        .await
     }
 
     pub async fn size(&self) -> Result<u64> {
         self.insist(async |transaction| {
             let size = self.client().size(SizeRequest { cache: self.name.clone(), transaction }).await;
-            Ok(size.map_err(|status| self.failure(status))?.get_ref().entries)
+            let size = size.map_err(|status| self.failure(status))?.into_inner();
+            Failure::unless_sound(size.degraded).map(|()| size.entries)
         })
         .await
     }
@@ -130,6 +180,9 @@ impl Cache {
     }
 
     fn failure(&self, status: Status) -> Failure {
+        if status.code() == Code::Unimplemented {
+            return Failure::Final(self.sidecar.explain(status));
+        }
         let name = status.metadata().get(ERROR_HEADER).and_then(|name| name.to_str().ok());
         let code = name.and_then(|name| ErrorCode::from_str_name(&format!("ERROR_CODE_{name}")));
         Failure::new(code, self.sidecar.explain(status))
