@@ -39,5 +39,18 @@ pub async fn send(address: &str, request: &str, body: &[u8]) -> std::io::Result<
     let end = bytes.windows(4).position(|window| window == b"\r\n\r\n").ok_or_else(malformed)?;
     let head = String::from_utf8_lossy(&bytes[..end]).into_owned();
     let status = head.split(' ').nth(1).and_then(|status| status.parse().ok()).ok_or_else(malformed)?;
-    Ok(Response { status, head, body: bytes.split_off(end + 4) })
+    let body = bytes.split_off(end + 4);
+    let body = if head.contains("transfer-encoding: chunked") { unchunked(&body).ok_or_else(malformed)? } else { body };
+    Ok(Response { status, head, body })
+}
+
+fn unchunked(mut rest: &[u8]) -> Option<Vec<u8>> {
+    let mut body = Vec::new();
+    while !rest.is_empty() {
+        let (size, after) = rest.split_at(rest.iter().position(|&byte| byte == b'\r')?);
+        let size = usize::from_str_radix(str::from_utf8(size).ok()?, 16).ok()?;
+        body.extend(after.get(2..2 + size)?);
+        rest = after.get(4 + size..)?;
+    }
+    Some(body)
 }
