@@ -263,7 +263,9 @@ type GetRequest struct {
 	// Up to 4 KiB for the cache's loader, if this get is the one that calls it.
 	Context []byte `protobuf:"bytes,8,opt,name=context,proto3" json:"context,omitempty"`
 	// A miss stays a miss.
-	BypassLoader  bool `protobuf:"varint,9,opt,name=bypass_loader,json=bypassLoader,proto3" json:"bypass_loader,omitempty"`
+	BypassLoader bool `protobuf:"varint,9,opt,name=bypass_loader,json=bypassLoader,proto3" json:"bypass_loader,omitempty"`
+	// Also returns the entry's lifetimes.
+	WithLifetimes bool `protobuf:"varint,10,opt,name=with_lifetimes,json=withLifetimes,proto3" json:"with_lifetimes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -361,13 +363,23 @@ func (x *GetRequest) GetBypassLoader() bool {
 	return false
 }
 
+func (x *GetRequest) GetWithLifetimes() bool {
+	if x != nil {
+		return x.WithLifetimes
+	}
+	return false
+}
+
 type GetResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent on a miss. An empty value is a hit.
 	Entry    *Entry `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
 	Degraded bool   `protobuf:"varint,2,opt,name=degraded,proto3" json:"degraded,omitempty"`
 	// In an Invalidation cache: that of the latest put, whether or not this sidecar has its value.
-	ValueHash     []byte `protobuf:"bytes,3,opt,name=value_hash,json=valueHash,proto3" json:"value_hash,omitempty"`
+	ValueHash []byte `protobuf:"bytes,3,opt,name=value_hash,json=valueHash,proto3" json:"value_hash,omitempty"`
+	// If they were asked for. Absent without an entry, for a value that this get has loaded, and
+	// from a sidecar or a stripe that is too old to tell.
+	Lifetimes     *Lifetimes `protobuf:"bytes,4,opt,name=lifetimes,proto3" json:"lifetimes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -423,6 +435,67 @@ func (x *GetResponse) GetValueHash() []byte {
 	return nil
 }
 
+func (x *GetResponse) GetLifetimes() *Lifetimes {
+	if x != nil {
+		return x.Lifetimes
+	}
+	return nil
+}
+
+type Lifetimes struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What is left of it. Absent: no limit.
+	TimeToLive *durationpb.Duration `protobuf:"bytes,1,opt,name=time_to_live,json=timeToLive,proto3" json:"time_to_live,omitempty"`
+	// As it was set. Absent: no limit.
+	TimeToIdle    *durationpb.Duration `protobuf:"bytes,2,opt,name=time_to_idle,json=timeToIdle,proto3" json:"time_to_idle,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lifetimes) Reset() {
+	*x = Lifetimes{}
+	mi := &file_terrace_v1_cache_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lifetimes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lifetimes) ProtoMessage() {}
+
+func (x *Lifetimes) ProtoReflect() protoreflect.Message {
+	mi := &file_terrace_v1_cache_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lifetimes.ProtoReflect.Descriptor instead.
+func (*Lifetimes) Descriptor() ([]byte, []int) {
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Lifetimes) GetTimeToLive() *durationpb.Duration {
+	if x != nil {
+		return x.TimeToLive
+	}
+	return nil
+}
+
+func (x *Lifetimes) GetTimeToIdle() *durationpb.Duration {
+	if x != nil {
+		return x.TimeToIdle
+	}
+	return nil
+}
+
 type Entry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Set in scans only.
@@ -436,7 +509,7 @@ type Entry struct {
 
 func (x *Entry) Reset() {
 	*x = Entry{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[2]
+	mi := &file_terrace_v1_cache_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -448,7 +521,7 @@ func (x *Entry) String() string {
 func (*Entry) ProtoMessage() {}
 
 func (x *Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[2]
+	mi := &file_terrace_v1_cache_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -461,7 +534,7 @@ func (x *Entry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Entry.ProtoReflect.Descriptor instead.
 func (*Entry) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{2}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Entry) GetKey() []byte {
@@ -518,7 +591,7 @@ type PutRequest struct {
 
 func (x *PutRequest) Reset() {
 	*x = PutRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[3]
+	mi := &file_terrace_v1_cache_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -530,7 +603,7 @@ func (x *PutRequest) String() string {
 func (*PutRequest) ProtoMessage() {}
 
 func (x *PutRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[3]
+	mi := &file_terrace_v1_cache_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -543,7 +616,7 @@ func (x *PutRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutRequest.ProtoReflect.Descriptor instead.
 func (*PutRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{3}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *PutRequest) GetCache() string {
@@ -659,7 +732,7 @@ type Condition struct {
 
 func (x *Condition) Reset() {
 	*x = Condition{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[4]
+	mi := &file_terrace_v1_cache_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -671,7 +744,7 @@ func (x *Condition) String() string {
 func (*Condition) ProtoMessage() {}
 
 func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[4]
+	mi := &file_terrace_v1_cache_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -684,7 +757,7 @@ func (x *Condition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Condition.ProtoReflect.Descriptor instead.
 func (*Condition) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{4}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Condition) GetTest() isCondition_Test {
@@ -761,7 +834,7 @@ type PutResponse struct {
 
 func (x *PutResponse) Reset() {
 	*x = PutResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[5]
+	mi := &file_terrace_v1_cache_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -773,7 +846,7 @@ func (x *PutResponse) String() string {
 func (*PutResponse) ProtoMessage() {}
 
 func (x *PutResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[5]
+	mi := &file_terrace_v1_cache_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -786,7 +859,7 @@ func (x *PutResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutResponse.ProtoReflect.Descriptor instead.
 func (*PutResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{5}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *PutResponse) GetVersion() uint64 {
@@ -842,7 +915,7 @@ type RemoveRequest struct {
 
 func (x *RemoveRequest) Reset() {
 	*x = RemoveRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[6]
+	mi := &file_terrace_v1_cache_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -854,7 +927,7 @@ func (x *RemoveRequest) String() string {
 func (*RemoveRequest) ProtoMessage() {}
 
 func (x *RemoveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[6]
+	mi := &file_terrace_v1_cache_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -867,7 +940,7 @@ func (x *RemoveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveRequest.ProtoReflect.Descriptor instead.
 func (*RemoveRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{6}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *RemoveRequest) GetCache() string {
@@ -939,7 +1012,7 @@ type RemoveResponse struct {
 
 func (x *RemoveResponse) Reset() {
 	*x = RemoveResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[7]
+	mi := &file_terrace_v1_cache_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -951,7 +1024,7 @@ func (x *RemoveResponse) String() string {
 func (*RemoveResponse) ProtoMessage() {}
 
 func (x *RemoveResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[7]
+	mi := &file_terrace_v1_cache_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -964,7 +1037,7 @@ func (x *RemoveResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveResponse.ProtoReflect.Descriptor instead.
 func (*RemoveResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{7}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *RemoveResponse) GetRemoved() bool {
@@ -1013,7 +1086,7 @@ type IncrementRequest struct {
 
 func (x *IncrementRequest) Reset() {
 	*x = IncrementRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[8]
+	mi := &file_terrace_v1_cache_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1025,7 +1098,7 @@ func (x *IncrementRequest) String() string {
 func (*IncrementRequest) ProtoMessage() {}
 
 func (x *IncrementRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[8]
+	mi := &file_terrace_v1_cache_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1038,7 +1111,7 @@ func (x *IncrementRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IncrementRequest.ProtoReflect.Descriptor instead.
 func (*IncrementRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{8}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *IncrementRequest) GetCache() string {
@@ -1109,7 +1182,7 @@ type IncrementResponse struct {
 
 func (x *IncrementResponse) Reset() {
 	*x = IncrementResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[9]
+	mi := &file_terrace_v1_cache_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1121,7 +1194,7 @@ func (x *IncrementResponse) String() string {
 func (*IncrementResponse) ProtoMessage() {}
 
 func (x *IncrementResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[9]
+	mi := &file_terrace_v1_cache_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1134,7 +1207,7 @@ func (x *IncrementResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IncrementResponse.ProtoReflect.Descriptor instead.
 func (*IncrementResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{9}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *IncrementResponse) GetValue() int64 {
@@ -1174,7 +1247,7 @@ type SetExpiryRequest struct {
 
 func (x *SetExpiryRequest) Reset() {
 	*x = SetExpiryRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[10]
+	mi := &file_terrace_v1_cache_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1186,7 +1259,7 @@ func (x *SetExpiryRequest) String() string {
 func (*SetExpiryRequest) ProtoMessage() {}
 
 func (x *SetExpiryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[10]
+	mi := &file_terrace_v1_cache_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1199,7 +1272,7 @@ func (x *SetExpiryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetExpiryRequest.ProtoReflect.Descriptor instead.
 func (*SetExpiryRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{10}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SetExpiryRequest) GetCache() string {
@@ -1255,7 +1328,7 @@ type SetExpiryResponse struct {
 
 func (x *SetExpiryResponse) Reset() {
 	*x = SetExpiryResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[11]
+	mi := &file_terrace_v1_cache_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1267,7 +1340,7 @@ func (x *SetExpiryResponse) String() string {
 func (*SetExpiryResponse) ProtoMessage() {}
 
 func (x *SetExpiryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[11]
+	mi := &file_terrace_v1_cache_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1280,7 +1353,7 @@ func (x *SetExpiryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetExpiryResponse.ProtoReflect.Descriptor instead.
 func (*SetExpiryResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{11}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SetExpiryResponse) GetApplied() bool {
@@ -1308,7 +1381,7 @@ type ContainsRequest struct {
 
 func (x *ContainsRequest) Reset() {
 	*x = ContainsRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[12]
+	mi := &file_terrace_v1_cache_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1320,7 +1393,7 @@ func (x *ContainsRequest) String() string {
 func (*ContainsRequest) ProtoMessage() {}
 
 func (x *ContainsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[12]
+	mi := &file_terrace_v1_cache_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1333,7 +1406,7 @@ func (x *ContainsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ContainsRequest.ProtoReflect.Descriptor instead.
 func (*ContainsRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{12}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ContainsRequest) GetCache() string {
@@ -1367,7 +1440,7 @@ type ContainsResponse struct {
 
 func (x *ContainsResponse) Reset() {
 	*x = ContainsResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[13]
+	mi := &file_terrace_v1_cache_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1379,7 +1452,7 @@ func (x *ContainsResponse) String() string {
 func (*ContainsResponse) ProtoMessage() {}
 
 func (x *ContainsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[13]
+	mi := &file_terrace_v1_cache_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1392,7 +1465,7 @@ func (x *ContainsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ContainsResponse.ProtoReflect.Descriptor instead.
 func (*ContainsResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{13}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ContainsResponse) GetPresent() bool {
@@ -1419,7 +1492,7 @@ type ClearRequest struct {
 
 func (x *ClearRequest) Reset() {
 	*x = ClearRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[14]
+	mi := &file_terrace_v1_cache_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1431,7 +1504,7 @@ func (x *ClearRequest) String() string {
 func (*ClearRequest) ProtoMessage() {}
 
 func (x *ClearRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[14]
+	mi := &file_terrace_v1_cache_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1444,7 +1517,7 @@ func (x *ClearRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClearRequest.ProtoReflect.Descriptor instead.
 func (*ClearRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{14}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ClearRequest) GetCache() string {
@@ -1470,7 +1543,7 @@ type ClearResponse struct {
 
 func (x *ClearResponse) Reset() {
 	*x = ClearResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[15]
+	mi := &file_terrace_v1_cache_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1482,7 +1555,7 @@ func (x *ClearResponse) String() string {
 func (*ClearResponse) ProtoMessage() {}
 
 func (x *ClearResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[15]
+	mi := &file_terrace_v1_cache_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1495,7 +1568,7 @@ func (x *ClearResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClearResponse.ProtoReflect.Descriptor instead.
 func (*ClearResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{15}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ClearResponse) GetDegraded() bool {
@@ -1515,7 +1588,7 @@ type SizeRequest struct {
 
 func (x *SizeRequest) Reset() {
 	*x = SizeRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[16]
+	mi := &file_terrace_v1_cache_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1527,7 +1600,7 @@ func (x *SizeRequest) String() string {
 func (*SizeRequest) ProtoMessage() {}
 
 func (x *SizeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[16]
+	mi := &file_terrace_v1_cache_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1540,7 +1613,7 @@ func (x *SizeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SizeRequest.ProtoReflect.Descriptor instead.
 func (*SizeRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{16}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *SizeRequest) GetCache() string {
@@ -1568,7 +1641,7 @@ type SizeResponse struct {
 
 func (x *SizeResponse) Reset() {
 	*x = SizeResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[17]
+	mi := &file_terrace_v1_cache_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1580,7 +1653,7 @@ func (x *SizeResponse) String() string {
 func (*SizeResponse) ProtoMessage() {}
 
 func (x *SizeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[17]
+	mi := &file_terrace_v1_cache_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1593,7 +1666,7 @@ func (x *SizeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SizeResponse.ProtoReflect.Descriptor instead.
 func (*SizeResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{17}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *SizeResponse) GetEntries() uint64 {
@@ -1628,7 +1701,7 @@ type ScanRequest struct {
 
 func (x *ScanRequest) Reset() {
 	*x = ScanRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[18]
+	mi := &file_terrace_v1_cache_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1640,7 +1713,7 @@ func (x *ScanRequest) String() string {
 func (*ScanRequest) ProtoMessage() {}
 
 func (x *ScanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[18]
+	mi := &file_terrace_v1_cache_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1653,7 +1726,7 @@ func (x *ScanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanRequest.ProtoReflect.Descriptor instead.
 func (*ScanRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{18}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ScanRequest) GetCache() string {
@@ -1713,7 +1786,7 @@ type ScanResponse struct {
 
 func (x *ScanResponse) Reset() {
 	*x = ScanResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[19]
+	mi := &file_terrace_v1_cache_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1725,7 +1798,7 @@ func (x *ScanResponse) String() string {
 func (*ScanResponse) ProtoMessage() {}
 
 func (x *ScanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[19]
+	mi := &file_terrace_v1_cache_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1738,7 +1811,7 @@ func (x *ScanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanResponse.ProtoReflect.Descriptor instead.
 func (*ScanResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{19}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ScanResponse) GetEntries() []*Entry {
@@ -1782,7 +1855,7 @@ type EntryDetails struct {
 
 func (x *EntryDetails) Reset() {
 	*x = EntryDetails{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[20]
+	mi := &file_terrace_v1_cache_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1794,7 +1867,7 @@ func (x *EntryDetails) String() string {
 func (*EntryDetails) ProtoMessage() {}
 
 func (x *EntryDetails) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[20]
+	mi := &file_terrace_v1_cache_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1807,7 +1880,7 @@ func (x *EntryDetails) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EntryDetails.ProtoReflect.Descriptor instead.
 func (*EntryDetails) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{20}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *EntryDetails) GetTimeToLive() *durationpb.Duration {
@@ -1831,6 +1904,377 @@ func (x *EntryDetails) GetGroups() []string {
 	return nil
 }
 
+type KeyPattern struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Pattern:
+	//
+	//	*KeyPattern_Prefix
+	//	*KeyPattern_Glob
+	Pattern       isKeyPattern_Pattern `protobuf_oneof:"pattern"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KeyPattern) Reset() {
+	*x = KeyPattern{}
+	mi := &file_terrace_v1_cache_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KeyPattern) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KeyPattern) ProtoMessage() {}
+
+func (x *KeyPattern) ProtoReflect() protoreflect.Message {
+	mi := &file_terrace_v1_cache_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KeyPattern.ProtoReflect.Descriptor instead.
+func (*KeyPattern) Descriptor() ([]byte, []int) {
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *KeyPattern) GetPattern() isKeyPattern_Pattern {
+	if x != nil {
+		return x.Pattern
+	}
+	return nil
+}
+
+func (x *KeyPattern) GetPrefix() []byte {
+	if x != nil {
+		if x, ok := x.Pattern.(*KeyPattern_Prefix); ok {
+			return x.Prefix
+		}
+	}
+	return nil
+}
+
+func (x *KeyPattern) GetGlob() []byte {
+	if x != nil {
+		if x, ok := x.Pattern.(*KeyPattern_Glob); ok {
+			return x.Glob
+		}
+	}
+	return nil
+}
+
+type isKeyPattern_Pattern interface {
+	isKeyPattern_Pattern()
+}
+
+type KeyPattern_Prefix struct {
+	Prefix []byte `protobuf:"bytes,1,opt,name=prefix,proto3,oneof"`
+}
+
+type KeyPattern_Glob struct {
+	// Up to 256 bytes. `*` is any bytes, `?` one byte, `[a-c]` one of these, `[^a-c]` any other, and
+	// a backslash takes the meaning off what follows.
+	Glob []byte `protobuf:"bytes,2,opt,name=glob,proto3,oneof"`
+}
+
+func (*KeyPattern_Prefix) isKeyPattern_Pattern() {}
+
+func (*KeyPattern_Glob) isKeyPattern_Pattern() {}
+
+type ListKeysRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cache string                 `protobuf:"bytes,1,opt,name=cache,proto3" json:"cache,omitempty"`
+	// Absent: every key.
+	Matching *KeyPattern `protobuf:"bytes,2,opt,name=matching,proto3" json:"matching,omitempty"`
+	// These three are as in a scan.
+	PageToken     []byte `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageSize      uint32 `protobuf:"varint,4,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	Transaction   string `protobuf:"bytes,5,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListKeysRequest) Reset() {
+	*x = ListKeysRequest{}
+	mi := &file_terrace_v1_cache_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListKeysRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListKeysRequest) ProtoMessage() {}
+
+func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_terrace_v1_cache_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListKeysRequest.ProtoReflect.Descriptor instead.
+func (*ListKeysRequest) Descriptor() ([]byte, []int) {
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *ListKeysRequest) GetCache() string {
+	if x != nil {
+		return x.Cache
+	}
+	return ""
+}
+
+func (x *ListKeysRequest) GetMatching() *KeyPattern {
+	if x != nil {
+		return x.Matching
+	}
+	return nil
+}
+
+func (x *ListKeysRequest) GetPageToken() []byte {
+	if x != nil {
+		return x.PageToken
+	}
+	return nil
+}
+
+func (x *ListKeysRequest) GetPageSize() uint32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListKeysRequest) GetTransaction() string {
+	if x != nil {
+		return x.Transaction
+	}
+	return ""
+}
+
+type ListKeysResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A page may be short or empty before the end.
+	Keys [][]byte `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	// Empty after the last page.
+	NextPageToken []byte `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// The part of the cache that has been searched, from 0 to 1.
+	Progress      float64 `protobuf:"fixed64,3,opt,name=progress,proto3" json:"progress,omitempty"`
+	Degraded      bool    `protobuf:"varint,4,opt,name=degraded,proto3" json:"degraded,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListKeysResponse) Reset() {
+	*x = ListKeysResponse{}
+	mi := &file_terrace_v1_cache_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListKeysResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListKeysResponse) ProtoMessage() {}
+
+func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_terrace_v1_cache_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListKeysResponse.ProtoReflect.Descriptor instead.
+func (*ListKeysResponse) Descriptor() ([]byte, []int) {
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *ListKeysResponse) GetKeys() [][]byte {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *ListKeysResponse) GetNextPageToken() []byte {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return nil
+}
+
+func (x *ListKeysResponse) GetProgress() float64 {
+	if x != nil {
+		return x.Progress
+	}
+	return 0
+}
+
+func (x *ListKeysResponse) GetDegraded() bool {
+	if x != nil {
+		return x.Degraded
+	}
+	return false
+}
+
+type RemoveMatchingRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cache string                 `protobuf:"bytes,1,opt,name=cache,proto3" json:"cache,omitempty"`
+	// Required, and not empty.
+	Matching      *KeyPattern `protobuf:"bytes,2,opt,name=matching,proto3" json:"matching,omitempty"`
+	PageToken     []byte      `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	Transaction   string      `protobuf:"bytes,4,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveMatchingRequest) Reset() {
+	*x = RemoveMatchingRequest{}
+	mi := &file_terrace_v1_cache_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveMatchingRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveMatchingRequest) ProtoMessage() {}
+
+func (x *RemoveMatchingRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_terrace_v1_cache_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveMatchingRequest.ProtoReflect.Descriptor instead.
+func (*RemoveMatchingRequest) Descriptor() ([]byte, []int) {
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *RemoveMatchingRequest) GetCache() string {
+	if x != nil {
+		return x.Cache
+	}
+	return ""
+}
+
+func (x *RemoveMatchingRequest) GetMatching() *KeyPattern {
+	if x != nil {
+		return x.Matching
+	}
+	return nil
+}
+
+func (x *RemoveMatchingRequest) GetPageToken() []byte {
+	if x != nil {
+		return x.PageToken
+	}
+	return nil
+}
+
+func (x *RemoveMatchingRequest) GetTransaction() string {
+	if x != nil {
+		return x.Transaction
+	}
+	return ""
+}
+
+type RemoveMatchingResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Removed uint64                 `protobuf:"varint,1,opt,name=removed,proto3" json:"removed,omitempty"`
+	// These three are as in ListKeysResponse.
+	NextPageToken []byte  `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	Progress      float64 `protobuf:"fixed64,3,opt,name=progress,proto3" json:"progress,omitempty"`
+	Degraded      bool    `protobuf:"varint,4,opt,name=degraded,proto3" json:"degraded,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveMatchingResponse) Reset() {
+	*x = RemoveMatchingResponse{}
+	mi := &file_terrace_v1_cache_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveMatchingResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveMatchingResponse) ProtoMessage() {}
+
+func (x *RemoveMatchingResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_terrace_v1_cache_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveMatchingResponse.ProtoReflect.Descriptor instead.
+func (*RemoveMatchingResponse) Descriptor() ([]byte, []int) {
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *RemoveMatchingResponse) GetRemoved() uint64 {
+	if x != nil {
+		return x.Removed
+	}
+	return 0
+}
+
+func (x *RemoveMatchingResponse) GetNextPageToken() []byte {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return nil
+}
+
+func (x *RemoveMatchingResponse) GetProgress() float64 {
+	if x != nil {
+		return x.Progress
+	}
+	return 0
+}
+
+func (x *RemoveMatchingResponse) GetDegraded() bool {
+	if x != nil {
+		return x.Degraded
+	}
+	return false
+}
+
 type PipelineRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Up to 10,000 calls and 64 MiB. A larger batch ends the stream, and none of it is applied.
@@ -1841,7 +2285,7 @@ type PipelineRequest struct {
 
 func (x *PipelineRequest) Reset() {
 	*x = PipelineRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[21]
+	mi := &file_terrace_v1_cache_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1853,7 +2297,7 @@ func (x *PipelineRequest) String() string {
 func (*PipelineRequest) ProtoMessage() {}
 
 func (x *PipelineRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[21]
+	mi := &file_terrace_v1_cache_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1866,7 +2310,7 @@ func (x *PipelineRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PipelineRequest.ProtoReflect.Descriptor instead.
 func (*PipelineRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{21}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *PipelineRequest) GetCalls() []*Call {
@@ -1885,7 +2329,7 @@ type PipelineResponse struct {
 
 func (x *PipelineResponse) Reset() {
 	*x = PipelineResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[22]
+	mi := &file_terrace_v1_cache_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1897,7 +2341,7 @@ func (x *PipelineResponse) String() string {
 func (*PipelineResponse) ProtoMessage() {}
 
 func (x *PipelineResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[22]
+	mi := &file_terrace_v1_cache_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1910,7 +2354,7 @@ func (x *PipelineResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PipelineResponse.ProtoReflect.Descriptor instead.
 func (*PipelineResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{22}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *PipelineResponse) GetReplies() []*Reply {
@@ -1937,14 +2381,16 @@ type Call struct {
 	//	*Call_SetExpiry
 	//	*Call_Load
 	//	*Call_Fill
-	Request       isCall_Request `protobuf_oneof:"request"`
+	Request isCall_Request `protobuf_oneof:"request"`
+	// The W3C trace context of this call, which other calls carry as the header `traceparent`.
+	Traceparent   string `protobuf:"bytes,13,opt,name=traceparent,proto3" json:"traceparent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Call) Reset() {
 	*x = Call{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[23]
+	mi := &file_terrace_v1_cache_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1956,7 +2402,7 @@ func (x *Call) String() string {
 func (*Call) ProtoMessage() {}
 
 func (x *Call) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[23]
+	mi := &file_terrace_v1_cache_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1969,7 +2415,7 @@ func (x *Call) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Call.ProtoReflect.Descriptor instead.
 func (*Call) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{23}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Call) GetId() uint64 {
@@ -2085,6 +2531,13 @@ func (x *Call) GetFill() *FillRequest {
 	return nil
 }
 
+func (x *Call) GetTraceparent() string {
+	if x != nil {
+		return x.Traceparent
+	}
+	return ""
+}
+
 type isCall_Request interface {
 	isCall_Request()
 }
@@ -2179,7 +2632,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[24]
+	mi := &file_terrace_v1_cache_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2191,7 +2644,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[24]
+	mi := &file_terrace_v1_cache_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2204,7 +2657,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{24}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Reply) GetId() uint64 {
@@ -2418,7 +2871,7 @@ type LoadRequest struct {
 
 func (x *LoadRequest) Reset() {
 	*x = LoadRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[25]
+	mi := &file_terrace_v1_cache_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2430,7 +2883,7 @@ func (x *LoadRequest) String() string {
 func (*LoadRequest) ProtoMessage() {}
 
 func (x *LoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[25]
+	mi := &file_terrace_v1_cache_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2443,7 +2896,7 @@ func (x *LoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadRequest.ProtoReflect.Descriptor instead.
 func (*LoadRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{25}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *LoadRequest) GetCache() string {
@@ -2473,7 +2926,7 @@ type LoadResponse struct {
 
 func (x *LoadResponse) Reset() {
 	*x = LoadResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[26]
+	mi := &file_terrace_v1_cache_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2485,7 +2938,7 @@ func (x *LoadResponse) String() string {
 func (*LoadResponse) ProtoMessage() {}
 
 func (x *LoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[26]
+	mi := &file_terrace_v1_cache_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2498,7 +2951,7 @@ func (x *LoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadResponse.ProtoReflect.Descriptor instead.
 func (*LoadResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{26}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *LoadResponse) GetResponse() isLoadResponse_Response {
@@ -2560,7 +3013,7 @@ type FillRequest struct {
 
 func (x *FillRequest) Reset() {
 	*x = FillRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[27]
+	mi := &file_terrace_v1_cache_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2572,7 +3025,7 @@ func (x *FillRequest) String() string {
 func (*FillRequest) ProtoMessage() {}
 
 func (x *FillRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[27]
+	mi := &file_terrace_v1_cache_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2585,7 +3038,7 @@ func (x *FillRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FillRequest.ProtoReflect.Descriptor instead.
 func (*FillRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{27}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *FillRequest) GetTicket() uint64 {
@@ -2644,7 +3097,7 @@ type GetAllRequest struct {
 
 func (x *GetAllRequest) Reset() {
 	*x = GetAllRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[28]
+	mi := &file_terrace_v1_cache_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2656,7 +3109,7 @@ func (x *GetAllRequest) String() string {
 func (*GetAllRequest) ProtoMessage() {}
 
 func (x *GetAllRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[28]
+	mi := &file_terrace_v1_cache_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2669,7 +3122,7 @@ func (x *GetAllRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAllRequest.ProtoReflect.Descriptor instead.
 func (*GetAllRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{28}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *GetAllRequest) GetCache() string {
@@ -2719,7 +3172,7 @@ type PutAllRequest struct {
 
 func (x *PutAllRequest) Reset() {
 	*x = PutAllRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[29]
+	mi := &file_terrace_v1_cache_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2731,7 +3184,7 @@ func (x *PutAllRequest) String() string {
 func (*PutAllRequest) ProtoMessage() {}
 
 func (x *PutAllRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[29]
+	mi := &file_terrace_v1_cache_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2744,7 +3197,7 @@ func (x *PutAllRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutAllRequest.ProtoReflect.Descriptor instead.
 func (*PutAllRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{29}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *PutAllRequest) GetCache() string {
@@ -2789,7 +3242,7 @@ type NewEntry struct {
 
 func (x *NewEntry) Reset() {
 	*x = NewEntry{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[30]
+	mi := &file_terrace_v1_cache_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2801,7 +3254,7 @@ func (x *NewEntry) String() string {
 func (*NewEntry) ProtoMessage() {}
 
 func (x *NewEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[30]
+	mi := &file_terrace_v1_cache_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2814,7 +3267,7 @@ func (x *NewEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NewEntry.ProtoReflect.Descriptor instead.
 func (*NewEntry) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{30}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *NewEntry) GetKey() []byte {
@@ -2864,7 +3317,7 @@ type RemoveAllRequest struct {
 
 func (x *RemoveAllRequest) Reset() {
 	*x = RemoveAllRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[31]
+	mi := &file_terrace_v1_cache_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2876,7 +3329,7 @@ func (x *RemoveAllRequest) String() string {
 func (*RemoveAllRequest) ProtoMessage() {}
 
 func (x *RemoveAllRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[31]
+	mi := &file_terrace_v1_cache_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2889,7 +3342,7 @@ func (x *RemoveAllRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveAllRequest.ProtoReflect.Descriptor instead.
 func (*RemoveAllRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{31}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *RemoveAllRequest) GetCache() string {
@@ -2930,7 +3383,7 @@ type GetAllResponse struct {
 
 func (x *GetAllResponse) Reset() {
 	*x = GetAllResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[32]
+	mi := &file_terrace_v1_cache_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2942,7 +3395,7 @@ func (x *GetAllResponse) String() string {
 func (*GetAllResponse) ProtoMessage() {}
 
 func (x *GetAllResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[32]
+	mi := &file_terrace_v1_cache_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2955,7 +3408,7 @@ func (x *GetAllResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAllResponse.ProtoReflect.Descriptor instead.
 func (*GetAllResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{32}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *GetAllResponse) GetResults() []*KeyResult {
@@ -2975,7 +3428,7 @@ type PutAllResponse struct {
 
 func (x *PutAllResponse) Reset() {
 	*x = PutAllResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[33]
+	mi := &file_terrace_v1_cache_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2987,7 +3440,7 @@ func (x *PutAllResponse) String() string {
 func (*PutAllResponse) ProtoMessage() {}
 
 func (x *PutAllResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[33]
+	mi := &file_terrace_v1_cache_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3000,7 +3453,7 @@ func (x *PutAllResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutAllResponse.ProtoReflect.Descriptor instead.
 func (*PutAllResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{33}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *PutAllResponse) GetResults() []*KeyResult {
@@ -3020,7 +3473,7 @@ type RemoveAllResponse struct {
 
 func (x *RemoveAllResponse) Reset() {
 	*x = RemoveAllResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[34]
+	mi := &file_terrace_v1_cache_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3032,7 +3485,7 @@ func (x *RemoveAllResponse) String() string {
 func (*RemoveAllResponse) ProtoMessage() {}
 
 func (x *RemoveAllResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[34]
+	mi := &file_terrace_v1_cache_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3045,7 +3498,7 @@ func (x *RemoveAllResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveAllResponse.ProtoReflect.Descriptor instead.
 func (*RemoveAllResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{34}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *RemoveAllResponse) GetResults() []*KeyResult {
@@ -3071,7 +3524,7 @@ type KeyResult struct {
 
 func (x *KeyResult) Reset() {
 	*x = KeyResult{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[35]
+	mi := &file_terrace_v1_cache_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3083,7 +3536,7 @@ func (x *KeyResult) String() string {
 func (*KeyResult) ProtoMessage() {}
 
 func (x *KeyResult) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[35]
+	mi := &file_terrace_v1_cache_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3096,7 +3549,7 @@ func (x *KeyResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeyResult.ProtoReflect.Descriptor instead.
 func (*KeyResult) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{35}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *KeyResult) GetKey() []byte {
@@ -3188,7 +3641,7 @@ type RemoveGroupRequest struct {
 
 func (x *RemoveGroupRequest) Reset() {
 	*x = RemoveGroupRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[36]
+	mi := &file_terrace_v1_cache_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3200,7 +3653,7 @@ func (x *RemoveGroupRequest) String() string {
 func (*RemoveGroupRequest) ProtoMessage() {}
 
 func (x *RemoveGroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[36]
+	mi := &file_terrace_v1_cache_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3213,7 +3666,7 @@ func (x *RemoveGroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGroupRequest.ProtoReflect.Descriptor instead.
 func (*RemoveGroupRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{36}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *RemoveGroupRequest) GetCache() string {
@@ -3247,7 +3700,7 @@ type RemoveGroupResponse struct {
 
 func (x *RemoveGroupResponse) Reset() {
 	*x = RemoveGroupResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[37]
+	mi := &file_terrace_v1_cache_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3259,7 +3712,7 @@ func (x *RemoveGroupResponse) String() string {
 func (*RemoveGroupResponse) ProtoMessage() {}
 
 func (x *RemoveGroupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[37]
+	mi := &file_terrace_v1_cache_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3272,7 +3725,7 @@ func (x *RemoveGroupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGroupResponse.ProtoReflect.Descriptor instead.
 func (*RemoveGroupResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{37}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *RemoveGroupResponse) GetRemoved() uint64 {
@@ -3297,7 +3750,7 @@ type FlushRequest struct {
 
 func (x *FlushRequest) Reset() {
 	*x = FlushRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[38]
+	mi := &file_terrace_v1_cache_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3309,7 +3762,7 @@ func (x *FlushRequest) String() string {
 func (*FlushRequest) ProtoMessage() {}
 
 func (x *FlushRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[38]
+	mi := &file_terrace_v1_cache_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3322,7 +3775,7 @@ func (x *FlushRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FlushRequest.ProtoReflect.Descriptor instead.
 func (*FlushRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{38}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{44}
 }
 
 type FlushResponse struct {
@@ -3335,7 +3788,7 @@ type FlushResponse struct {
 
 func (x *FlushResponse) Reset() {
 	*x = FlushResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[39]
+	mi := &file_terrace_v1_cache_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3347,7 +3800,7 @@ func (x *FlushResponse) String() string {
 func (*FlushResponse) ProtoMessage() {}
 
 func (x *FlushResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[39]
+	mi := &file_terrace_v1_cache_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3360,7 +3813,7 @@ func (x *FlushResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FlushResponse.ProtoReflect.Descriptor instead.
 func (*FlushResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{39}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *FlushResponse) GetFailed() uint64 {
@@ -3380,7 +3833,7 @@ type SetBulkLoadRequest struct {
 
 func (x *SetBulkLoadRequest) Reset() {
 	*x = SetBulkLoadRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[40]
+	mi := &file_terrace_v1_cache_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3392,7 +3845,7 @@ func (x *SetBulkLoadRequest) String() string {
 func (*SetBulkLoadRequest) ProtoMessage() {}
 
 func (x *SetBulkLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[40]
+	mi := &file_terrace_v1_cache_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3405,7 +3858,7 @@ func (x *SetBulkLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetBulkLoadRequest.ProtoReflect.Descriptor instead.
 func (*SetBulkLoadRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{40}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *SetBulkLoadRequest) GetCache() string {
@@ -3431,7 +3884,7 @@ type SetBulkLoadResponse struct {
 
 func (x *SetBulkLoadResponse) Reset() {
 	*x = SetBulkLoadResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[41]
+	mi := &file_terrace_v1_cache_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3443,7 +3896,7 @@ func (x *SetBulkLoadResponse) String() string {
 func (*SetBulkLoadResponse) ProtoMessage() {}
 
 func (x *SetBulkLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[41]
+	mi := &file_terrace_v1_cache_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3456,7 +3909,7 @@ func (x *SetBulkLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetBulkLoadResponse.ProtoReflect.Descriptor instead.
 func (*SetBulkLoadResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{41}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *SetBulkLoadResponse) GetStatus() *BulkLoadStatus {
@@ -3477,7 +3930,7 @@ type GetBulkLoadRequest struct {
 
 func (x *GetBulkLoadRequest) Reset() {
 	*x = GetBulkLoadRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[42]
+	mi := &file_terrace_v1_cache_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3489,7 +3942,7 @@ func (x *GetBulkLoadRequest) String() string {
 func (*GetBulkLoadRequest) ProtoMessage() {}
 
 func (x *GetBulkLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[42]
+	mi := &file_terrace_v1_cache_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3502,7 +3955,7 @@ func (x *GetBulkLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetBulkLoadRequest.ProtoReflect.Descriptor instead.
 func (*GetBulkLoadRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{42}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *GetBulkLoadRequest) GetCache() string {
@@ -3528,7 +3981,7 @@ type GetBulkLoadResponse struct {
 
 func (x *GetBulkLoadResponse) Reset() {
 	*x = GetBulkLoadResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[43]
+	mi := &file_terrace_v1_cache_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3540,7 +3993,7 @@ func (x *GetBulkLoadResponse) String() string {
 func (*GetBulkLoadResponse) ProtoMessage() {}
 
 func (x *GetBulkLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[43]
+	mi := &file_terrace_v1_cache_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3553,7 +4006,7 @@ func (x *GetBulkLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetBulkLoadResponse.ProtoReflect.Descriptor instead.
 func (*GetBulkLoadResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{43}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *GetBulkLoadResponse) GetStatus() *BulkLoadStatus {
@@ -3575,7 +4028,7 @@ type BulkLoadStatus struct {
 
 func (x *BulkLoadStatus) Reset() {
 	*x = BulkLoadStatus{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[44]
+	mi := &file_terrace_v1_cache_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3587,7 +4040,7 @@ func (x *BulkLoadStatus) String() string {
 func (*BulkLoadStatus) ProtoMessage() {}
 
 func (x *BulkLoadStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[44]
+	mi := &file_terrace_v1_cache_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3600,7 +4053,7 @@ func (x *BulkLoadStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BulkLoadStatus.ProtoReflect.Descriptor instead.
 func (*BulkLoadStatus) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{44}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *BulkLoadStatus) GetAnywhere() bool {
@@ -3634,7 +4087,7 @@ type LockRequest struct {
 
 func (x *LockRequest) Reset() {
 	*x = LockRequest{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[45]
+	mi := &file_terrace_v1_cache_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3646,7 +4099,7 @@ func (x *LockRequest) String() string {
 func (*LockRequest) ProtoMessage() {}
 
 func (x *LockRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[45]
+	mi := &file_terrace_v1_cache_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3659,7 +4112,7 @@ func (x *LockRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockRequest.ProtoReflect.Descriptor instead.
 func (*LockRequest) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{45}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *LockRequest) GetId() uint64 {
@@ -3746,7 +4199,7 @@ type LockResponse struct {
 
 func (x *LockResponse) Reset() {
 	*x = LockResponse{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[46]
+	mi := &file_terrace_v1_cache_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3758,7 +4211,7 @@ func (x *LockResponse) String() string {
 func (*LockResponse) ProtoMessage() {}
 
 func (x *LockResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[46]
+	mi := &file_terrace_v1_cache_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3771,7 +4224,7 @@ func (x *LockResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockResponse.ProtoReflect.Descriptor instead.
 func (*LockResponse) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{46}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *LockResponse) GetId() uint64 {
@@ -3894,7 +4347,7 @@ type Error struct {
 
 func (x *Error) Reset() {
 	*x = Error{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[47]
+	mi := &file_terrace_v1_cache_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3906,7 +4359,7 @@ func (x *Error) String() string {
 func (*Error) ProtoMessage() {}
 
 func (x *Error) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[47]
+	mi := &file_terrace_v1_cache_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3919,7 +4372,7 @@ func (x *Error) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Error.ProtoReflect.Descriptor instead.
 func (*Error) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{47}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Error) GetCode() ErrorCode {
@@ -3949,7 +4402,7 @@ type LoadResponse_Turn struct {
 
 func (x *LoadResponse_Turn) Reset() {
 	*x = LoadResponse_Turn{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[48]
+	mi := &file_terrace_v1_cache_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3961,7 +4414,7 @@ func (x *LoadResponse_Turn) String() string {
 func (*LoadResponse_Turn) ProtoMessage() {}
 
 func (x *LoadResponse_Turn) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[48]
+	mi := &file_terrace_v1_cache_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3974,7 +4427,7 @@ func (x *LoadResponse_Turn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadResponse_Turn.ProtoReflect.Descriptor instead.
 func (*LoadResponse_Turn) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{26, 0}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{32, 0}
 }
 
 func (x *LoadResponse_Turn) GetTicket() uint64 {
@@ -4009,7 +4462,7 @@ type LockRequest_Acquire struct {
 
 func (x *LockRequest_Acquire) Reset() {
 	*x = LockRequest_Acquire{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[49]
+	mi := &file_terrace_v1_cache_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4021,7 +4474,7 @@ func (x *LockRequest_Acquire) String() string {
 func (*LockRequest_Acquire) ProtoMessage() {}
 
 func (x *LockRequest_Acquire) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[49]
+	mi := &file_terrace_v1_cache_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4034,7 +4487,7 @@ func (x *LockRequest_Acquire) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockRequest_Acquire.ProtoReflect.Descriptor instead.
 func (*LockRequest_Acquire) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{45, 0}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{51, 0}
 }
 
 func (x *LockRequest_Acquire) GetCache() string {
@@ -4087,7 +4540,7 @@ type LockRequest_KeepAlive struct {
 
 func (x *LockRequest_KeepAlive) Reset() {
 	*x = LockRequest_KeepAlive{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[50]
+	mi := &file_terrace_v1_cache_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4099,7 +4552,7 @@ func (x *LockRequest_KeepAlive) String() string {
 func (*LockRequest_KeepAlive) ProtoMessage() {}
 
 func (x *LockRequest_KeepAlive) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[50]
+	mi := &file_terrace_v1_cache_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4112,7 +4565,7 @@ func (x *LockRequest_KeepAlive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockRequest_KeepAlive.ProtoReflect.Descriptor instead.
 func (*LockRequest_KeepAlive) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{45, 1}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{51, 1}
 }
 
 type LockRequest_Release struct {
@@ -4123,7 +4576,7 @@ type LockRequest_Release struct {
 
 func (x *LockRequest_Release) Reset() {
 	*x = LockRequest_Release{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[51]
+	mi := &file_terrace_v1_cache_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4135,7 +4588,7 @@ func (x *LockRequest_Release) String() string {
 func (*LockRequest_Release) ProtoMessage() {}
 
 func (x *LockRequest_Release) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[51]
+	mi := &file_terrace_v1_cache_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4148,7 +4601,7 @@ func (x *LockRequest_Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockRequest_Release.ProtoReflect.Descriptor instead.
 func (*LockRequest_Release) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{45, 2}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{51, 2}
 }
 
 type LockResponse_Held struct {
@@ -4163,7 +4616,7 @@ type LockResponse_Held struct {
 
 func (x *LockResponse_Held) Reset() {
 	*x = LockResponse_Held{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[52]
+	mi := &file_terrace_v1_cache_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4175,7 +4628,7 @@ func (x *LockResponse_Held) String() string {
 func (*LockResponse_Held) ProtoMessage() {}
 
 func (x *LockResponse_Held) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[52]
+	mi := &file_terrace_v1_cache_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4188,7 +4641,7 @@ func (x *LockResponse_Held) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockResponse_Held.ProtoReflect.Descriptor instead.
 func (*LockResponse_Held) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{46, 0}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{52, 0}
 }
 
 func (x *LockResponse_Held) GetFencingToken() uint64 {
@@ -4213,7 +4666,7 @@ type LockResponse_NotAcquired struct {
 
 func (x *LockResponse_NotAcquired) Reset() {
 	*x = LockResponse_NotAcquired{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[53]
+	mi := &file_terrace_v1_cache_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4225,7 +4678,7 @@ func (x *LockResponse_NotAcquired) String() string {
 func (*LockResponse_NotAcquired) ProtoMessage() {}
 
 func (x *LockResponse_NotAcquired) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[53]
+	mi := &file_terrace_v1_cache_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4238,7 +4691,7 @@ func (x *LockResponse_NotAcquired) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockResponse_NotAcquired.ProtoReflect.Descriptor instead.
 func (*LockResponse_NotAcquired) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{46, 1}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{52, 1}
 }
 
 type LockResponse_Released struct {
@@ -4249,7 +4702,7 @@ type LockResponse_Released struct {
 
 func (x *LockResponse_Released) Reset() {
 	*x = LockResponse_Released{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[54]
+	mi := &file_terrace_v1_cache_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4261,7 +4714,7 @@ func (x *LockResponse_Released) String() string {
 func (*LockResponse_Released) ProtoMessage() {}
 
 func (x *LockResponse_Released) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[54]
+	mi := &file_terrace_v1_cache_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4274,7 +4727,7 @@ func (x *LockResponse_Released) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockResponse_Released.ProtoReflect.Descriptor instead.
 func (*LockResponse_Released) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{46, 2}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{52, 2}
 }
 
 type LockResponse_Lost struct {
@@ -4285,7 +4738,7 @@ type LockResponse_Lost struct {
 
 func (x *LockResponse_Lost) Reset() {
 	*x = LockResponse_Lost{}
-	mi := &file_terrace_v1_cache_proto_msgTypes[55]
+	mi := &file_terrace_v1_cache_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4297,7 +4750,7 @@ func (x *LockResponse_Lost) String() string {
 func (*LockResponse_Lost) ProtoMessage() {}
 
 func (x *LockResponse_Lost) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cache_proto_msgTypes[55]
+	mi := &file_terrace_v1_cache_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4310,7 +4763,7 @@ func (x *LockResponse_Lost) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LockResponse_Lost.ProtoReflect.Descriptor instead.
 func (*LockResponse_Lost) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{46, 3}
+	return file_terrace_v1_cache_proto_rawDescGZIP(), []int{52, 3}
 }
 
 var File_terrace_v1_cache_proto protoreflect.FileDescriptor
@@ -4318,7 +4771,7 @@ var File_terrace_v1_cache_proto protoreflect.FileDescriptor
 const file_terrace_v1_cache_proto_rawDesc = "" +
 	"\n" +
 	"\x16terrace/v1/cache.proto\x12\n" +
-	"terrace.v1\x1a\x1egoogle/protobuf/duration.proto\"\x8b\x02\n" +
+	"terrace.v1\x1a\x1egoogle/protobuf/duration.proto\"\xb2\x02\n" +
 	"\n" +
 	"GetRequest\x12\x14\n" +
 	"\x05cache\x18\x01 \x01(\tR\x05cache\x12\x10\n" +
@@ -4330,12 +4783,20 @@ const file_terrace_v1_cache_proto_rawDesc = "" +
 	"\n" +
 	"for_update\x18\a \x01(\bR\tforUpdate\x12\x18\n" +
 	"\acontext\x18\b \x01(\fR\acontext\x12#\n" +
-	"\rbypass_loader\x18\t \x01(\bR\fbypassLoader\"q\n" +
+	"\rbypass_loader\x18\t \x01(\bR\fbypassLoader\x12%\n" +
+	"\x0ewith_lifetimes\x18\n" +
+	" \x01(\bR\rwithLifetimes\"\xa6\x01\n" +
 	"\vGetResponse\x12'\n" +
 	"\x05entry\x18\x01 \x01(\v2\x11.terrace.v1.EntryR\x05entry\x12\x1a\n" +
 	"\bdegraded\x18\x02 \x01(\bR\bdegraded\x12\x1d\n" +
 	"\n" +
-	"value_hash\x18\x03 \x01(\fR\tvalueHash\"I\n" +
+	"value_hash\x18\x03 \x01(\fR\tvalueHash\x123\n" +
+	"\tlifetimes\x18\x04 \x01(\v2\x15.terrace.v1.LifetimesR\tlifetimes\"\x85\x01\n" +
+	"\tLifetimes\x12;\n" +
+	"\ftime_to_live\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"timeToLive\x12;\n" +
+	"\ftime_to_idle\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"timeToIdle\"I\n" +
 	"\x05Entry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12\x18\n" +
@@ -4448,11 +4909,39 @@ const file_terrace_v1_cache_proto_rawDesc = "" +
 	"timeToLive\x12;\n" +
 	"\ftime_to_idle\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"timeToIdle\x12\x16\n" +
-	"\x06groups\x18\x03 \x03(\tR\x06groups\"9\n" +
+	"\x06groups\x18\x03 \x03(\tR\x06groups\"G\n" +
+	"\n" +
+	"KeyPattern\x12\x18\n" +
+	"\x06prefix\x18\x01 \x01(\fH\x00R\x06prefix\x12\x14\n" +
+	"\x04glob\x18\x02 \x01(\fH\x00R\x04globB\t\n" +
+	"\apattern\"\xb9\x01\n" +
+	"\x0fListKeysRequest\x12\x14\n" +
+	"\x05cache\x18\x01 \x01(\tR\x05cache\x122\n" +
+	"\bmatching\x18\x02 \x01(\v2\x16.terrace.v1.KeyPatternR\bmatching\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\fR\tpageToken\x12\x1b\n" +
+	"\tpage_size\x18\x04 \x01(\rR\bpageSize\x12 \n" +
+	"\vtransaction\x18\x05 \x01(\tR\vtransaction\"\x86\x01\n" +
+	"\x10ListKeysResponse\x12\x12\n" +
+	"\x04keys\x18\x01 \x03(\fR\x04keys\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\fR\rnextPageToken\x12\x1a\n" +
+	"\bprogress\x18\x03 \x01(\x01R\bprogress\x12\x1a\n" +
+	"\bdegraded\x18\x04 \x01(\bR\bdegraded\"\xa2\x01\n" +
+	"\x15RemoveMatchingRequest\x12\x14\n" +
+	"\x05cache\x18\x01 \x01(\tR\x05cache\x122\n" +
+	"\bmatching\x18\x02 \x01(\v2\x16.terrace.v1.KeyPatternR\bmatching\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\fR\tpageToken\x12 \n" +
+	"\vtransaction\x18\x04 \x01(\tR\vtransaction\"\x92\x01\n" +
+	"\x16RemoveMatchingResponse\x12\x18\n" +
+	"\aremoved\x18\x01 \x01(\x04R\aremoved\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\fR\rnextPageToken\x12\x1a\n" +
+	"\bprogress\x18\x03 \x01(\x01R\bprogress\x12\x1a\n" +
+	"\bdegraded\x18\x04 \x01(\bR\bdegraded\"9\n" +
 	"\x0fPipelineRequest\x12&\n" +
 	"\x05calls\x18\x01 \x03(\v2\x10.terrace.v1.CallR\x05calls\"?\n" +
 	"\x10PipelineResponse\x12+\n" +
-	"\areplies\x18\x01 \x03(\v2\x11.terrace.v1.ReplyR\areplies\"\xd4\x04\n" +
+	"\areplies\x18\x01 \x03(\v2\x11.terrace.v1.ReplyR\areplies\"\xf6\x04\n" +
 	"\x04Call\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12*\n" +
 	"\x03get\x18\x02 \x01(\v2\x16.terrace.v1.GetRequestH\x00R\x03get\x12*\n" +
@@ -4467,7 +4956,8 @@ const file_terrace_v1_cache_proto_rawDesc = "" +
 	"set_expiry\x18\n" +
 	" \x01(\v2\x1c.terrace.v1.SetExpiryRequestH\x00R\tsetExpiry\x12-\n" +
 	"\x04load\x18\v \x01(\v2\x17.terrace.v1.LoadRequestH\x00R\x04load\x12-\n" +
-	"\x04fill\x18\f \x01(\v2\x17.terrace.v1.FillRequestH\x00R\x04fillB\t\n" +
+	"\x04fill\x18\f \x01(\v2\x17.terrace.v1.FillRequestH\x00R\x04fill\x12 \n" +
+	"\vtraceparent\x18\r \x01(\tR\vtraceparentB\t\n" +
 	"\arequest\"\x8b\x05\n" +
 	"\x05Reply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12+\n" +
@@ -4634,7 +5124,8 @@ const file_terrace_v1_cache_proto_rawDesc = "" +
 	"\x1cERROR_CODE_TRANSACTION_ENDED\x10\x10\x12\x1c\n" +
 	"\x18ERROR_CODE_LOADER_FAILED\x10\x11\x12\x1c\n" +
 	"\x18ERROR_CODE_WRITER_FAILED\x10\x12\x12\x1a\n" +
-	"\x16ERROR_CODE_NOT_ALLOWED\x10\x132\xd2\t\n" +
+	"\x16ERROR_CODE_NOT_ALLOWED\x10\x132\xf2\n" +
+	"\n" +
 	"\fCacheService\x126\n" +
 	"\x03Get\x12\x16.terrace.v1.GetRequest\x1a\x17.terrace.v1.GetResponse\x126\n" +
 	"\x03Put\x12\x16.terrace.v1.PutRequest\x1a\x17.terrace.v1.PutResponse\x12?\n" +
@@ -4648,7 +5139,9 @@ const file_terrace_v1_cache_proto_rawDesc = "" +
 	"\bPipeline\x12\x1b.terrace.v1.PipelineRequest\x1a\x1c.terrace.v1.PipelineResponse(\x010\x01\x12?\n" +
 	"\x06GetAll\x12\x19.terrace.v1.GetAllRequest\x1a\x1a.terrace.v1.GetAllResponse\x12?\n" +
 	"\x06PutAll\x12\x19.terrace.v1.PutAllRequest\x1a\x1a.terrace.v1.PutAllResponse\x12H\n" +
-	"\tRemoveAll\x12\x1c.terrace.v1.RemoveAllRequest\x1a\x1d.terrace.v1.RemoveAllResponse\x12N\n" +
+	"\tRemoveAll\x12\x1c.terrace.v1.RemoveAllRequest\x1a\x1d.terrace.v1.RemoveAllResponse\x12E\n" +
+	"\bListKeys\x12\x1b.terrace.v1.ListKeysRequest\x1a\x1c.terrace.v1.ListKeysResponse\x12W\n" +
+	"\x0eRemoveMatching\x12!.terrace.v1.RemoveMatchingRequest\x1a\".terrace.v1.RemoveMatchingResponse\x12N\n" +
 	"\vRemoveGroup\x12\x1e.terrace.v1.RemoveGroupRequest\x1a\x1f.terrace.v1.RemoveGroupResponse\x12<\n" +
 	"\x05Flush\x12\x18.terrace.v1.FlushRequest\x1a\x19.terrace.v1.FlushResponse\x12N\n" +
 	"\vSetBulkLoad\x12\x1e.terrace.v1.SetBulkLoadRequest\x1a\x1f.terrace.v1.SetBulkLoadResponse\x12N\n" +
@@ -4669,188 +5162,203 @@ func file_terrace_v1_cache_proto_rawDescGZIP() []byte {
 }
 
 var file_terrace_v1_cache_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_terrace_v1_cache_proto_msgTypes = make([]protoimpl.MessageInfo, 56)
+var file_terrace_v1_cache_proto_msgTypes = make([]protoimpl.MessageInfo, 62)
 var file_terrace_v1_cache_proto_goTypes = []any{
 	(WriterUse)(0),                   // 0: terrace.v1.WriterUse
 	(LockMode)(0),                    // 1: terrace.v1.LockMode
 	(ErrorCode)(0),                   // 2: terrace.v1.ErrorCode
 	(*GetRequest)(nil),               // 3: terrace.v1.GetRequest
 	(*GetResponse)(nil),              // 4: terrace.v1.GetResponse
-	(*Entry)(nil),                    // 5: terrace.v1.Entry
-	(*PutRequest)(nil),               // 6: terrace.v1.PutRequest
-	(*Condition)(nil),                // 7: terrace.v1.Condition
-	(*PutResponse)(nil),              // 8: terrace.v1.PutResponse
-	(*RemoveRequest)(nil),            // 9: terrace.v1.RemoveRequest
-	(*RemoveResponse)(nil),           // 10: terrace.v1.RemoveResponse
-	(*IncrementRequest)(nil),         // 11: terrace.v1.IncrementRequest
-	(*IncrementResponse)(nil),        // 12: terrace.v1.IncrementResponse
-	(*SetExpiryRequest)(nil),         // 13: terrace.v1.SetExpiryRequest
-	(*SetExpiryResponse)(nil),        // 14: terrace.v1.SetExpiryResponse
-	(*ContainsRequest)(nil),          // 15: terrace.v1.ContainsRequest
-	(*ContainsResponse)(nil),         // 16: terrace.v1.ContainsResponse
-	(*ClearRequest)(nil),             // 17: terrace.v1.ClearRequest
-	(*ClearResponse)(nil),            // 18: terrace.v1.ClearResponse
-	(*SizeRequest)(nil),              // 19: terrace.v1.SizeRequest
-	(*SizeResponse)(nil),             // 20: terrace.v1.SizeResponse
-	(*ScanRequest)(nil),              // 21: terrace.v1.ScanRequest
-	(*ScanResponse)(nil),             // 22: terrace.v1.ScanResponse
-	(*EntryDetails)(nil),             // 23: terrace.v1.EntryDetails
-	(*PipelineRequest)(nil),          // 24: terrace.v1.PipelineRequest
-	(*PipelineResponse)(nil),         // 25: terrace.v1.PipelineResponse
-	(*Call)(nil),                     // 26: terrace.v1.Call
-	(*Reply)(nil),                    // 27: terrace.v1.Reply
-	(*LoadRequest)(nil),              // 28: terrace.v1.LoadRequest
-	(*LoadResponse)(nil),             // 29: terrace.v1.LoadResponse
-	(*FillRequest)(nil),              // 30: terrace.v1.FillRequest
-	(*GetAllRequest)(nil),            // 31: terrace.v1.GetAllRequest
-	(*PutAllRequest)(nil),            // 32: terrace.v1.PutAllRequest
-	(*NewEntry)(nil),                 // 33: terrace.v1.NewEntry
-	(*RemoveAllRequest)(nil),         // 34: terrace.v1.RemoveAllRequest
-	(*GetAllResponse)(nil),           // 35: terrace.v1.GetAllResponse
-	(*PutAllResponse)(nil),           // 36: terrace.v1.PutAllResponse
-	(*RemoveAllResponse)(nil),        // 37: terrace.v1.RemoveAllResponse
-	(*KeyResult)(nil),                // 38: terrace.v1.KeyResult
-	(*RemoveGroupRequest)(nil),       // 39: terrace.v1.RemoveGroupRequest
-	(*RemoveGroupResponse)(nil),      // 40: terrace.v1.RemoveGroupResponse
-	(*FlushRequest)(nil),             // 41: terrace.v1.FlushRequest
-	(*FlushResponse)(nil),            // 42: terrace.v1.FlushResponse
-	(*SetBulkLoadRequest)(nil),       // 43: terrace.v1.SetBulkLoadRequest
-	(*SetBulkLoadResponse)(nil),      // 44: terrace.v1.SetBulkLoadResponse
-	(*GetBulkLoadRequest)(nil),       // 45: terrace.v1.GetBulkLoadRequest
-	(*GetBulkLoadResponse)(nil),      // 46: terrace.v1.GetBulkLoadResponse
-	(*BulkLoadStatus)(nil),           // 47: terrace.v1.BulkLoadStatus
-	(*LockRequest)(nil),              // 48: terrace.v1.LockRequest
-	(*LockResponse)(nil),             // 49: terrace.v1.LockResponse
-	(*Error)(nil),                    // 50: terrace.v1.Error
-	(*LoadResponse_Turn)(nil),        // 51: terrace.v1.LoadResponse.Turn
-	(*LockRequest_Acquire)(nil),      // 52: terrace.v1.LockRequest.Acquire
-	(*LockRequest_KeepAlive)(nil),    // 53: terrace.v1.LockRequest.KeepAlive
-	(*LockRequest_Release)(nil),      // 54: terrace.v1.LockRequest.Release
-	(*LockResponse_Held)(nil),        // 55: terrace.v1.LockResponse.Held
-	(*LockResponse_NotAcquired)(nil), // 56: terrace.v1.LockResponse.NotAcquired
-	(*LockResponse_Released)(nil),    // 57: terrace.v1.LockResponse.Released
-	(*LockResponse_Lost)(nil),        // 58: terrace.v1.LockResponse.Lost
-	(*durationpb.Duration)(nil),      // 59: google.protobuf.Duration
+	(*Lifetimes)(nil),                // 5: terrace.v1.Lifetimes
+	(*Entry)(nil),                    // 6: terrace.v1.Entry
+	(*PutRequest)(nil),               // 7: terrace.v1.PutRequest
+	(*Condition)(nil),                // 8: terrace.v1.Condition
+	(*PutResponse)(nil),              // 9: terrace.v1.PutResponse
+	(*RemoveRequest)(nil),            // 10: terrace.v1.RemoveRequest
+	(*RemoveResponse)(nil),           // 11: terrace.v1.RemoveResponse
+	(*IncrementRequest)(nil),         // 12: terrace.v1.IncrementRequest
+	(*IncrementResponse)(nil),        // 13: terrace.v1.IncrementResponse
+	(*SetExpiryRequest)(nil),         // 14: terrace.v1.SetExpiryRequest
+	(*SetExpiryResponse)(nil),        // 15: terrace.v1.SetExpiryResponse
+	(*ContainsRequest)(nil),          // 16: terrace.v1.ContainsRequest
+	(*ContainsResponse)(nil),         // 17: terrace.v1.ContainsResponse
+	(*ClearRequest)(nil),             // 18: terrace.v1.ClearRequest
+	(*ClearResponse)(nil),            // 19: terrace.v1.ClearResponse
+	(*SizeRequest)(nil),              // 20: terrace.v1.SizeRequest
+	(*SizeResponse)(nil),             // 21: terrace.v1.SizeResponse
+	(*ScanRequest)(nil),              // 22: terrace.v1.ScanRequest
+	(*ScanResponse)(nil),             // 23: terrace.v1.ScanResponse
+	(*EntryDetails)(nil),             // 24: terrace.v1.EntryDetails
+	(*KeyPattern)(nil),               // 25: terrace.v1.KeyPattern
+	(*ListKeysRequest)(nil),          // 26: terrace.v1.ListKeysRequest
+	(*ListKeysResponse)(nil),         // 27: terrace.v1.ListKeysResponse
+	(*RemoveMatchingRequest)(nil),    // 28: terrace.v1.RemoveMatchingRequest
+	(*RemoveMatchingResponse)(nil),   // 29: terrace.v1.RemoveMatchingResponse
+	(*PipelineRequest)(nil),          // 30: terrace.v1.PipelineRequest
+	(*PipelineResponse)(nil),         // 31: terrace.v1.PipelineResponse
+	(*Call)(nil),                     // 32: terrace.v1.Call
+	(*Reply)(nil),                    // 33: terrace.v1.Reply
+	(*LoadRequest)(nil),              // 34: terrace.v1.LoadRequest
+	(*LoadResponse)(nil),             // 35: terrace.v1.LoadResponse
+	(*FillRequest)(nil),              // 36: terrace.v1.FillRequest
+	(*GetAllRequest)(nil),            // 37: terrace.v1.GetAllRequest
+	(*PutAllRequest)(nil),            // 38: terrace.v1.PutAllRequest
+	(*NewEntry)(nil),                 // 39: terrace.v1.NewEntry
+	(*RemoveAllRequest)(nil),         // 40: terrace.v1.RemoveAllRequest
+	(*GetAllResponse)(nil),           // 41: terrace.v1.GetAllResponse
+	(*PutAllResponse)(nil),           // 42: terrace.v1.PutAllResponse
+	(*RemoveAllResponse)(nil),        // 43: terrace.v1.RemoveAllResponse
+	(*KeyResult)(nil),                // 44: terrace.v1.KeyResult
+	(*RemoveGroupRequest)(nil),       // 45: terrace.v1.RemoveGroupRequest
+	(*RemoveGroupResponse)(nil),      // 46: terrace.v1.RemoveGroupResponse
+	(*FlushRequest)(nil),             // 47: terrace.v1.FlushRequest
+	(*FlushResponse)(nil),            // 48: terrace.v1.FlushResponse
+	(*SetBulkLoadRequest)(nil),       // 49: terrace.v1.SetBulkLoadRequest
+	(*SetBulkLoadResponse)(nil),      // 50: terrace.v1.SetBulkLoadResponse
+	(*GetBulkLoadRequest)(nil),       // 51: terrace.v1.GetBulkLoadRequest
+	(*GetBulkLoadResponse)(nil),      // 52: terrace.v1.GetBulkLoadResponse
+	(*BulkLoadStatus)(nil),           // 53: terrace.v1.BulkLoadStatus
+	(*LockRequest)(nil),              // 54: terrace.v1.LockRequest
+	(*LockResponse)(nil),             // 55: terrace.v1.LockResponse
+	(*Error)(nil),                    // 56: terrace.v1.Error
+	(*LoadResponse_Turn)(nil),        // 57: terrace.v1.LoadResponse.Turn
+	(*LockRequest_Acquire)(nil),      // 58: terrace.v1.LockRequest.Acquire
+	(*LockRequest_KeepAlive)(nil),    // 59: terrace.v1.LockRequest.KeepAlive
+	(*LockRequest_Release)(nil),      // 60: terrace.v1.LockRequest.Release
+	(*LockResponse_Held)(nil),        // 61: terrace.v1.LockResponse.Held
+	(*LockResponse_NotAcquired)(nil), // 62: terrace.v1.LockResponse.NotAcquired
+	(*LockResponse_Released)(nil),    // 63: terrace.v1.LockResponse.Released
+	(*LockResponse_Lost)(nil),        // 64: terrace.v1.LockResponse.Lost
+	(*durationpb.Duration)(nil),      // 65: google.protobuf.Duration
 }
 var file_terrace_v1_cache_proto_depIdxs = []int32{
-	5,  // 0: terrace.v1.GetResponse.entry:type_name -> terrace.v1.Entry
-	59, // 1: terrace.v1.PutRequest.time_to_live:type_name -> google.protobuf.Duration
-	59, // 2: terrace.v1.PutRequest.time_to_idle:type_name -> google.protobuf.Duration
-	7,  // 3: terrace.v1.PutRequest.condition:type_name -> terrace.v1.Condition
-	0,  // 4: terrace.v1.PutRequest.writer:type_name -> terrace.v1.WriterUse
-	5,  // 5: terrace.v1.PutResponse.previous:type_name -> terrace.v1.Entry
-	7,  // 6: terrace.v1.RemoveRequest.condition:type_name -> terrace.v1.Condition
-	0,  // 7: terrace.v1.RemoveRequest.writer:type_name -> terrace.v1.WriterUse
-	5,  // 8: terrace.v1.RemoveResponse.previous:type_name -> terrace.v1.Entry
-	59, // 9: terrace.v1.IncrementRequest.time_to_live:type_name -> google.protobuf.Duration
-	59, // 10: terrace.v1.IncrementRequest.time_to_idle:type_name -> google.protobuf.Duration
-	0,  // 11: terrace.v1.IncrementRequest.writer:type_name -> terrace.v1.WriterUse
-	59, // 12: terrace.v1.SetExpiryRequest.time_to_live:type_name -> google.protobuf.Duration
-	59, // 13: terrace.v1.SetExpiryRequest.time_to_idle:type_name -> google.protobuf.Duration
-	5,  // 14: terrace.v1.ScanResponse.entries:type_name -> terrace.v1.Entry
-	23, // 15: terrace.v1.ScanResponse.details:type_name -> terrace.v1.EntryDetails
-	59, // 16: terrace.v1.EntryDetails.time_to_live:type_name -> google.protobuf.Duration
-	59, // 17: terrace.v1.EntryDetails.time_to_idle:type_name -> google.protobuf.Duration
-	26, // 18: terrace.v1.PipelineRequest.calls:type_name -> terrace.v1.Call
-	27, // 19: terrace.v1.PipelineResponse.replies:type_name -> terrace.v1.Reply
-	3,  // 20: terrace.v1.Call.get:type_name -> terrace.v1.GetRequest
-	6,  // 21: terrace.v1.Call.put:type_name -> terrace.v1.PutRequest
-	9,  // 22: terrace.v1.Call.remove:type_name -> terrace.v1.RemoveRequest
-	15, // 23: terrace.v1.Call.contains:type_name -> terrace.v1.ContainsRequest
-	17, // 24: terrace.v1.Call.clear:type_name -> terrace.v1.ClearRequest
-	19, // 25: terrace.v1.Call.size:type_name -> terrace.v1.SizeRequest
-	21, // 26: terrace.v1.Call.scan:type_name -> terrace.v1.ScanRequest
-	11, // 27: terrace.v1.Call.increment:type_name -> terrace.v1.IncrementRequest
-	13, // 28: terrace.v1.Call.set_expiry:type_name -> terrace.v1.SetExpiryRequest
-	28, // 29: terrace.v1.Call.load:type_name -> terrace.v1.LoadRequest
-	30, // 30: terrace.v1.Call.fill:type_name -> terrace.v1.FillRequest
-	4,  // 31: terrace.v1.Reply.get:type_name -> terrace.v1.GetResponse
-	8,  // 32: terrace.v1.Reply.put:type_name -> terrace.v1.PutResponse
-	10, // 33: terrace.v1.Reply.remove:type_name -> terrace.v1.RemoveResponse
-	16, // 34: terrace.v1.Reply.contains:type_name -> terrace.v1.ContainsResponse
-	18, // 35: terrace.v1.Reply.clear:type_name -> terrace.v1.ClearResponse
-	20, // 36: terrace.v1.Reply.size:type_name -> terrace.v1.SizeResponse
-	22, // 37: terrace.v1.Reply.scan:type_name -> terrace.v1.ScanResponse
-	12, // 38: terrace.v1.Reply.increment:type_name -> terrace.v1.IncrementResponse
-	14, // 39: terrace.v1.Reply.set_expiry:type_name -> terrace.v1.SetExpiryResponse
-	29, // 40: terrace.v1.Reply.load:type_name -> terrace.v1.LoadResponse
-	4,  // 41: terrace.v1.Reply.fill:type_name -> terrace.v1.GetResponse
-	50, // 42: terrace.v1.Reply.error:type_name -> terrace.v1.Error
-	4,  // 43: terrace.v1.LoadResponse.done:type_name -> terrace.v1.GetResponse
-	51, // 44: terrace.v1.LoadResponse.turn:type_name -> terrace.v1.LoadResponse.Turn
-	59, // 45: terrace.v1.FillRequest.time_to_live:type_name -> google.protobuf.Duration
-	59, // 46: terrace.v1.FillRequest.time_to_idle:type_name -> google.protobuf.Duration
-	33, // 47: terrace.v1.PutAllRequest.entries:type_name -> terrace.v1.NewEntry
-	0,  // 48: terrace.v1.PutAllRequest.writer:type_name -> terrace.v1.WriterUse
-	59, // 49: terrace.v1.NewEntry.time_to_live:type_name -> google.protobuf.Duration
-	59, // 50: terrace.v1.NewEntry.time_to_idle:type_name -> google.protobuf.Duration
-	0,  // 51: terrace.v1.RemoveAllRequest.writer:type_name -> terrace.v1.WriterUse
-	38, // 52: terrace.v1.GetAllResponse.results:type_name -> terrace.v1.KeyResult
-	38, // 53: terrace.v1.PutAllResponse.results:type_name -> terrace.v1.KeyResult
-	38, // 54: terrace.v1.RemoveAllResponse.results:type_name -> terrace.v1.KeyResult
-	4,  // 55: terrace.v1.KeyResult.get:type_name -> terrace.v1.GetResponse
-	8,  // 56: terrace.v1.KeyResult.put:type_name -> terrace.v1.PutResponse
-	10, // 57: terrace.v1.KeyResult.remove:type_name -> terrace.v1.RemoveResponse
-	50, // 58: terrace.v1.KeyResult.error:type_name -> terrace.v1.Error
-	47, // 59: terrace.v1.SetBulkLoadResponse.status:type_name -> terrace.v1.BulkLoadStatus
-	59, // 60: terrace.v1.GetBulkLoadRequest.wait:type_name -> google.protobuf.Duration
-	47, // 61: terrace.v1.GetBulkLoadResponse.status:type_name -> terrace.v1.BulkLoadStatus
-	52, // 62: terrace.v1.LockRequest.acquire:type_name -> terrace.v1.LockRequest.Acquire
-	53, // 63: terrace.v1.LockRequest.keep_alive:type_name -> terrace.v1.LockRequest.KeepAlive
-	54, // 64: terrace.v1.LockRequest.release:type_name -> terrace.v1.LockRequest.Release
-	55, // 65: terrace.v1.LockResponse.acquired:type_name -> terrace.v1.LockResponse.Held
-	55, // 66: terrace.v1.LockResponse.renewed:type_name -> terrace.v1.LockResponse.Held
-	56, // 67: terrace.v1.LockResponse.not_acquired:type_name -> terrace.v1.LockResponse.NotAcquired
-	57, // 68: terrace.v1.LockResponse.released:type_name -> terrace.v1.LockResponse.Released
-	58, // 69: terrace.v1.LockResponse.lost:type_name -> terrace.v1.LockResponse.Lost
-	50, // 70: terrace.v1.LockResponse.error:type_name -> terrace.v1.Error
-	2,  // 71: terrace.v1.Error.code:type_name -> terrace.v1.ErrorCode
-	59, // 72: terrace.v1.LoadResponse.Turn.timeout:type_name -> google.protobuf.Duration
-	1,  // 73: terrace.v1.LockRequest.Acquire.mode:type_name -> terrace.v1.LockMode
-	59, // 74: terrace.v1.LockRequest.Acquire.wait:type_name -> google.protobuf.Duration
-	59, // 75: terrace.v1.LockRequest.Acquire.lease:type_name -> google.protobuf.Duration
-	59, // 76: terrace.v1.LockResponse.Held.valid_for:type_name -> google.protobuf.Duration
-	3,  // 77: terrace.v1.CacheService.Get:input_type -> terrace.v1.GetRequest
-	6,  // 78: terrace.v1.CacheService.Put:input_type -> terrace.v1.PutRequest
-	9,  // 79: terrace.v1.CacheService.Remove:input_type -> terrace.v1.RemoveRequest
-	11, // 80: terrace.v1.CacheService.Increment:input_type -> terrace.v1.IncrementRequest
-	13, // 81: terrace.v1.CacheService.SetExpiry:input_type -> terrace.v1.SetExpiryRequest
-	15, // 82: terrace.v1.CacheService.Contains:input_type -> terrace.v1.ContainsRequest
-	17, // 83: terrace.v1.CacheService.Clear:input_type -> terrace.v1.ClearRequest
-	19, // 84: terrace.v1.CacheService.Size:input_type -> terrace.v1.SizeRequest
-	21, // 85: terrace.v1.CacheService.Scan:input_type -> terrace.v1.ScanRequest
-	24, // 86: terrace.v1.CacheService.Pipeline:input_type -> terrace.v1.PipelineRequest
-	31, // 87: terrace.v1.CacheService.GetAll:input_type -> terrace.v1.GetAllRequest
-	32, // 88: terrace.v1.CacheService.PutAll:input_type -> terrace.v1.PutAllRequest
-	34, // 89: terrace.v1.CacheService.RemoveAll:input_type -> terrace.v1.RemoveAllRequest
-	39, // 90: terrace.v1.CacheService.RemoveGroup:input_type -> terrace.v1.RemoveGroupRequest
-	41, // 91: terrace.v1.CacheService.Flush:input_type -> terrace.v1.FlushRequest
-	43, // 92: terrace.v1.CacheService.SetBulkLoad:input_type -> terrace.v1.SetBulkLoadRequest
-	45, // 93: terrace.v1.CacheService.GetBulkLoad:input_type -> terrace.v1.GetBulkLoadRequest
-	48, // 94: terrace.v1.CacheService.Lock:input_type -> terrace.v1.LockRequest
-	4,  // 95: terrace.v1.CacheService.Get:output_type -> terrace.v1.GetResponse
-	8,  // 96: terrace.v1.CacheService.Put:output_type -> terrace.v1.PutResponse
-	10, // 97: terrace.v1.CacheService.Remove:output_type -> terrace.v1.RemoveResponse
-	12, // 98: terrace.v1.CacheService.Increment:output_type -> terrace.v1.IncrementResponse
-	14, // 99: terrace.v1.CacheService.SetExpiry:output_type -> terrace.v1.SetExpiryResponse
-	16, // 100: terrace.v1.CacheService.Contains:output_type -> terrace.v1.ContainsResponse
-	18, // 101: terrace.v1.CacheService.Clear:output_type -> terrace.v1.ClearResponse
-	20, // 102: terrace.v1.CacheService.Size:output_type -> terrace.v1.SizeResponse
-	22, // 103: terrace.v1.CacheService.Scan:output_type -> terrace.v1.ScanResponse
-	25, // 104: terrace.v1.CacheService.Pipeline:output_type -> terrace.v1.PipelineResponse
-	35, // 105: terrace.v1.CacheService.GetAll:output_type -> terrace.v1.GetAllResponse
-	36, // 106: terrace.v1.CacheService.PutAll:output_type -> terrace.v1.PutAllResponse
-	37, // 107: terrace.v1.CacheService.RemoveAll:output_type -> terrace.v1.RemoveAllResponse
-	40, // 108: terrace.v1.CacheService.RemoveGroup:output_type -> terrace.v1.RemoveGroupResponse
-	42, // 109: terrace.v1.CacheService.Flush:output_type -> terrace.v1.FlushResponse
-	44, // 110: terrace.v1.CacheService.SetBulkLoad:output_type -> terrace.v1.SetBulkLoadResponse
-	46, // 111: terrace.v1.CacheService.GetBulkLoad:output_type -> terrace.v1.GetBulkLoadResponse
-	49, // 112: terrace.v1.CacheService.Lock:output_type -> terrace.v1.LockResponse
-	95, // [95:113] is the sub-list for method output_type
-	77, // [77:95] is the sub-list for method input_type
-	77, // [77:77] is the sub-list for extension type_name
-	77, // [77:77] is the sub-list for extension extendee
-	0,  // [0:77] is the sub-list for field type_name
+	6,   // 0: terrace.v1.GetResponse.entry:type_name -> terrace.v1.Entry
+	5,   // 1: terrace.v1.GetResponse.lifetimes:type_name -> terrace.v1.Lifetimes
+	65,  // 2: terrace.v1.Lifetimes.time_to_live:type_name -> google.protobuf.Duration
+	65,  // 3: terrace.v1.Lifetimes.time_to_idle:type_name -> google.protobuf.Duration
+	65,  // 4: terrace.v1.PutRequest.time_to_live:type_name -> google.protobuf.Duration
+	65,  // 5: terrace.v1.PutRequest.time_to_idle:type_name -> google.protobuf.Duration
+	8,   // 6: terrace.v1.PutRequest.condition:type_name -> terrace.v1.Condition
+	0,   // 7: terrace.v1.PutRequest.writer:type_name -> terrace.v1.WriterUse
+	6,   // 8: terrace.v1.PutResponse.previous:type_name -> terrace.v1.Entry
+	8,   // 9: terrace.v1.RemoveRequest.condition:type_name -> terrace.v1.Condition
+	0,   // 10: terrace.v1.RemoveRequest.writer:type_name -> terrace.v1.WriterUse
+	6,   // 11: terrace.v1.RemoveResponse.previous:type_name -> terrace.v1.Entry
+	65,  // 12: terrace.v1.IncrementRequest.time_to_live:type_name -> google.protobuf.Duration
+	65,  // 13: terrace.v1.IncrementRequest.time_to_idle:type_name -> google.protobuf.Duration
+	0,   // 14: terrace.v1.IncrementRequest.writer:type_name -> terrace.v1.WriterUse
+	65,  // 15: terrace.v1.SetExpiryRequest.time_to_live:type_name -> google.protobuf.Duration
+	65,  // 16: terrace.v1.SetExpiryRequest.time_to_idle:type_name -> google.protobuf.Duration
+	6,   // 17: terrace.v1.ScanResponse.entries:type_name -> terrace.v1.Entry
+	24,  // 18: terrace.v1.ScanResponse.details:type_name -> terrace.v1.EntryDetails
+	65,  // 19: terrace.v1.EntryDetails.time_to_live:type_name -> google.protobuf.Duration
+	65,  // 20: terrace.v1.EntryDetails.time_to_idle:type_name -> google.protobuf.Duration
+	25,  // 21: terrace.v1.ListKeysRequest.matching:type_name -> terrace.v1.KeyPattern
+	25,  // 22: terrace.v1.RemoveMatchingRequest.matching:type_name -> terrace.v1.KeyPattern
+	32,  // 23: terrace.v1.PipelineRequest.calls:type_name -> terrace.v1.Call
+	33,  // 24: terrace.v1.PipelineResponse.replies:type_name -> terrace.v1.Reply
+	3,   // 25: terrace.v1.Call.get:type_name -> terrace.v1.GetRequest
+	7,   // 26: terrace.v1.Call.put:type_name -> terrace.v1.PutRequest
+	10,  // 27: terrace.v1.Call.remove:type_name -> terrace.v1.RemoveRequest
+	16,  // 28: terrace.v1.Call.contains:type_name -> terrace.v1.ContainsRequest
+	18,  // 29: terrace.v1.Call.clear:type_name -> terrace.v1.ClearRequest
+	20,  // 30: terrace.v1.Call.size:type_name -> terrace.v1.SizeRequest
+	22,  // 31: terrace.v1.Call.scan:type_name -> terrace.v1.ScanRequest
+	12,  // 32: terrace.v1.Call.increment:type_name -> terrace.v1.IncrementRequest
+	14,  // 33: terrace.v1.Call.set_expiry:type_name -> terrace.v1.SetExpiryRequest
+	34,  // 34: terrace.v1.Call.load:type_name -> terrace.v1.LoadRequest
+	36,  // 35: terrace.v1.Call.fill:type_name -> terrace.v1.FillRequest
+	4,   // 36: terrace.v1.Reply.get:type_name -> terrace.v1.GetResponse
+	9,   // 37: terrace.v1.Reply.put:type_name -> terrace.v1.PutResponse
+	11,  // 38: terrace.v1.Reply.remove:type_name -> terrace.v1.RemoveResponse
+	17,  // 39: terrace.v1.Reply.contains:type_name -> terrace.v1.ContainsResponse
+	19,  // 40: terrace.v1.Reply.clear:type_name -> terrace.v1.ClearResponse
+	21,  // 41: terrace.v1.Reply.size:type_name -> terrace.v1.SizeResponse
+	23,  // 42: terrace.v1.Reply.scan:type_name -> terrace.v1.ScanResponse
+	13,  // 43: terrace.v1.Reply.increment:type_name -> terrace.v1.IncrementResponse
+	15,  // 44: terrace.v1.Reply.set_expiry:type_name -> terrace.v1.SetExpiryResponse
+	35,  // 45: terrace.v1.Reply.load:type_name -> terrace.v1.LoadResponse
+	4,   // 46: terrace.v1.Reply.fill:type_name -> terrace.v1.GetResponse
+	56,  // 47: terrace.v1.Reply.error:type_name -> terrace.v1.Error
+	4,   // 48: terrace.v1.LoadResponse.done:type_name -> terrace.v1.GetResponse
+	57,  // 49: terrace.v1.LoadResponse.turn:type_name -> terrace.v1.LoadResponse.Turn
+	65,  // 50: terrace.v1.FillRequest.time_to_live:type_name -> google.protobuf.Duration
+	65,  // 51: terrace.v1.FillRequest.time_to_idle:type_name -> google.protobuf.Duration
+	39,  // 52: terrace.v1.PutAllRequest.entries:type_name -> terrace.v1.NewEntry
+	0,   // 53: terrace.v1.PutAllRequest.writer:type_name -> terrace.v1.WriterUse
+	65,  // 54: terrace.v1.NewEntry.time_to_live:type_name -> google.protobuf.Duration
+	65,  // 55: terrace.v1.NewEntry.time_to_idle:type_name -> google.protobuf.Duration
+	0,   // 56: terrace.v1.RemoveAllRequest.writer:type_name -> terrace.v1.WriterUse
+	44,  // 57: terrace.v1.GetAllResponse.results:type_name -> terrace.v1.KeyResult
+	44,  // 58: terrace.v1.PutAllResponse.results:type_name -> terrace.v1.KeyResult
+	44,  // 59: terrace.v1.RemoveAllResponse.results:type_name -> terrace.v1.KeyResult
+	4,   // 60: terrace.v1.KeyResult.get:type_name -> terrace.v1.GetResponse
+	9,   // 61: terrace.v1.KeyResult.put:type_name -> terrace.v1.PutResponse
+	11,  // 62: terrace.v1.KeyResult.remove:type_name -> terrace.v1.RemoveResponse
+	56,  // 63: terrace.v1.KeyResult.error:type_name -> terrace.v1.Error
+	53,  // 64: terrace.v1.SetBulkLoadResponse.status:type_name -> terrace.v1.BulkLoadStatus
+	65,  // 65: terrace.v1.GetBulkLoadRequest.wait:type_name -> google.protobuf.Duration
+	53,  // 66: terrace.v1.GetBulkLoadResponse.status:type_name -> terrace.v1.BulkLoadStatus
+	58,  // 67: terrace.v1.LockRequest.acquire:type_name -> terrace.v1.LockRequest.Acquire
+	59,  // 68: terrace.v1.LockRequest.keep_alive:type_name -> terrace.v1.LockRequest.KeepAlive
+	60,  // 69: terrace.v1.LockRequest.release:type_name -> terrace.v1.LockRequest.Release
+	61,  // 70: terrace.v1.LockResponse.acquired:type_name -> terrace.v1.LockResponse.Held
+	61,  // 71: terrace.v1.LockResponse.renewed:type_name -> terrace.v1.LockResponse.Held
+	62,  // 72: terrace.v1.LockResponse.not_acquired:type_name -> terrace.v1.LockResponse.NotAcquired
+	63,  // 73: terrace.v1.LockResponse.released:type_name -> terrace.v1.LockResponse.Released
+	64,  // 74: terrace.v1.LockResponse.lost:type_name -> terrace.v1.LockResponse.Lost
+	56,  // 75: terrace.v1.LockResponse.error:type_name -> terrace.v1.Error
+	2,   // 76: terrace.v1.Error.code:type_name -> terrace.v1.ErrorCode
+	65,  // 77: terrace.v1.LoadResponse.Turn.timeout:type_name -> google.protobuf.Duration
+	1,   // 78: terrace.v1.LockRequest.Acquire.mode:type_name -> terrace.v1.LockMode
+	65,  // 79: terrace.v1.LockRequest.Acquire.wait:type_name -> google.protobuf.Duration
+	65,  // 80: terrace.v1.LockRequest.Acquire.lease:type_name -> google.protobuf.Duration
+	65,  // 81: terrace.v1.LockResponse.Held.valid_for:type_name -> google.protobuf.Duration
+	3,   // 82: terrace.v1.CacheService.Get:input_type -> terrace.v1.GetRequest
+	7,   // 83: terrace.v1.CacheService.Put:input_type -> terrace.v1.PutRequest
+	10,  // 84: terrace.v1.CacheService.Remove:input_type -> terrace.v1.RemoveRequest
+	12,  // 85: terrace.v1.CacheService.Increment:input_type -> terrace.v1.IncrementRequest
+	14,  // 86: terrace.v1.CacheService.SetExpiry:input_type -> terrace.v1.SetExpiryRequest
+	16,  // 87: terrace.v1.CacheService.Contains:input_type -> terrace.v1.ContainsRequest
+	18,  // 88: terrace.v1.CacheService.Clear:input_type -> terrace.v1.ClearRequest
+	20,  // 89: terrace.v1.CacheService.Size:input_type -> terrace.v1.SizeRequest
+	22,  // 90: terrace.v1.CacheService.Scan:input_type -> terrace.v1.ScanRequest
+	30,  // 91: terrace.v1.CacheService.Pipeline:input_type -> terrace.v1.PipelineRequest
+	37,  // 92: terrace.v1.CacheService.GetAll:input_type -> terrace.v1.GetAllRequest
+	38,  // 93: terrace.v1.CacheService.PutAll:input_type -> terrace.v1.PutAllRequest
+	40,  // 94: terrace.v1.CacheService.RemoveAll:input_type -> terrace.v1.RemoveAllRequest
+	26,  // 95: terrace.v1.CacheService.ListKeys:input_type -> terrace.v1.ListKeysRequest
+	28,  // 96: terrace.v1.CacheService.RemoveMatching:input_type -> terrace.v1.RemoveMatchingRequest
+	45,  // 97: terrace.v1.CacheService.RemoveGroup:input_type -> terrace.v1.RemoveGroupRequest
+	47,  // 98: terrace.v1.CacheService.Flush:input_type -> terrace.v1.FlushRequest
+	49,  // 99: terrace.v1.CacheService.SetBulkLoad:input_type -> terrace.v1.SetBulkLoadRequest
+	51,  // 100: terrace.v1.CacheService.GetBulkLoad:input_type -> terrace.v1.GetBulkLoadRequest
+	54,  // 101: terrace.v1.CacheService.Lock:input_type -> terrace.v1.LockRequest
+	4,   // 102: terrace.v1.CacheService.Get:output_type -> terrace.v1.GetResponse
+	9,   // 103: terrace.v1.CacheService.Put:output_type -> terrace.v1.PutResponse
+	11,  // 104: terrace.v1.CacheService.Remove:output_type -> terrace.v1.RemoveResponse
+	13,  // 105: terrace.v1.CacheService.Increment:output_type -> terrace.v1.IncrementResponse
+	15,  // 106: terrace.v1.CacheService.SetExpiry:output_type -> terrace.v1.SetExpiryResponse
+	17,  // 107: terrace.v1.CacheService.Contains:output_type -> terrace.v1.ContainsResponse
+	19,  // 108: terrace.v1.CacheService.Clear:output_type -> terrace.v1.ClearResponse
+	21,  // 109: terrace.v1.CacheService.Size:output_type -> terrace.v1.SizeResponse
+	23,  // 110: terrace.v1.CacheService.Scan:output_type -> terrace.v1.ScanResponse
+	31,  // 111: terrace.v1.CacheService.Pipeline:output_type -> terrace.v1.PipelineResponse
+	41,  // 112: terrace.v1.CacheService.GetAll:output_type -> terrace.v1.GetAllResponse
+	42,  // 113: terrace.v1.CacheService.PutAll:output_type -> terrace.v1.PutAllResponse
+	43,  // 114: terrace.v1.CacheService.RemoveAll:output_type -> terrace.v1.RemoveAllResponse
+	27,  // 115: terrace.v1.CacheService.ListKeys:output_type -> terrace.v1.ListKeysResponse
+	29,  // 116: terrace.v1.CacheService.RemoveMatching:output_type -> terrace.v1.RemoveMatchingResponse
+	46,  // 117: terrace.v1.CacheService.RemoveGroup:output_type -> terrace.v1.RemoveGroupResponse
+	48,  // 118: terrace.v1.CacheService.Flush:output_type -> terrace.v1.FlushResponse
+	50,  // 119: terrace.v1.CacheService.SetBulkLoad:output_type -> terrace.v1.SetBulkLoadResponse
+	52,  // 120: terrace.v1.CacheService.GetBulkLoad:output_type -> terrace.v1.GetBulkLoadResponse
+	55,  // 121: terrace.v1.CacheService.Lock:output_type -> terrace.v1.LockResponse
+	102, // [102:122] is the sub-list for method output_type
+	82,  // [82:102] is the sub-list for method input_type
+	82,  // [82:82] is the sub-list for extension type_name
+	82,  // [82:82] is the sub-list for extension extendee
+	0,   // [0:82] is the sub-list for field type_name
 }
 
 func init() { file_terrace_v1_cache_proto_init() }
@@ -4858,12 +5366,16 @@ func file_terrace_v1_cache_proto_init() {
 	if File_terrace_v1_cache_proto != nil {
 		return
 	}
-	file_terrace_v1_cache_proto_msgTypes[4].OneofWrappers = []any{
+	file_terrace_v1_cache_proto_msgTypes[5].OneofWrappers = []any{
 		(*Condition_Present)(nil),
 		(*Condition_Version)(nil),
 		(*Condition_Value)(nil),
 	}
-	file_terrace_v1_cache_proto_msgTypes[23].OneofWrappers = []any{
+	file_terrace_v1_cache_proto_msgTypes[22].OneofWrappers = []any{
+		(*KeyPattern_Prefix)(nil),
+		(*KeyPattern_Glob)(nil),
+	}
+	file_terrace_v1_cache_proto_msgTypes[29].OneofWrappers = []any{
 		(*Call_Get)(nil),
 		(*Call_Put)(nil),
 		(*Call_Remove)(nil),
@@ -4876,7 +5388,7 @@ func file_terrace_v1_cache_proto_init() {
 		(*Call_Load)(nil),
 		(*Call_Fill)(nil),
 	}
-	file_terrace_v1_cache_proto_msgTypes[24].OneofWrappers = []any{
+	file_terrace_v1_cache_proto_msgTypes[30].OneofWrappers = []any{
 		(*Reply_Get)(nil),
 		(*Reply_Put)(nil),
 		(*Reply_Remove)(nil),
@@ -4890,23 +5402,23 @@ func file_terrace_v1_cache_proto_init() {
 		(*Reply_Fill)(nil),
 		(*Reply_Error)(nil),
 	}
-	file_terrace_v1_cache_proto_msgTypes[26].OneofWrappers = []any{
+	file_terrace_v1_cache_proto_msgTypes[32].OneofWrappers = []any{
 		(*LoadResponse_Done)(nil),
 		(*LoadResponse_Turn_)(nil),
 	}
-	file_terrace_v1_cache_proto_msgTypes[27].OneofWrappers = []any{}
-	file_terrace_v1_cache_proto_msgTypes[35].OneofWrappers = []any{
+	file_terrace_v1_cache_proto_msgTypes[33].OneofWrappers = []any{}
+	file_terrace_v1_cache_proto_msgTypes[41].OneofWrappers = []any{
 		(*KeyResult_Get)(nil),
 		(*KeyResult_Put)(nil),
 		(*KeyResult_Remove)(nil),
 		(*KeyResult_Error)(nil),
 	}
-	file_terrace_v1_cache_proto_msgTypes[45].OneofWrappers = []any{
+	file_terrace_v1_cache_proto_msgTypes[51].OneofWrappers = []any{
 		(*LockRequest_Acquire_)(nil),
 		(*LockRequest_KeepAlive_)(nil),
 		(*LockRequest_Release_)(nil),
 	}
-	file_terrace_v1_cache_proto_msgTypes[46].OneofWrappers = []any{
+	file_terrace_v1_cache_proto_msgTypes[52].OneofWrappers = []any{
 		(*LockResponse_Acquired)(nil),
 		(*LockResponse_Renewed)(nil),
 		(*LockResponse_NotAcquired_)(nil),
@@ -4920,7 +5432,7 @@ func file_terrace_v1_cache_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_terrace_v1_cache_proto_rawDesc), len(file_terrace_v1_cache_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   56,
+			NumMessages:   62,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

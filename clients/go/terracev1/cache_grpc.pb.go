@@ -19,24 +19,26 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	CacheService_Get_FullMethodName         = "/terrace.v1.CacheService/Get"
-	CacheService_Put_FullMethodName         = "/terrace.v1.CacheService/Put"
-	CacheService_Remove_FullMethodName      = "/terrace.v1.CacheService/Remove"
-	CacheService_Increment_FullMethodName   = "/terrace.v1.CacheService/Increment"
-	CacheService_SetExpiry_FullMethodName   = "/terrace.v1.CacheService/SetExpiry"
-	CacheService_Contains_FullMethodName    = "/terrace.v1.CacheService/Contains"
-	CacheService_Clear_FullMethodName       = "/terrace.v1.CacheService/Clear"
-	CacheService_Size_FullMethodName        = "/terrace.v1.CacheService/Size"
-	CacheService_Scan_FullMethodName        = "/terrace.v1.CacheService/Scan"
-	CacheService_Pipeline_FullMethodName    = "/terrace.v1.CacheService/Pipeline"
-	CacheService_GetAll_FullMethodName      = "/terrace.v1.CacheService/GetAll"
-	CacheService_PutAll_FullMethodName      = "/terrace.v1.CacheService/PutAll"
-	CacheService_RemoveAll_FullMethodName   = "/terrace.v1.CacheService/RemoveAll"
-	CacheService_RemoveGroup_FullMethodName = "/terrace.v1.CacheService/RemoveGroup"
-	CacheService_Flush_FullMethodName       = "/terrace.v1.CacheService/Flush"
-	CacheService_SetBulkLoad_FullMethodName = "/terrace.v1.CacheService/SetBulkLoad"
-	CacheService_GetBulkLoad_FullMethodName = "/terrace.v1.CacheService/GetBulkLoad"
-	CacheService_Lock_FullMethodName        = "/terrace.v1.CacheService/Lock"
+	CacheService_Get_FullMethodName            = "/terrace.v1.CacheService/Get"
+	CacheService_Put_FullMethodName            = "/terrace.v1.CacheService/Put"
+	CacheService_Remove_FullMethodName         = "/terrace.v1.CacheService/Remove"
+	CacheService_Increment_FullMethodName      = "/terrace.v1.CacheService/Increment"
+	CacheService_SetExpiry_FullMethodName      = "/terrace.v1.CacheService/SetExpiry"
+	CacheService_Contains_FullMethodName       = "/terrace.v1.CacheService/Contains"
+	CacheService_Clear_FullMethodName          = "/terrace.v1.CacheService/Clear"
+	CacheService_Size_FullMethodName           = "/terrace.v1.CacheService/Size"
+	CacheService_Scan_FullMethodName           = "/terrace.v1.CacheService/Scan"
+	CacheService_Pipeline_FullMethodName       = "/terrace.v1.CacheService/Pipeline"
+	CacheService_GetAll_FullMethodName         = "/terrace.v1.CacheService/GetAll"
+	CacheService_PutAll_FullMethodName         = "/terrace.v1.CacheService/PutAll"
+	CacheService_RemoveAll_FullMethodName      = "/terrace.v1.CacheService/RemoveAll"
+	CacheService_ListKeys_FullMethodName       = "/terrace.v1.CacheService/ListKeys"
+	CacheService_RemoveMatching_FullMethodName = "/terrace.v1.CacheService/RemoveMatching"
+	CacheService_RemoveGroup_FullMethodName    = "/terrace.v1.CacheService/RemoveGroup"
+	CacheService_Flush_FullMethodName          = "/terrace.v1.CacheService/Flush"
+	CacheService_SetBulkLoad_FullMethodName    = "/terrace.v1.CacheService/SetBulkLoad"
+	CacheService_GetBulkLoad_FullMethodName    = "/terrace.v1.CacheService/GetBulkLoad"
+	CacheService_Lock_FullMethodName           = "/terrace.v1.CacheService/Lock"
 )
 
 // CacheServiceClient is the client API for CacheService service.
@@ -86,6 +88,10 @@ type CacheServiceClient interface {
 	PutAll(ctx context.Context, in *PutAllRequest, opts ...grpc.CallOption) (*PutAllResponse, error)
 	// Removes many keys, as GetAll reads them.
 	RemoveAll(ctx context.Context, in *RemoveAllRequest, opts ...grpc.CallOption) (*RemoveAllResponse, error)
+	// Lists one page of the keys that match, as Scan does. The stripes do the matching.
+	ListKeys(ctx context.Context, in *ListKeysRequest, opts ...grpc.CallOption) (*ListKeysResponse, error)
+	// Removes the entries of one such page, one by one. Calls no writer. It can be repeated.
+	RemoveMatching(ctx context.Context, in *RemoveMatchingRequest, opts ...grpc.CallOption) (*RemoveMatchingResponse, error)
 	// Removes the entries of a group, on all stripes and one by one. Calls no writer.
 	RemoveGroup(ctx context.Context, in *RemoveGroupRequest, opts ...grpc.CallOption) (*RemoveGroupResponse, error)
 	// Returns once every asynchronous write that this sidecar has queued so far is done or has failed.
@@ -240,6 +246,26 @@ func (c *cacheServiceClient) RemoveAll(ctx context.Context, in *RemoveAllRequest
 	return out, nil
 }
 
+func (c *cacheServiceClient) ListKeys(ctx context.Context, in *ListKeysRequest, opts ...grpc.CallOption) (*ListKeysResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListKeysResponse)
+	err := c.cc.Invoke(ctx, CacheService_ListKeys_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *cacheServiceClient) RemoveMatching(ctx context.Context, in *RemoveMatchingRequest, opts ...grpc.CallOption) (*RemoveMatchingResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RemoveMatchingResponse)
+	err := c.cc.Invoke(ctx, CacheService_RemoveMatching_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *cacheServiceClient) RemoveGroup(ctx context.Context, in *RemoveGroupRequest, opts ...grpc.CallOption) (*RemoveGroupResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(RemoveGroupResponse)
@@ -340,6 +366,10 @@ type CacheServiceServer interface {
 	PutAll(context.Context, *PutAllRequest) (*PutAllResponse, error)
 	// Removes many keys, as GetAll reads them.
 	RemoveAll(context.Context, *RemoveAllRequest) (*RemoveAllResponse, error)
+	// Lists one page of the keys that match, as Scan does. The stripes do the matching.
+	ListKeys(context.Context, *ListKeysRequest) (*ListKeysResponse, error)
+	// Removes the entries of one such page, one by one. Calls no writer. It can be repeated.
+	RemoveMatching(context.Context, *RemoveMatchingRequest) (*RemoveMatchingResponse, error)
 	// Removes the entries of a group, on all stripes and one by one. Calls no writer.
 	RemoveGroup(context.Context, *RemoveGroupRequest) (*RemoveGroupResponse, error)
 	// Returns once every asynchronous write that this sidecar has queued so far is done or has failed.
@@ -399,6 +429,12 @@ func (UnimplementedCacheServiceServer) PutAll(context.Context, *PutAllRequest) (
 }
 func (UnimplementedCacheServiceServer) RemoveAll(context.Context, *RemoveAllRequest) (*RemoveAllResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RemoveAll not implemented")
+}
+func (UnimplementedCacheServiceServer) ListKeys(context.Context, *ListKeysRequest) (*ListKeysResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListKeys not implemented")
+}
+func (UnimplementedCacheServiceServer) RemoveMatching(context.Context, *RemoveMatchingRequest) (*RemoveMatchingResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RemoveMatching not implemented")
 }
 func (UnimplementedCacheServiceServer) RemoveGroup(context.Context, *RemoveGroupRequest) (*RemoveGroupResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RemoveGroup not implemented")
@@ -659,6 +695,42 @@ func _CacheService_RemoveAll_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _CacheService_ListKeys_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListKeysRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CacheServiceServer).ListKeys(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: CacheService_ListKeys_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CacheServiceServer).ListKeys(ctx, req.(*ListKeysRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _CacheService_RemoveMatching_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RemoveMatchingRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CacheServiceServer).RemoveMatching(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: CacheService_RemoveMatching_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CacheServiceServer).RemoveMatching(ctx, req.(*RemoveMatchingRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _CacheService_RemoveGroup_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(RemoveGroupRequest)
 	if err := dec(in); err != nil {
@@ -792,6 +864,14 @@ var CacheService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RemoveAll",
 			Handler:    _CacheService_RemoveAll_Handler,
+		},
+		{
+			MethodName: "ListKeys",
+			Handler:    _CacheService_ListKeys_Handler,
+		},
+		{
+			MethodName: "RemoveMatching",
+			Handler:    _CacheService_RemoveMatching_Handler,
 		},
 		{
 			MethodName: "RemoveGroup",

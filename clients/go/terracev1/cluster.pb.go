@@ -934,7 +934,9 @@ type StatusResponse struct {
 	Caches  []string        `protobuf:"bytes,2,rep,name=caches,proto3" json:"caches,omitempty"`
 	Stripes []*StripeStatus `protobuf:"bytes,3,rep,name=stripes,proto3" json:"stripes,omitempty"`
 	// Set while the number of stripes is being changed.
-	Resharding    *Resharding `protobuf:"bytes,4,opt,name=resharding,proto3" json:"resharding,omitempty"`
+	Resharding *Resharding `protobuf:"bytes,4,opt,name=resharding,proto3" json:"resharding,omitempty"`
+	// The recent ones, oldest first.
+	Losses        []*DataLoss `protobuf:"bytes,5,rep,name=losses,proto3" json:"losses,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -997,6 +999,84 @@ func (x *StatusResponse) GetResharding() *Resharding {
 	return nil
 }
 
+func (x *StatusResponse) GetLosses() []*DataLoss {
+	if x != nil {
+		return x.Losses
+	}
+	return nil
+}
+
+// Every member of a stripe has died. It has started empty, or from a disk.
+type DataLoss struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Stripe uint32                 `protobuf:"varint,1,opt,name=stripe,proto3" json:"stripe,omitempty"`
+	// The first one afterwards.
+	Epoch uint64                 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Time  *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=time,proto3" json:"time,omitempty"`
+	// The Synced caches, if it has come back from a disk. They have lost nothing.
+	SparedCaches  []string `protobuf:"bytes,4,rep,name=spared_caches,json=sparedCaches,proto3" json:"spared_caches,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DataLoss) Reset() {
+	*x = DataLoss{}
+	mi := &file_terrace_v1_cluster_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DataLoss) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DataLoss) ProtoMessage() {}
+
+func (x *DataLoss) ProtoReflect() protoreflect.Message {
+	mi := &file_terrace_v1_cluster_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DataLoss.ProtoReflect.Descriptor instead.
+func (*DataLoss) Descriptor() ([]byte, []int) {
+	return file_terrace_v1_cluster_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *DataLoss) GetStripe() uint32 {
+	if x != nil {
+		return x.Stripe
+	}
+	return 0
+}
+
+func (x *DataLoss) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *DataLoss) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *DataLoss) GetSparedCaches() []string {
+	if x != nil {
+		return x.SparedCaches
+	}
+	return nil
+}
+
 type Resharding struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many there are to be.
@@ -1009,7 +1089,7 @@ type Resharding struct {
 
 func (x *Resharding) Reset() {
 	*x = Resharding{}
-	mi := &file_terrace_v1_cluster_proto_msgTypes[14]
+	mi := &file_terrace_v1_cluster_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1101,7 @@ func (x *Resharding) String() string {
 func (*Resharding) ProtoMessage() {}
 
 func (x *Resharding) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cluster_proto_msgTypes[14]
+	mi := &file_terrace_v1_cluster_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1114,7 @@ func (x *Resharding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Resharding.ProtoReflect.Descriptor instead.
 func (*Resharding) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cluster_proto_rawDescGZIP(), []int{14}
+	return file_terrace_v1_cluster_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Resharding) GetStripes() uint32 {
@@ -1076,7 +1156,7 @@ type StripeStatus struct {
 
 func (x *StripeStatus) Reset() {
 	*x = StripeStatus{}
-	mi := &file_terrace_v1_cluster_proto_msgTypes[15]
+	mi := &file_terrace_v1_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1088,7 +1168,7 @@ func (x *StripeStatus) String() string {
 func (*StripeStatus) ProtoMessage() {}
 
 func (x *StripeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cluster_proto_msgTypes[15]
+	mi := &file_terrace_v1_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1101,7 +1181,7 @@ func (x *StripeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StripeStatus.ProtoReflect.Descriptor instead.
 func (*StripeStatus) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cluster_proto_rawDescGZIP(), []int{15}
+	return file_terrace_v1_cluster_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *StripeStatus) GetIndex() uint32 {
@@ -1162,7 +1242,7 @@ type MemberStatus struct {
 
 func (x *MemberStatus) Reset() {
 	*x = MemberStatus{}
-	mi := &file_terrace_v1_cluster_proto_msgTypes[16]
+	mi := &file_terrace_v1_cluster_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1174,7 +1254,7 @@ func (x *MemberStatus) String() string {
 func (*MemberStatus) ProtoMessage() {}
 
 func (x *MemberStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_terrace_v1_cluster_proto_msgTypes[16]
+	mi := &file_terrace_v1_cluster_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1187,7 +1267,7 @@ func (x *MemberStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberStatus.ProtoReflect.Descriptor instead.
 func (*MemberStatus) Descriptor() ([]byte, []int) {
-	return file_terrace_v1_cluster_proto_rawDescGZIP(), []int{16}
+	return file_terrace_v1_cluster_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *MemberStatus) GetName() string {
@@ -1230,7 +1310,7 @@ var File_terrace_v1_cluster_proto protoreflect.FileDescriptor
 const file_terrace_v1_cluster_proto_rawDesc = "" +
 	"\n" +
 	"\x18terrace/v1/cluster.proto\x12\n" +
-	"terrace.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16terrace/v1/usage.proto\",\n" +
+	"terrace.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bterrace/v1/inspection.proto\x1a\x16terrace/v1/usage.proto\",\n" +
 	"\x14DescribeCacheRequest\x12\x14\n" +
 	"\x05cache\x18\x01 \x01(\tR\x05cache\"\xa5\x03\n" +
 	"\x15DescribeCacheResponse\x12?\n" +
@@ -1274,14 +1354,20 @@ const file_terrace_v1_cluster_proto_rawDesc = "" +
 	"\bin_doubt\x18\x06 \x01(\bR\ainDoubt\x12\x16\n" +
 	"\x06reason\x18\a \x01(\tR\x06reason\x12.\n" +
 	"\x04time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\x0f\n" +
-	"\rStatusRequest\"\xae\x01\n" +
+	"\rStatusRequest\"\xdc\x01\n" +
 	"\x0eStatusResponse\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x16\n" +
 	"\x06caches\x18\x02 \x03(\tR\x06caches\x122\n" +
 	"\astripes\x18\x03 \x03(\v2\x18.terrace.v1.StripeStatusR\astripes\x126\n" +
 	"\n" +
 	"resharding\x18\x04 \x01(\v2\x16.terrace.v1.ReshardingR\n" +
-	"resharding\"f\n" +
+	"resharding\x12,\n" +
+	"\x06losses\x18\x05 \x03(\v2\x14.terrace.v1.DataLossR\x06losses\"\x8d\x01\n" +
+	"\bDataLoss\x12\x16\n" +
+	"\x06stripe\x18\x01 \x01(\rR\x06stripe\x12\x14\n" +
+	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12.\n" +
+	"\x04time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12#\n" +
+	"\rspared_caches\x18\x04 \x03(\tR\fsparedCaches\"f\n" +
 	"\n" +
 	"Resharding\x12\x18\n" +
 	"\astripes\x18\x01 \x01(\rR\astripes\x12\x1f\n" +
@@ -1321,7 +1407,7 @@ const file_terrace_v1_cluster_proto_rawDesc = "" +
 	"\x04Role\x12\x14\n" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_ACTIVE\x10\x01\x12\x0f\n" +
-	"\vROLE_MIRROR\x10\x022\xf8\x03\n" +
+	"\vROLE_MIRROR\x10\x022\x80\x05\n" +
 	"\x0eClusterService\x12?\n" +
 	"\x06Status\x12\x19.terrace.v1.StatusRequest\x1a\x1a.terrace.v1.StatusResponse\x12T\n" +
 	"\rDescribeCache\x12 .terrace.v1.DescribeCacheRequest\x1a!.terrace.v1.DescribeCacheResponse\x12K\n" +
@@ -1329,7 +1415,9 @@ const file_terrace_v1_cluster_proto_rawDesc = "" +
 	"ListCaches\x12\x1d.terrace.v1.ListCachesRequest\x1a\x1e.terrace.v1.ListCachesResponse\x12N\n" +
 	"\vCreateCache\x12\x1e.terrace.v1.CreateCacheRequest\x1a\x1f.terrace.v1.CreateCacheResponse\x12Q\n" +
 	"\fDestroyCache\x12\x1f.terrace.v1.DestroyCacheRequest\x1a .terrace.v1.DestroyCacheResponse\x12_\n" +
-	"\x10ListFailedWrites\x12#.terrace.v1.ListFailedWritesRequest\x1a$.terrace.v1.ListFailedWritesResponse0\x01B1\n" +
+	"\x10ListFailedWrites\x12#.terrace.v1.ListFailedWritesRequest\x1a$.terrace.v1.ListFailedWritesResponse0\x01\x12B\n" +
+	"\aInspect\x12\x1a.terrace.v1.InspectRequest\x1a\x1b.terrace.v1.InspectResponse\x12B\n" +
+	"\aHotKeys\x12\x1a.terrace.v1.HotKeysRequest\x1a\x1b.terrace.v1.HotKeysResponseB1\n" +
 	"\x0edev.terrace.v1P\x01Z\x1dterrace.dev/terrace/terracev1b\x06proto3"
 
 var (
@@ -1345,7 +1433,7 @@ func file_terrace_v1_cluster_proto_rawDescGZIP() []byte {
 }
 
 var file_terrace_v1_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_terrace_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_terrace_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_terrace_v1_cluster_proto_goTypes = []any{
 	(CacheMode)(0),                   // 0: terrace.v1.CacheMode
 	(ReplicaState)(0),                // 1: terrace.v1.ReplicaState
@@ -1365,44 +1453,55 @@ var file_terrace_v1_cluster_proto_goTypes = []any{
 	(*FailedWrite)(nil),              // 15: terrace.v1.FailedWrite
 	(*StatusRequest)(nil),            // 16: terrace.v1.StatusRequest
 	(*StatusResponse)(nil),           // 17: terrace.v1.StatusResponse
-	(*Resharding)(nil),               // 18: terrace.v1.Resharding
-	(*StripeStatus)(nil),             // 19: terrace.v1.StripeStatus
-	(*MemberStatus)(nil),             // 20: terrace.v1.MemberStatus
-	(*durationpb.Duration)(nil),      // 21: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil),    // 22: google.protobuf.Timestamp
-	(*Usage)(nil),                    // 23: terrace.v1.Usage
+	(*DataLoss)(nil),                 // 18: terrace.v1.DataLoss
+	(*Resharding)(nil),               // 19: terrace.v1.Resharding
+	(*StripeStatus)(nil),             // 20: terrace.v1.StripeStatus
+	(*MemberStatus)(nil),             // 21: terrace.v1.MemberStatus
+	(*durationpb.Duration)(nil),      // 22: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil),    // 23: google.protobuf.Timestamp
+	(*Usage)(nil),                    // 24: terrace.v1.Usage
+	(*InspectRequest)(nil),           // 25: terrace.v1.InspectRequest
+	(*HotKeysRequest)(nil),           // 26: terrace.v1.HotKeysRequest
+	(*InspectResponse)(nil),          // 27: terrace.v1.InspectResponse
+	(*HotKeysResponse)(nil),          // 28: terrace.v1.HotKeysResponse
 }
 var file_terrace_v1_cluster_proto_depIdxs = []int32{
 	2,  // 0: terrace.v1.DescribeCacheResponse.transactions:type_name -> terrace.v1.TransactionMode
 	0,  // 1: terrace.v1.DescribeCacheResponse.mode:type_name -> terrace.v1.CacheMode
 	1,  // 2: terrace.v1.DescribeCacheResponse.replica:type_name -> terrace.v1.ReplicaState
-	21, // 3: terrace.v1.DescribeCacheResponse.time_to_live:type_name -> google.protobuf.Duration
-	21, // 4: terrace.v1.DescribeCacheResponse.time_to_idle:type_name -> google.protobuf.Duration
+	22, // 3: terrace.v1.DescribeCacheResponse.time_to_live:type_name -> google.protobuf.Duration
+	22, // 4: terrace.v1.DescribeCacheResponse.time_to_idle:type_name -> google.protobuf.Duration
 	8,  // 5: terrace.v1.ListCachesResponse.caches:type_name -> terrace.v1.ListedCache
 	15, // 6: terrace.v1.ListFailedWritesResponse.write:type_name -> terrace.v1.FailedWrite
-	22, // 7: terrace.v1.FailedWrite.time:type_name -> google.protobuf.Timestamp
-	19, // 8: terrace.v1.StatusResponse.stripes:type_name -> terrace.v1.StripeStatus
-	18, // 9: terrace.v1.StatusResponse.resharding:type_name -> terrace.v1.Resharding
-	20, // 10: terrace.v1.StripeStatus.members:type_name -> terrace.v1.MemberStatus
-	3,  // 11: terrace.v1.MemberStatus.role:type_name -> terrace.v1.Role
-	23, // 12: terrace.v1.MemberStatus.usage:type_name -> terrace.v1.Usage
-	16, // 13: terrace.v1.ClusterService.Status:input_type -> terrace.v1.StatusRequest
-	4,  // 14: terrace.v1.ClusterService.DescribeCache:input_type -> terrace.v1.DescribeCacheRequest
-	6,  // 15: terrace.v1.ClusterService.ListCaches:input_type -> terrace.v1.ListCachesRequest
-	9,  // 16: terrace.v1.ClusterService.CreateCache:input_type -> terrace.v1.CreateCacheRequest
-	11, // 17: terrace.v1.ClusterService.DestroyCache:input_type -> terrace.v1.DestroyCacheRequest
-	13, // 18: terrace.v1.ClusterService.ListFailedWrites:input_type -> terrace.v1.ListFailedWritesRequest
-	17, // 19: terrace.v1.ClusterService.Status:output_type -> terrace.v1.StatusResponse
-	5,  // 20: terrace.v1.ClusterService.DescribeCache:output_type -> terrace.v1.DescribeCacheResponse
-	7,  // 21: terrace.v1.ClusterService.ListCaches:output_type -> terrace.v1.ListCachesResponse
-	10, // 22: terrace.v1.ClusterService.CreateCache:output_type -> terrace.v1.CreateCacheResponse
-	12, // 23: terrace.v1.ClusterService.DestroyCache:output_type -> terrace.v1.DestroyCacheResponse
-	14, // 24: terrace.v1.ClusterService.ListFailedWrites:output_type -> terrace.v1.ListFailedWritesResponse
-	19, // [19:25] is the sub-list for method output_type
-	13, // [13:19] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	23, // 7: terrace.v1.FailedWrite.time:type_name -> google.protobuf.Timestamp
+	20, // 8: terrace.v1.StatusResponse.stripes:type_name -> terrace.v1.StripeStatus
+	19, // 9: terrace.v1.StatusResponse.resharding:type_name -> terrace.v1.Resharding
+	18, // 10: terrace.v1.StatusResponse.losses:type_name -> terrace.v1.DataLoss
+	23, // 11: terrace.v1.DataLoss.time:type_name -> google.protobuf.Timestamp
+	21, // 12: terrace.v1.StripeStatus.members:type_name -> terrace.v1.MemberStatus
+	3,  // 13: terrace.v1.MemberStatus.role:type_name -> terrace.v1.Role
+	24, // 14: terrace.v1.MemberStatus.usage:type_name -> terrace.v1.Usage
+	16, // 15: terrace.v1.ClusterService.Status:input_type -> terrace.v1.StatusRequest
+	4,  // 16: terrace.v1.ClusterService.DescribeCache:input_type -> terrace.v1.DescribeCacheRequest
+	6,  // 17: terrace.v1.ClusterService.ListCaches:input_type -> terrace.v1.ListCachesRequest
+	9,  // 18: terrace.v1.ClusterService.CreateCache:input_type -> terrace.v1.CreateCacheRequest
+	11, // 19: terrace.v1.ClusterService.DestroyCache:input_type -> terrace.v1.DestroyCacheRequest
+	13, // 20: terrace.v1.ClusterService.ListFailedWrites:input_type -> terrace.v1.ListFailedWritesRequest
+	25, // 21: terrace.v1.ClusterService.Inspect:input_type -> terrace.v1.InspectRequest
+	26, // 22: terrace.v1.ClusterService.HotKeys:input_type -> terrace.v1.HotKeysRequest
+	17, // 23: terrace.v1.ClusterService.Status:output_type -> terrace.v1.StatusResponse
+	5,  // 24: terrace.v1.ClusterService.DescribeCache:output_type -> terrace.v1.DescribeCacheResponse
+	7,  // 25: terrace.v1.ClusterService.ListCaches:output_type -> terrace.v1.ListCachesResponse
+	10, // 26: terrace.v1.ClusterService.CreateCache:output_type -> terrace.v1.CreateCacheResponse
+	12, // 27: terrace.v1.ClusterService.DestroyCache:output_type -> terrace.v1.DestroyCacheResponse
+	14, // 28: terrace.v1.ClusterService.ListFailedWrites:output_type -> terrace.v1.ListFailedWritesResponse
+	27, // 29: terrace.v1.ClusterService.Inspect:output_type -> terrace.v1.InspectResponse
+	28, // 30: terrace.v1.ClusterService.HotKeys:output_type -> terrace.v1.HotKeysResponse
+	23, // [23:31] is the sub-list for method output_type
+	15, // [15:23] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_terrace_v1_cluster_proto_init() }
@@ -1410,6 +1509,7 @@ func file_terrace_v1_cluster_proto_init() {
 	if File_terrace_v1_cluster_proto != nil {
 		return
 	}
+	file_terrace_v1_inspection_proto_init()
 	file_terrace_v1_usage_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1417,7 +1517,7 @@ func file_terrace_v1_cluster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_terrace_v1_cluster_proto_rawDesc), len(file_terrace_v1_cluster_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -25,6 +25,8 @@ const (
 	ClusterService_CreateCache_FullMethodName      = "/terrace.v1.ClusterService/CreateCache"
 	ClusterService_DestroyCache_FullMethodName     = "/terrace.v1.ClusterService/DestroyCache"
 	ClusterService_ListFailedWrites_FullMethodName = "/terrace.v1.ClusterService/ListFailedWrites"
+	ClusterService_Inspect_FullMethodName          = "/terrace.v1.ClusterService/Inspect"
+	ClusterService_HotKeys_FullMethodName          = "/terrace.v1.ClusterService/HotKeys"
 )
 
 // ClusterServiceClient is the client API for ClusterService service.
@@ -47,6 +49,11 @@ type ClusterServiceClient interface {
 	// Lists this sidecar's asynchronous writes that have failed, and then the write-behind writes that
 	// each stripe has given up, oldest first. Ends with an error if a stripe does not answer.
 	ListFailedWrites(ctx context.Context, in *ListFailedWritesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListFailedWritesResponse], error)
+	// Describes a key's entry and lock, or tells why it has no entry. It counts as no use of the entry,
+	// waits for no lock, and takes no transaction.
+	Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error)
+	// Lists the keys that stand out, over all sidecars and stripes. The counts come from samples.
+	HotKeys(ctx context.Context, in *HotKeysRequest, opts ...grpc.CallOption) (*HotKeysResponse, error)
 }
 
 type clusterServiceClient struct {
@@ -126,6 +133,26 @@ func (c *clusterServiceClient) ListFailedWrites(ctx context.Context, in *ListFai
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ClusterService_ListFailedWritesClient = grpc.ServerStreamingClient[ListFailedWritesResponse]
 
+func (c *clusterServiceClient) Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(InspectResponse)
+	err := c.cc.Invoke(ctx, ClusterService_Inspect_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *clusterServiceClient) HotKeys(ctx context.Context, in *HotKeysRequest, opts ...grpc.CallOption) (*HotKeysResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(HotKeysResponse)
+	err := c.cc.Invoke(ctx, ClusterService_HotKeys_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ClusterServiceServer is the server API for ClusterService service.
 // All implementations must embed UnimplementedClusterServiceServer
 // for forward compatibility.
@@ -146,6 +173,11 @@ type ClusterServiceServer interface {
 	// Lists this sidecar's asynchronous writes that have failed, and then the write-behind writes that
 	// each stripe has given up, oldest first. Ends with an error if a stripe does not answer.
 	ListFailedWrites(*ListFailedWritesRequest, grpc.ServerStreamingServer[ListFailedWritesResponse]) error
+	// Describes a key's entry and lock, or tells why it has no entry. It counts as no use of the entry,
+	// waits for no lock, and takes no transaction.
+	Inspect(context.Context, *InspectRequest) (*InspectResponse, error)
+	// Lists the keys that stand out, over all sidecars and stripes. The counts come from samples.
+	HotKeys(context.Context, *HotKeysRequest) (*HotKeysResponse, error)
 	mustEmbedUnimplementedClusterServiceServer()
 }
 
@@ -173,6 +205,12 @@ func (UnimplementedClusterServiceServer) DestroyCache(context.Context, *DestroyC
 }
 func (UnimplementedClusterServiceServer) ListFailedWrites(*ListFailedWritesRequest, grpc.ServerStreamingServer[ListFailedWritesResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListFailedWrites not implemented")
+}
+func (UnimplementedClusterServiceServer) Inspect(context.Context, *InspectRequest) (*InspectResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Inspect not implemented")
+}
+func (UnimplementedClusterServiceServer) HotKeys(context.Context, *HotKeysRequest) (*HotKeysResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method HotKeys not implemented")
 }
 func (UnimplementedClusterServiceServer) mustEmbedUnimplementedClusterServiceServer() {}
 func (UnimplementedClusterServiceServer) testEmbeddedByValue()                        {}
@@ -296,6 +334,42 @@ func _ClusterService_ListFailedWrites_Handler(srv interface{}, stream grpc.Serve
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ClusterService_ListFailedWritesServer = grpc.ServerStreamingServer[ListFailedWritesResponse]
 
+func _ClusterService_Inspect_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(InspectRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ClusterServiceServer).Inspect(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ClusterService_Inspect_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ClusterServiceServer).Inspect(ctx, req.(*InspectRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ClusterService_HotKeys_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(HotKeysRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ClusterServiceServer).HotKeys(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ClusterService_HotKeys_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ClusterServiceServer).HotKeys(ctx, req.(*HotKeysRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ClusterService_ServiceDesc is the grpc.ServiceDesc for ClusterService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -322,6 +396,14 @@ var ClusterService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "DestroyCache",
 			Handler:    _ClusterService_DestroyCache_Handler,
+		},
+		{
+			MethodName: "Inspect",
+			Handler:    _ClusterService_Inspect_Handler,
+		},
+		{
+			MethodName: "HotKeys",
+			Handler:    _ClusterService_HotKeys_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

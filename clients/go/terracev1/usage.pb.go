@@ -33,8 +33,10 @@ type Usage struct {
 	// The age of the oldest write that the mirrors do not hold yet.
 	ReplicationLagMicros uint64        `protobuf:"varint,6,opt,name=replication_lag_micros,json=replicationLagMicros,proto3" json:"replication_lag_micros,omitempty"`
 	Caches               []*CacheUsage `protobuf:"bytes,7,rep,name=caches,proto3" json:"caches,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// Why this member, which takes itself for the active, answers no call. Empty otherwise.
+	Stopped       string `protobuf:"bytes,8,opt,name=stopped,proto3" json:"stopped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Usage) Reset() {
@@ -116,17 +118,35 @@ func (x *Usage) GetCaches() []*CacheUsage {
 	return nil
 }
 
-// Reads that a sidecar answers from its near cache are not counted.
+func (x *Usage) GetStopped() string {
+	if x != nil {
+		return x.Stopped
+	}
+	return ""
+}
+
 type CacheUsage struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Entries       uint64                 `protobuf:"varint,2,opt,name=entries,proto3" json:"entries,omitempty"`
-	Bytes         uint64                 `protobuf:"varint,3,opt,name=bytes,proto3" json:"bytes,omitempty"`
-	Hits          uint64                 `protobuf:"varint,4,opt,name=hits,proto3" json:"hits,omitempty"`
-	Misses        uint64                 `protobuf:"varint,5,opt,name=misses,proto3" json:"misses,omitempty"`
-	Writes        uint64                 `protobuf:"varint,6,opt,name=writes,proto3" json:"writes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Entries uint64                 `protobuf:"varint,2,opt,name=entries,proto3" json:"entries,omitempty"`
+	Bytes   uint64                 `protobuf:"varint,3,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// These two count the gets that this member has answered.
+	Hits   uint64 `protobuf:"varint,4,opt,name=hits,proto3" json:"hits,omitempty"`
+	Misses uint64 `protobuf:"varint,5,opt,name=misses,proto3" json:"misses,omitempty"`
+	Writes uint64 `protobuf:"varint,6,opt,name=writes,proto3" json:"writes,omitempty"`
+	// These two count all gets of its keys, as the apps saw them. Sidecars report theirs every second.
+	AppHits   uint64 `protobuf:"varint,7,opt,name=app_hits,json=appHits,proto3" json:"app_hits,omitempty"`
+	AppMisses uint64 `protobuf:"varint,8,opt,name=app_misses,json=appMisses,proto3" json:"app_misses,omitempty"`
+	// The part of those that sidecars have answered themselves.
+	NearGets    uint64 `protobuf:"varint,9,opt,name=near_gets,json=nearGets,proto3" json:"near_gets,omitempty"`
+	Evictions   uint64 `protobuf:"varint,10,opt,name=evictions,proto3" json:"evictions,omitempty"`
+	Expirations uint64 `protobuf:"varint,11,opt,name=expirations,proto3" json:"expirations,omitempty"`
+	// The apps' calls by how long they took: up to 25, 100, 250 and 500 microseconds; 1, 2.5, 5, 10,
+	// 25, 50, 100, 250 and 500 milliseconds; 1, 2.5, 5 and 10 seconds; and longer. Empty without any.
+	LatencyCounts    []uint64 `protobuf:"varint,12,rep,packed,name=latency_counts,json=latencyCounts,proto3" json:"latency_counts,omitempty"`
+	LatencySumMicros uint64   `protobuf:"varint,13,opt,name=latency_sum_micros,json=latencySumMicros,proto3" json:"latency_sum_micros,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *CacheUsage) Reset() {
@@ -201,12 +221,61 @@ func (x *CacheUsage) GetWrites() uint64 {
 	return 0
 }
 
+func (x *CacheUsage) GetAppHits() uint64 {
+	if x != nil {
+		return x.AppHits
+	}
+	return 0
+}
+
+func (x *CacheUsage) GetAppMisses() uint64 {
+	if x != nil {
+		return x.AppMisses
+	}
+	return 0
+}
+
+func (x *CacheUsage) GetNearGets() uint64 {
+	if x != nil {
+		return x.NearGets
+	}
+	return 0
+}
+
+func (x *CacheUsage) GetEvictions() uint64 {
+	if x != nil {
+		return x.Evictions
+	}
+	return 0
+}
+
+func (x *CacheUsage) GetExpirations() uint64 {
+	if x != nil {
+		return x.Expirations
+	}
+	return 0
+}
+
+func (x *CacheUsage) GetLatencyCounts() []uint64 {
+	if x != nil {
+		return x.LatencyCounts
+	}
+	return nil
+}
+
+func (x *CacheUsage) GetLatencySumMicros() uint64 {
+	if x != nil {
+		return x.LatencySumMicros
+	}
+	return 0
+}
+
 var File_terrace_v1_usage_proto protoreflect.FileDescriptor
 
 const file_terrace_v1_usage_proto_rawDesc = "" +
 	"\n" +
 	"\x16terrace/v1/usage.proto\x12\n" +
-	"terrace.v1\"\x88\x02\n" +
+	"terrace.v1\"\xa2\x02\n" +
 	"\x05Usage\x12\x1d\n" +
 	"\n" +
 	"used_bytes\x18\x01 \x01(\x04R\tusedBytes\x12!\n" +
@@ -216,7 +285,8 @@ const file_terrace_v1_usage_proto_rawDesc = "" +
 	"locks_held\x18\x04 \x01(\x04R\tlocksHeld\x12\x1c\n" +
 	"\tevictions\x18\x05 \x01(\x04R\tevictions\x124\n" +
 	"\x16replication_lag_micros\x18\x06 \x01(\x04R\x14replicationLagMicros\x12.\n" +
-	"\x06caches\x18\a \x03(\v2\x16.terrace.v1.CacheUsageR\x06caches\"\x94\x01\n" +
+	"\x06caches\x18\a \x03(\v2\x16.terrace.v1.CacheUsageR\x06caches\x12\x18\n" +
+	"\astopped\x18\b \x01(\tR\astopped\"\x80\x03\n" +
 	"\n" +
 	"CacheUsage\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
@@ -224,7 +294,16 @@ const file_terrace_v1_usage_proto_rawDesc = "" +
 	"\x05bytes\x18\x03 \x01(\x04R\x05bytes\x12\x12\n" +
 	"\x04hits\x18\x04 \x01(\x04R\x04hits\x12\x16\n" +
 	"\x06misses\x18\x05 \x01(\x04R\x06misses\x12\x16\n" +
-	"\x06writes\x18\x06 \x01(\x04R\x06writesB1\n" +
+	"\x06writes\x18\x06 \x01(\x04R\x06writes\x12\x19\n" +
+	"\bapp_hits\x18\a \x01(\x04R\aappHits\x12\x1d\n" +
+	"\n" +
+	"app_misses\x18\b \x01(\x04R\tappMisses\x12\x1b\n" +
+	"\tnear_gets\x18\t \x01(\x04R\bnearGets\x12\x1c\n" +
+	"\tevictions\x18\n" +
+	" \x01(\x04R\tevictions\x12 \n" +
+	"\vexpirations\x18\v \x01(\x04R\vexpirations\x12%\n" +
+	"\x0elatency_counts\x18\f \x03(\x04R\rlatencyCounts\x12,\n" +
+	"\x12latency_sum_micros\x18\r \x01(\x04R\x10latencySumMicrosB1\n" +
 	"\x0edev.terrace.v1P\x01Z\x1dterrace.dev/terrace/terracev1b\x06proto3"
 
 var (

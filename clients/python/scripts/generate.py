@@ -10,7 +10,7 @@ from pathlib import Path
 PROJECT = Path(__file__).resolve().parent.parent
 SOURCE = PROJECT / "src"
 PROTO = PROJECT.parent.parent / "proto"
-PROTO_FILES = ["backing", "cache", "cluster", "event", "transactions", "usage", "watch"]
+PROTO_FILES = ["backing", "cache", "cluster", "event", "inspection", "transactions", "usage", "watch"]
 # Each form has its own: all that differs between the two is in there.
 NOT_GENERATED = {"bridge.py", "__init__.py"}
 TO_BLOCKING = [

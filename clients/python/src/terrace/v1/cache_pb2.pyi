@@ -69,7 +69,7 @@ ERROR_CODE_WRITER_FAILED: ErrorCode
 ERROR_CODE_NOT_ALLOWED: ErrorCode
 
 class GetRequest(_message.Message):
-    __slots__ = ("cache", "key", "quiet", "unlocked", "fencing_token", "transaction", "for_update", "context", "bypass_loader")
+    __slots__ = ("cache", "key", "quiet", "unlocked", "fencing_token", "transaction", "for_update", "context", "bypass_loader", "with_lifetimes")
     CACHE_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     QUIET_FIELD_NUMBER: _ClassVar[int]
@@ -79,6 +79,7 @@ class GetRequest(_message.Message):
     FOR_UPDATE_FIELD_NUMBER: _ClassVar[int]
     CONTEXT_FIELD_NUMBER: _ClassVar[int]
     BYPASS_LOADER_FIELD_NUMBER: _ClassVar[int]
+    WITH_LIFETIMES_FIELD_NUMBER: _ClassVar[int]
     cache: str
     key: bytes
     quiet: bool
@@ -88,17 +89,28 @@ class GetRequest(_message.Message):
     for_update: bool
     context: bytes
     bypass_loader: bool
-    def __init__(self, cache: _Optional[str] = ..., key: _Optional[bytes] = ..., quiet: bool = ..., unlocked: bool = ..., fencing_token: _Optional[int] = ..., transaction: _Optional[str] = ..., for_update: bool = ..., context: _Optional[bytes] = ..., bypass_loader: bool = ...) -> None: ...
+    with_lifetimes: bool
+    def __init__(self, cache: _Optional[str] = ..., key: _Optional[bytes] = ..., quiet: bool = ..., unlocked: bool = ..., fencing_token: _Optional[int] = ..., transaction: _Optional[str] = ..., for_update: bool = ..., context: _Optional[bytes] = ..., bypass_loader: bool = ..., with_lifetimes: bool = ...) -> None: ...
 
 class GetResponse(_message.Message):
-    __slots__ = ("entry", "degraded", "value_hash")
+    __slots__ = ("entry", "degraded", "value_hash", "lifetimes")
     ENTRY_FIELD_NUMBER: _ClassVar[int]
     DEGRADED_FIELD_NUMBER: _ClassVar[int]
     VALUE_HASH_FIELD_NUMBER: _ClassVar[int]
+    LIFETIMES_FIELD_NUMBER: _ClassVar[int]
     entry: Entry
     degraded: bool
     value_hash: bytes
-    def __init__(self, entry: _Optional[_Union[Entry, _Mapping]] = ..., degraded: bool = ..., value_hash: _Optional[bytes] = ...) -> None: ...
+    lifetimes: Lifetimes
+    def __init__(self, entry: _Optional[_Union[Entry, _Mapping]] = ..., degraded: bool = ..., value_hash: _Optional[bytes] = ..., lifetimes: _Optional[_Union[Lifetimes, _Mapping]] = ...) -> None: ...
+
+class Lifetimes(_message.Message):
+    __slots__ = ("time_to_live", "time_to_idle")
+    TIME_TO_LIVE_FIELD_NUMBER: _ClassVar[int]
+    TIME_TO_IDLE_FIELD_NUMBER: _ClassVar[int]
+    time_to_live: _duration_pb2.Duration
+    time_to_idle: _duration_pb2.Duration
+    def __init__(self, time_to_live: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., time_to_idle: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
 
 class Entry(_message.Message):
     __slots__ = ("key", "value", "version")
@@ -338,6 +350,64 @@ class EntryDetails(_message.Message):
     groups: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, time_to_live: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., time_to_idle: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., groups: _Optional[_Iterable[str]] = ...) -> None: ...
 
+class KeyPattern(_message.Message):
+    __slots__ = ("prefix", "glob")
+    PREFIX_FIELD_NUMBER: _ClassVar[int]
+    GLOB_FIELD_NUMBER: _ClassVar[int]
+    prefix: bytes
+    glob: bytes
+    def __init__(self, prefix: _Optional[bytes] = ..., glob: _Optional[bytes] = ...) -> None: ...
+
+class ListKeysRequest(_message.Message):
+    __slots__ = ("cache", "matching", "page_token", "page_size", "transaction")
+    CACHE_FIELD_NUMBER: _ClassVar[int]
+    MATCHING_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    TRANSACTION_FIELD_NUMBER: _ClassVar[int]
+    cache: str
+    matching: KeyPattern
+    page_token: bytes
+    page_size: int
+    transaction: str
+    def __init__(self, cache: _Optional[str] = ..., matching: _Optional[_Union[KeyPattern, _Mapping]] = ..., page_token: _Optional[bytes] = ..., page_size: _Optional[int] = ..., transaction: _Optional[str] = ...) -> None: ...
+
+class ListKeysResponse(_message.Message):
+    __slots__ = ("keys", "next_page_token", "progress", "degraded")
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    PROGRESS_FIELD_NUMBER: _ClassVar[int]
+    DEGRADED_FIELD_NUMBER: _ClassVar[int]
+    keys: _containers.RepeatedScalarFieldContainer[bytes]
+    next_page_token: bytes
+    progress: float
+    degraded: bool
+    def __init__(self, keys: _Optional[_Iterable[bytes]] = ..., next_page_token: _Optional[bytes] = ..., progress: _Optional[float] = ..., degraded: bool = ...) -> None: ...
+
+class RemoveMatchingRequest(_message.Message):
+    __slots__ = ("cache", "matching", "page_token", "transaction")
+    CACHE_FIELD_NUMBER: _ClassVar[int]
+    MATCHING_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    TRANSACTION_FIELD_NUMBER: _ClassVar[int]
+    cache: str
+    matching: KeyPattern
+    page_token: bytes
+    transaction: str
+    def __init__(self, cache: _Optional[str] = ..., matching: _Optional[_Union[KeyPattern, _Mapping]] = ..., page_token: _Optional[bytes] = ..., transaction: _Optional[str] = ...) -> None: ...
+
+class RemoveMatchingResponse(_message.Message):
+    __slots__ = ("removed", "next_page_token", "progress", "degraded")
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    PROGRESS_FIELD_NUMBER: _ClassVar[int]
+    DEGRADED_FIELD_NUMBER: _ClassVar[int]
+    removed: int
+    next_page_token: bytes
+    progress: float
+    degraded: bool
+    def __init__(self, removed: _Optional[int] = ..., next_page_token: _Optional[bytes] = ..., progress: _Optional[float] = ..., degraded: bool = ...) -> None: ...
+
 class PipelineRequest(_message.Message):
     __slots__ = ("calls",)
     CALLS_FIELD_NUMBER: _ClassVar[int]
@@ -351,7 +421,7 @@ class PipelineResponse(_message.Message):
     def __init__(self, replies: _Optional[_Iterable[_Union[Reply, _Mapping]]] = ...) -> None: ...
 
 class Call(_message.Message):
-    __slots__ = ("id", "get", "put", "remove", "contains", "clear", "size", "scan", "increment", "set_expiry", "load", "fill")
+    __slots__ = ("id", "get", "put", "remove", "contains", "clear", "size", "scan", "increment", "set_expiry", "load", "fill", "traceparent")
     ID_FIELD_NUMBER: _ClassVar[int]
     GET_FIELD_NUMBER: _ClassVar[int]
     PUT_FIELD_NUMBER: _ClassVar[int]
@@ -364,6 +434,7 @@ class Call(_message.Message):
     SET_EXPIRY_FIELD_NUMBER: _ClassVar[int]
     LOAD_FIELD_NUMBER: _ClassVar[int]
     FILL_FIELD_NUMBER: _ClassVar[int]
+    TRACEPARENT_FIELD_NUMBER: _ClassVar[int]
     id: int
     get: GetRequest
     put: PutRequest
@@ -376,7 +447,8 @@ class Call(_message.Message):
     set_expiry: SetExpiryRequest
     load: LoadRequest
     fill: FillRequest
-    def __init__(self, id: _Optional[int] = ..., get: _Optional[_Union[GetRequest, _Mapping]] = ..., put: _Optional[_Union[PutRequest, _Mapping]] = ..., remove: _Optional[_Union[RemoveRequest, _Mapping]] = ..., contains: _Optional[_Union[ContainsRequest, _Mapping]] = ..., clear: _Optional[_Union[ClearRequest, _Mapping]] = ..., size: _Optional[_Union[SizeRequest, _Mapping]] = ..., scan: _Optional[_Union[ScanRequest, _Mapping]] = ..., increment: _Optional[_Union[IncrementRequest, _Mapping]] = ..., set_expiry: _Optional[_Union[SetExpiryRequest, _Mapping]] = ..., load: _Optional[_Union[LoadRequest, _Mapping]] = ..., fill: _Optional[_Union[FillRequest, _Mapping]] = ...) -> None: ...
+    traceparent: str
+    def __init__(self, id: _Optional[int] = ..., get: _Optional[_Union[GetRequest, _Mapping]] = ..., put: _Optional[_Union[PutRequest, _Mapping]] = ..., remove: _Optional[_Union[RemoveRequest, _Mapping]] = ..., contains: _Optional[_Union[ContainsRequest, _Mapping]] = ..., clear: _Optional[_Union[ClearRequest, _Mapping]] = ..., size: _Optional[_Union[SizeRequest, _Mapping]] = ..., scan: _Optional[_Union[ScanRequest, _Mapping]] = ..., increment: _Optional[_Union[IncrementRequest, _Mapping]] = ..., set_expiry: _Optional[_Union[SetExpiryRequest, _Mapping]] = ..., load: _Optional[_Union[LoadRequest, _Mapping]] = ..., fill: _Optional[_Union[FillRequest, _Mapping]] = ..., traceparent: _Optional[str] = ...) -> None: ...
 
 class Reply(_message.Message):
     __slots__ = ("id", "get", "put", "remove", "contains", "clear", "size", "scan", "increment", "set_expiry", "load", "fill", "error")

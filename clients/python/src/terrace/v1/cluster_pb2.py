@@ -24,10 +24,11 @@ _sym_db = _symbol_database.Default()
 
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from terrace.v1 import inspection_pb2 as terrace_dot_v1_dot_inspection__pb2
 from terrace.v1 import usage_pb2 as terrace_dot_v1_dot_usage__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18terrace/v1/cluster.proto\x12\nterrace.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16terrace/v1/usage.proto\"%\n\x14\x44\x65scribeCacheRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\"\xc7\x02\n\x15\x44\x65scribeCacheResponse\x12\x31\n\x0ctransactions\x18\x01 \x01(\x0e\x32\x1b.terrace.v1.TransactionMode\x12#\n\x04mode\x18\x02 \x01(\x0e\x32\x15.terrace.v1.CacheMode\x12)\n\x07replica\x18\x03 \x01(\x0e\x32\x18.terrace.v1.ReplicaState\x12\x0e\n\x06strong\x18\x04 \x01(\x08\x12\x11\n\tevictable\x18\x05 \x01(\x08\x12/\n\x0ctime_to_live\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12/\n\x0ctime_to_idle\x18\x07 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x12\n\nhas_loader\x18\x08 \x01(\x08\x12\x12\n\nhas_writer\x18\t \x01(\x08\"\x13\n\x11ListCachesRequest\"=\n\x12ListCachesResponse\x12\'\n\x06\x63\x61\x63hes\x18\x01 \x03(\x0b\x32\x17.terrace.v1.ListedCache\"2\n\x0bListedCache\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\rfrom_template\x18\x02 \x01(\x08\"#\n\x12\x43reateCacheRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\"&\n\x13\x43reateCacheResponse\x12\x0f\n\x07\x63reated\x18\x01 \x01(\x08\"$\n\x13\x44\x65stroyCacheRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\")\n\x14\x44\x65stroyCacheResponse\x12\x11\n\tdestroyed\x18\x01 \x01(\x08\"(\n\x17ListFailedWritesRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\"B\n\x18ListFailedWritesResponse\x12&\n\x05write\x18\x01 \x01(\x0b\x32\x17.terrace.v1.FailedWrite\"\xad\x01\n\x0b\x46\x61iledWrite\x12\n\n\x02id\x18\x01 \x01(\x04\x12\r\n\x05\x63\x61\x63he\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\x0c\x12\x11\n\tis_remove\x18\x04 \x01(\x08\x12\x17\n\x0fis_write_behind\x18\x05 \x01(\x08\x12\x10\n\x08in_doubt\x18\x06 \x01(\x08\x12\x0e\n\x06reason\x18\x07 \x01(\t\x12(\n\x04time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x0f\n\rStatusRequest\"\x88\x01\n\x0eStatusResponse\x12\x0f\n\x07\x63luster\x18\x01 \x01(\t\x12\x0e\n\x06\x63\x61\x63hes\x18\x02 \x03(\t\x12)\n\x07stripes\x18\x03 \x03(\x0b\x32\x18.terrace.v1.StripeStatus\x12*\n\nresharding\x18\x04 \x01(\x0b\x32\x16.terrace.v1.Resharding\"F\n\nResharding\x12\x0f\n\x07stripes\x18\x01 \x01(\r\x12\x13\n\x0bslots_moved\x18\x02 \x01(\r\x12\x12\n\nslots_left\x18\x03 \x01(\r\"\x8d\x01\n\x0cStripeStatus\x12\r\n\x05index\x18\x01 \x01(\r\x12\r\n\x05\x65poch\x18\x02 \x01(\x04\x12\x12\n\ngeneration\x18\x03 \x01(\x04\x12\x11\n\tconnected\x18\x04 \x01(\x08\x12)\n\x07members\x18\x05 \x03(\x0b\x32\x18.terrace.v1.MemberStatus\x12\r\n\x05slots\x18\x06 \x01(\r\"\x80\x01\n\x0cMemberStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.terrace.v1.Role\x12\x0f\n\x07in_sync\x18\x03 \x01(\x08\x12\x0f\n\x07machine\x18\x04 \x01(\t\x12 \n\x05usage\x18\x05 \x01(\x0b\x32\x11.terrace.v1.Usage*_\n\tCacheMode\x12\x1a\n\x16\x43\x41\x43HE_MODE_UNSPECIFIED\x10\x00\x12\x19\n\x15\x43\x41\x43HE_MODE_REPLICATED\x10\x01\x12\x1b\n\x17\x43\x41\x43HE_MODE_INVALIDATION\x10\x02*~\n\x0cReplicaState\x12\x1d\n\x19REPLICA_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13REPLICA_STATE_WHOLE\x10\x01\x12\x19\n\x15REPLICA_STATE_FILLING\x10\x02\x12\x1b\n\x17REPLICA_STATE_TOO_LARGE\x10\x03*\x88\x01\n\x0fTransactionMode\x12 \n\x1cTRANSACTION_MODE_UNSPECIFIED\x10\x00\x12\x1a\n\x16TRANSACTION_MODE_LOCAL\x10\x01\x12\x17\n\x13TRANSACTION_MODE_XA\x10\x02\x12\x1e\n\x1aTRANSACTION_MODE_XA_STRICT\x10\x03*>\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_ACTIVE\x10\x01\x12\x0f\n\x0bROLE_MIRROR\x10\x02\x32\xf8\x03\n\x0e\x43lusterService\x12?\n\x06Status\x12\x19.terrace.v1.StatusRequest\x1a\x1a.terrace.v1.StatusResponse\x12T\n\rDescribeCache\x12 .terrace.v1.DescribeCacheRequest\x1a!.terrace.v1.DescribeCacheResponse\x12K\n\nListCaches\x12\x1d.terrace.v1.ListCachesRequest\x1a\x1e.terrace.v1.ListCachesResponse\x12N\n\x0b\x43reateCache\x12\x1e.terrace.v1.CreateCacheRequest\x1a\x1f.terrace.v1.CreateCacheResponse\x12Q\n\x0c\x44\x65stroyCache\x12\x1f.terrace.v1.DestroyCacheRequest\x1a .terrace.v1.DestroyCacheResponse\x12_\n\x10ListFailedWrites\x12#.terrace.v1.ListFailedWritesRequest\x1a$.terrace.v1.ListFailedWritesResponse0\x01\x42\x31\n\x0e\x64\x65v.terrace.v1P\x01Z\x1dterrace.dev/terrace/terracev1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18terrace/v1/cluster.proto\x12\nterrace.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bterrace/v1/inspection.proto\x1a\x16terrace/v1/usage.proto\"%\n\x14\x44\x65scribeCacheRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\"\xc7\x02\n\x15\x44\x65scribeCacheResponse\x12\x31\n\x0ctransactions\x18\x01 \x01(\x0e\x32\x1b.terrace.v1.TransactionMode\x12#\n\x04mode\x18\x02 \x01(\x0e\x32\x15.terrace.v1.CacheMode\x12)\n\x07replica\x18\x03 \x01(\x0e\x32\x18.terrace.v1.ReplicaState\x12\x0e\n\x06strong\x18\x04 \x01(\x08\x12\x11\n\tevictable\x18\x05 \x01(\x08\x12/\n\x0ctime_to_live\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12/\n\x0ctime_to_idle\x18\x07 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x12\n\nhas_loader\x18\x08 \x01(\x08\x12\x12\n\nhas_writer\x18\t \x01(\x08\"\x13\n\x11ListCachesRequest\"=\n\x12ListCachesResponse\x12\'\n\x06\x63\x61\x63hes\x18\x01 \x03(\x0b\x32\x17.terrace.v1.ListedCache\"2\n\x0bListedCache\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\rfrom_template\x18\x02 \x01(\x08\"#\n\x12\x43reateCacheRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\"&\n\x13\x43reateCacheResponse\x12\x0f\n\x07\x63reated\x18\x01 \x01(\x08\"$\n\x13\x44\x65stroyCacheRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\")\n\x14\x44\x65stroyCacheResponse\x12\x11\n\tdestroyed\x18\x01 \x01(\x08\"(\n\x17ListFailedWritesRequest\x12\r\n\x05\x63\x61\x63he\x18\x01 \x01(\t\"B\n\x18ListFailedWritesResponse\x12&\n\x05write\x18\x01 \x01(\x0b\x32\x17.terrace.v1.FailedWrite\"\xad\x01\n\x0b\x46\x61iledWrite\x12\n\n\x02id\x18\x01 \x01(\x04\x12\r\n\x05\x63\x61\x63he\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\x0c\x12\x11\n\tis_remove\x18\x04 \x01(\x08\x12\x17\n\x0fis_write_behind\x18\x05 \x01(\x08\x12\x10\n\x08in_doubt\x18\x06 \x01(\x08\x12\x0e\n\x06reason\x18\x07 \x01(\t\x12(\n\x04time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x0f\n\rStatusRequest\"\xae\x01\n\x0eStatusResponse\x12\x0f\n\x07\x63luster\x18\x01 \x01(\t\x12\x0e\n\x06\x63\x61\x63hes\x18\x02 \x03(\t\x12)\n\x07stripes\x18\x03 \x03(\x0b\x32\x18.terrace.v1.StripeStatus\x12*\n\nresharding\x18\x04 \x01(\x0b\x32\x16.terrace.v1.Resharding\x12$\n\x06losses\x18\x05 \x03(\x0b\x32\x14.terrace.v1.DataLoss\"j\n\x08\x44\x61taLoss\x12\x0e\n\x06stripe\x18\x01 \x01(\r\x12\r\n\x05\x65poch\x18\x02 \x01(\x04\x12(\n\x04time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rspared_caches\x18\x04 \x03(\t\"F\n\nResharding\x12\x0f\n\x07stripes\x18\x01 \x01(\r\x12\x13\n\x0bslots_moved\x18\x02 \x01(\r\x12\x12\n\nslots_left\x18\x03 \x01(\r\"\x8d\x01\n\x0cStripeStatus\x12\r\n\x05index\x18\x01 \x01(\r\x12\r\n\x05\x65poch\x18\x02 \x01(\x04\x12\x12\n\ngeneration\x18\x03 \x01(\x04\x12\x11\n\tconnected\x18\x04 \x01(\x08\x12)\n\x07members\x18\x05 \x03(\x0b\x32\x18.terrace.v1.MemberStatus\x12\r\n\x05slots\x18\x06 \x01(\r\"\x80\x01\n\x0cMemberStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.terrace.v1.Role\x12\x0f\n\x07in_sync\x18\x03 \x01(\x08\x12\x0f\n\x07machine\x18\x04 \x01(\t\x12 \n\x05usage\x18\x05 \x01(\x0b\x32\x11.terrace.v1.Usage*_\n\tCacheMode\x12\x1a\n\x16\x43\x41\x43HE_MODE_UNSPECIFIED\x10\x00\x12\x19\n\x15\x43\x41\x43HE_MODE_REPLICATED\x10\x01\x12\x1b\n\x17\x43\x41\x43HE_MODE_INVALIDATION\x10\x02*~\n\x0cReplicaState\x12\x1d\n\x19REPLICA_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13REPLICA_STATE_WHOLE\x10\x01\x12\x19\n\x15REPLICA_STATE_FILLING\x10\x02\x12\x1b\n\x17REPLICA_STATE_TOO_LARGE\x10\x03*\x88\x01\n\x0fTransactionMode\x12 \n\x1cTRANSACTION_MODE_UNSPECIFIED\x10\x00\x12\x1a\n\x16TRANSACTION_MODE_LOCAL\x10\x01\x12\x17\n\x13TRANSACTION_MODE_XA\x10\x02\x12\x1e\n\x1aTRANSACTION_MODE_XA_STRICT\x10\x03*>\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_ACTIVE\x10\x01\x12\x0f\n\x0bROLE_MIRROR\x10\x02\x32\x80\x05\n\x0e\x43lusterService\x12?\n\x06Status\x12\x19.terrace.v1.StatusRequest\x1a\x1a.terrace.v1.StatusResponse\x12T\n\rDescribeCache\x12 .terrace.v1.DescribeCacheRequest\x1a!.terrace.v1.DescribeCacheResponse\x12K\n\nListCaches\x12\x1d.terrace.v1.ListCachesRequest\x1a\x1e.terrace.v1.ListCachesResponse\x12N\n\x0b\x43reateCache\x12\x1e.terrace.v1.CreateCacheRequest\x1a\x1f.terrace.v1.CreateCacheResponse\x12Q\n\x0c\x44\x65stroyCache\x12\x1f.terrace.v1.DestroyCacheRequest\x1a .terrace.v1.DestroyCacheResponse\x12_\n\x10ListFailedWrites\x12#.terrace.v1.ListFailedWritesRequest\x1a$.terrace.v1.ListFailedWritesResponse0\x01\x12\x42\n\x07Inspect\x12\x1a.terrace.v1.InspectRequest\x1a\x1b.terrace.v1.InspectResponse\x12\x42\n\x07HotKeys\x12\x1a.terrace.v1.HotKeysRequest\x1a\x1b.terrace.v1.HotKeysResponseB1\n\x0e\x64\x65v.terrace.v1P\x01Z\x1dterrace.dev/terrace/terracev1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,48 +36,50 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'terrace.v1.cluster_pb2', _g
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\016dev.terrace.v1P\001Z\035terrace.dev/terrace/terracev1'
-  _globals['_CACHEMODE']._serialized_start=1581
-  _globals['_CACHEMODE']._serialized_end=1676
-  _globals['_REPLICASTATE']._serialized_start=1678
-  _globals['_REPLICASTATE']._serialized_end=1804
-  _globals['_TRANSACTIONMODE']._serialized_start=1807
-  _globals['_TRANSACTIONMODE']._serialized_end=1943
-  _globals['_ROLE']._serialized_start=1945
-  _globals['_ROLE']._serialized_end=2007
-  _globals['_DESCRIBECACHEREQUEST']._serialized_start=129
-  _globals['_DESCRIBECACHEREQUEST']._serialized_end=166
-  _globals['_DESCRIBECACHERESPONSE']._serialized_start=169
-  _globals['_DESCRIBECACHERESPONSE']._serialized_end=496
-  _globals['_LISTCACHESREQUEST']._serialized_start=498
-  _globals['_LISTCACHESREQUEST']._serialized_end=517
-  _globals['_LISTCACHESRESPONSE']._serialized_start=519
-  _globals['_LISTCACHESRESPONSE']._serialized_end=580
-  _globals['_LISTEDCACHE']._serialized_start=582
-  _globals['_LISTEDCACHE']._serialized_end=632
-  _globals['_CREATECACHEREQUEST']._serialized_start=634
-  _globals['_CREATECACHEREQUEST']._serialized_end=669
-  _globals['_CREATECACHERESPONSE']._serialized_start=671
-  _globals['_CREATECACHERESPONSE']._serialized_end=709
-  _globals['_DESTROYCACHEREQUEST']._serialized_start=711
-  _globals['_DESTROYCACHEREQUEST']._serialized_end=747
-  _globals['_DESTROYCACHERESPONSE']._serialized_start=749
-  _globals['_DESTROYCACHERESPONSE']._serialized_end=790
-  _globals['_LISTFAILEDWRITESREQUEST']._serialized_start=792
-  _globals['_LISTFAILEDWRITESREQUEST']._serialized_end=832
-  _globals['_LISTFAILEDWRITESRESPONSE']._serialized_start=834
-  _globals['_LISTFAILEDWRITESRESPONSE']._serialized_end=900
-  _globals['_FAILEDWRITE']._serialized_start=903
-  _globals['_FAILEDWRITE']._serialized_end=1076
-  _globals['_STATUSREQUEST']._serialized_start=1078
-  _globals['_STATUSREQUEST']._serialized_end=1093
-  _globals['_STATUSRESPONSE']._serialized_start=1096
-  _globals['_STATUSRESPONSE']._serialized_end=1232
-  _globals['_RESHARDING']._serialized_start=1234
-  _globals['_RESHARDING']._serialized_end=1304
-  _globals['_STRIPESTATUS']._serialized_start=1307
-  _globals['_STRIPESTATUS']._serialized_end=1448
-  _globals['_MEMBERSTATUS']._serialized_start=1451
-  _globals['_MEMBERSTATUS']._serialized_end=1579
-  _globals['_CLUSTERSERVICE']._serialized_start=2010
-  _globals['_CLUSTERSERVICE']._serialized_end=2514
+  _globals['_CACHEMODE']._serialized_start=1756
+  _globals['_CACHEMODE']._serialized_end=1851
+  _globals['_REPLICASTATE']._serialized_start=1853
+  _globals['_REPLICASTATE']._serialized_end=1979
+  _globals['_TRANSACTIONMODE']._serialized_start=1982
+  _globals['_TRANSACTIONMODE']._serialized_end=2118
+  _globals['_ROLE']._serialized_start=2120
+  _globals['_ROLE']._serialized_end=2182
+  _globals['_DESCRIBECACHEREQUEST']._serialized_start=158
+  _globals['_DESCRIBECACHEREQUEST']._serialized_end=195
+  _globals['_DESCRIBECACHERESPONSE']._serialized_start=198
+  _globals['_DESCRIBECACHERESPONSE']._serialized_end=525
+  _globals['_LISTCACHESREQUEST']._serialized_start=527
+  _globals['_LISTCACHESREQUEST']._serialized_end=546
+  _globals['_LISTCACHESRESPONSE']._serialized_start=548
+  _globals['_LISTCACHESRESPONSE']._serialized_end=609
+  _globals['_LISTEDCACHE']._serialized_start=611
+  _globals['_LISTEDCACHE']._serialized_end=661
+  _globals['_CREATECACHEREQUEST']._serialized_start=663
+  _globals['_CREATECACHEREQUEST']._serialized_end=698
+  _globals['_CREATECACHERESPONSE']._serialized_start=700
+  _globals['_CREATECACHERESPONSE']._serialized_end=738
+  _globals['_DESTROYCACHEREQUEST']._serialized_start=740
+  _globals['_DESTROYCACHEREQUEST']._serialized_end=776
+  _globals['_DESTROYCACHERESPONSE']._serialized_start=778
+  _globals['_DESTROYCACHERESPONSE']._serialized_end=819
+  _globals['_LISTFAILEDWRITESREQUEST']._serialized_start=821
+  _globals['_LISTFAILEDWRITESREQUEST']._serialized_end=861
+  _globals['_LISTFAILEDWRITESRESPONSE']._serialized_start=863
+  _globals['_LISTFAILEDWRITESRESPONSE']._serialized_end=929
+  _globals['_FAILEDWRITE']._serialized_start=932
+  _globals['_FAILEDWRITE']._serialized_end=1105
+  _globals['_STATUSREQUEST']._serialized_start=1107
+  _globals['_STATUSREQUEST']._serialized_end=1122
+  _globals['_STATUSRESPONSE']._serialized_start=1125
+  _globals['_STATUSRESPONSE']._serialized_end=1299
+  _globals['_DATALOSS']._serialized_start=1301
+  _globals['_DATALOSS']._serialized_end=1407
+  _globals['_RESHARDING']._serialized_start=1409
+  _globals['_RESHARDING']._serialized_end=1479
+  _globals['_STRIPESTATUS']._serialized_start=1482
+  _globals['_STRIPESTATUS']._serialized_end=1623
+  _globals['_MEMBERSTATUS']._serialized_start=1626
+  _globals['_MEMBERSTATUS']._serialized_end=1754
+  _globals['_CLUSTERSERVICE']._serialized_start=2185
+  _globals['_CLUSTERSERVICE']._serialized_end=2825
 # @@protoc_insertion_point(module_scope)

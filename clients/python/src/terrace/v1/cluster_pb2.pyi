@@ -1,5 +1,6 @@
 from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from terrace.v1 import inspection_pb2 as _inspection_pb2
 from terrace.v1 import usage_pb2 as _usage_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -156,16 +157,30 @@ class StatusRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class StatusResponse(_message.Message):
-    __slots__ = ("cluster", "caches", "stripes", "resharding")
+    __slots__ = ("cluster", "caches", "stripes", "resharding", "losses")
     CLUSTER_FIELD_NUMBER: _ClassVar[int]
     CACHES_FIELD_NUMBER: _ClassVar[int]
     STRIPES_FIELD_NUMBER: _ClassVar[int]
     RESHARDING_FIELD_NUMBER: _ClassVar[int]
+    LOSSES_FIELD_NUMBER: _ClassVar[int]
     cluster: str
     caches: _containers.RepeatedScalarFieldContainer[str]
     stripes: _containers.RepeatedCompositeFieldContainer[StripeStatus]
     resharding: Resharding
-    def __init__(self, cluster: _Optional[str] = ..., caches: _Optional[_Iterable[str]] = ..., stripes: _Optional[_Iterable[_Union[StripeStatus, _Mapping]]] = ..., resharding: _Optional[_Union[Resharding, _Mapping]] = ...) -> None: ...
+    losses: _containers.RepeatedCompositeFieldContainer[DataLoss]
+    def __init__(self, cluster: _Optional[str] = ..., caches: _Optional[_Iterable[str]] = ..., stripes: _Optional[_Iterable[_Union[StripeStatus, _Mapping]]] = ..., resharding: _Optional[_Union[Resharding, _Mapping]] = ..., losses: _Optional[_Iterable[_Union[DataLoss, _Mapping]]] = ...) -> None: ...
+
+class DataLoss(_message.Message):
+    __slots__ = ("stripe", "epoch", "time", "spared_caches")
+    STRIPE_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    SPARED_CACHES_FIELD_NUMBER: _ClassVar[int]
+    stripe: int
+    epoch: int
+    time: _timestamp_pb2.Timestamp
+    spared_caches: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, stripe: _Optional[int] = ..., epoch: _Optional[int] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., spared_caches: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Resharding(_message.Message):
     __slots__ = ("stripes", "slots_moved", "slots_left")
