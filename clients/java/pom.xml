@@ -30,6 +30,7 @@
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <grpc.version>1.85.1</grpc.version>
     <protobuf.version>3.25.9</protobuf.version>
+    <opentelemetry.version>1.68.0</opentelemetry.version>
     <!-- A module outside this folder sets its own. -->
     <repository.root>${project.basedir}/../../..</repository.root>
   </properties>
@@ -42,6 +43,12 @@
         <version>${grpc.version}</version>
         <type>pom</type>
         <scope>import</scope>
+      </dependency>
+      <dependency>
+        <groupId>io.opentelemetry.proto</groupId>
+        <artifactId>opentelemetry-proto</artifactId>
+        <!-- Its newer releases need protobuf 4. -->
+        <version>1.3.2-alpha</version>
       </dependency>
       <dependency>
         <groupId>org.jboss.narayana.jta</groupId>

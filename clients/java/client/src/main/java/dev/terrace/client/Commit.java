@@ -15,17 +15,19 @@ final class Commit {
     private final CompletableFuture<Void> result = new CompletableFuture<>();
     private final Sidecar sidecar;
     private final String id;
+    private final String traceparent;
     private long deadline;
     /** Null until an attempt has gone unanswered. */
     private Throwable doubt;
 
-    private Commit(Sidecar sidecar, String id) {
+    private Commit(Sidecar sidecar, String id, String traceparent) {
         this.sidecar = sidecar;
         this.id = id;
+        this.traceparent = traceparent;
     }
 
-    static CompletableFuture<Void> start(Sidecar sidecar, String id, int attempts) {
-        var commit = new Commit(sidecar, id);
+    static CompletableFuture<Void> start(Sidecar sidecar, String id, int attempts, String traceparent) {
+        var commit = new Commit(sidecar, id, traceparent);
         commit.send(attempts);
         return commit.result;
     }
@@ -34,7 +36,7 @@ final class Commit {
         deadline = sidecar.deadline();
         var request = CommitRequest.newBuilder().setTransaction(id).build();
         var method = TransactionsServiceGrpc.getCommitMethod();
-        sidecar.sendAtOnce(Access.WRITE, method, request).whenComplete((done, thrown) -> {
+        sidecar.sendAtOnce(Access.WRITE, method, request, traceparent).whenComplete((done, thrown) -> {
             Throwable failure = Futures.unwrap(thrown);
             if (failure == null) {
                 result.complete(null);
@@ -62,6 +64,7 @@ final class Commit {
         var request = GetOutcomeRequest.newBuilder().setTransaction(id).build();
         new Request<>(sidecar, Access.READ, TransactionsServiceGrpc.getGetOutcomeMethod(), request, true)
                 .until(deadline)
+                .tracedAs(traceparent)
                 .startUnary()
                 .handle((response, failure) ->
                         failure == null ? response.getOutcome() : TransactionOutcome.TRANSACTION_OUTCOME_PENDING)

@@ -66,6 +66,11 @@ abstract class Link<Q, R> {
     /** The call can take messages without buffering them. */
     void writable() {}
 
+    /** For the call's header. A stream has none, since it outlives the caller that has opened it. */
+    String traceparent() {
+        return Tracing.NONE;
+    }
+
     /** Starts the call, which delivers so many messages before {@link #request} is needed. */
     final void open(CallOptions options, int messages) {
         sidecar.links.add(this);
@@ -126,7 +131,7 @@ abstract class Link<Q, R> {
             return sidecar.startup.failure(status.getCause());
         }
         if (status.getCode() == Status.Code.UNIMPLEMENTED) {
-            String message = "the sidecar at " + sidecar.address() + " is older than this client, and does not have "
+            String message = "the sidecar at " + sidecar.address() + " is too old for this call: it does not have "
                     + method.getBareMethodName();
             return TerraceException.of(ErrorCode.INVALID_REQUEST, message, null);
         }
@@ -165,9 +170,12 @@ abstract class Link<Q, R> {
         volatile boolean connected;
 
         Attempt(CallOptions options) {
+            String traceparent = traceparent();
             var tracer = new ClientStreamTracer() {
                 @Override
                 public void streamCreated(Attributes transport, Metadata headers) {
+                    // Here it comes after all interceptors.
+                    Tracing.setHeader(headers, traceparent);
                     sidecar.startup.reached();
                     connected = true;
                 }

@@ -11,6 +11,7 @@ import java.util.function.Consumer;
 /** The first step of a load once, which ends with the key's value or with the turn to load it. */
 final class LoadCall {
     private final CompletableFuture<Turn.Answer> result = new CompletableFuture<>();
+    private final String traceparent = Tracing.current();
     private final Pipeline pipeline;
     private final LoadContext context;
     /** A get of the key that does not load. */
@@ -42,9 +43,10 @@ final class LoadCall {
 
     private void ask(Pipeline.Place place) {
         var load = LoadRequest.newBuilder().setCache(context.cache()).setKey(context.key());
-        pipeline.load(load, place).whenComplete((answer, failure) -> {
+        pipeline.load(load, place, traceparent).whenComplete((answer, failure) -> {
             if (Futures.unwrap(failure) instanceof TerraceException e && e.code() == ErrorCode.INVALID_REQUEST) {
-                onMiss(pipeline.follow(Call.newBuilder().setGet(probe)), this::askOlderSidecar);
+                var get = Call.newBuilder().setGet(probe).setTraceparent(traceparent);
+                onMiss(pipeline.follow(get), this::askOlderSidecar);
             } else {
                 orFail(this::finish).accept(answer, failure);
             }

@@ -57,11 +57,11 @@ public final class LocalTransaction extends Scope implements AutoCloseable {
     }
 
     public void rollback() {
-        Futures.awaitUninterruptibly(startRollback());
+        Futures.awaitUninterruptibly(startRollback(Tracing.current()));
     }
 
     public CompletableFuture<Void> rollbackAsync() {
-        return sidecar.deliver(startRollback());
+        return sidecar.deliver(startRollback(Tracing.current()));
     }
 
     @Override
@@ -87,17 +87,20 @@ public final class LocalTransaction extends Scope implements AutoCloseable {
 
     private CompletableFuture<Void> startCommit(int attempts) {
         ending = true;
+        String traceparent = Tracing.current();
         return CompletableFuture.allOf(underWay.toArray(CompletableFuture<?>[]::new))
                 .exceptionally(reportedToItsCaller -> null)
-                .thenCompose(quiet -> failure == null ? Commit.start(sidecar, id, attempts) : refuseCommit());
+                .thenCompose(quiet -> failure == null
+                        ? Commit.start(sidecar, id, attempts, traceparent)
+                        : refuseCommit(traceparent));
     }
 
-    private CompletableFuture<Void> refuseCommit() {
+    private CompletableFuture<Void> refuseCommit(String traceparent) {
         String message = "rolled back after a failed call: " + failure.getMessage();
         TerraceException refusal = failure instanceof TransactionRolledBackException
                 ? TerraceException.of(failure.code(), message, failure)
                 : new TransactionRolledBackException(message, failure);
-        return startRollback().handle((done, thrown) -> {
+        return startRollback(traceparent).handle((done, thrown) -> {
             if (thrown != null) {
                 refusal.addSuppressed(Futures.unwrap(thrown));
             }
@@ -105,11 +108,11 @@ public final class LocalTransaction extends Scope implements AutoCloseable {
         });
     }
 
-    private CompletableFuture<Void> startRollback() {
+    private CompletableFuture<Void> startRollback(String traceparent) {
         ending = true;
         // Without an answer nothing is in doubt: what is never committed times out.
         var request = RollbackRequest.newBuilder().setTransaction(id).build();
-        return sidecar.sendAtOnce(Access.READ, TransactionsServiceGrpc.getRollbackMethod(), request)
+        return sidecar.sendAtOnce(Access.READ, TransactionsServiceGrpc.getRollbackMethod(), request, traceparent)
                 .thenApply(done -> null);
     }
 

@@ -64,6 +64,11 @@ final class Pipeline extends Link<PipelineRequest, PipelineResponse> {
 
     /** From any thread. Blocks while the queue is full. */
     CompletableFuture<Reply> submit(Access access, Call.Builder call) {
+        return resubmit(access, call.setTraceparent(Tracing.current()));
+    }
+
+    /** As {@link #submit}, for a call that has its trace context already. */
+    CompletableFuture<Reply> resubmit(Access access, Call.Builder call) {
         return enqueue(prepare(access, call, Place.IN_QUEUE));
     }
 
@@ -72,16 +77,21 @@ final class Pipeline extends Link<PipelineRequest, PipelineResponse> {
         return enqueue(prepare(Access.READ, call, Place.NONE));
     }
 
-    CompletableFuture<Turn.Answer> load(LoadRequest.Builder request, Place place) {
-        PendingCall pending = prepare(Access.READ, Call.newBuilder().setLoad(request), place);
+    CompletableFuture<Turn.Answer> load(LoadRequest.Builder request, Place place, String traceparent) {
+        var call = Call.newBuilder().setLoad(request).setTraceparent(traceparent);
+        PendingCall pending = prepare(Access.READ, call, place);
         return enqueue(pending).thenApply(reply -> reply.getLoad().hasTurn()
-                ? new Turn.Answer(null, turnIn(reply, pending.stream))
+                ? new Turn.Answer(null, turnIn(reply, pending.stream, traceparent))
                 : new Turn.Answer(reply.getLoad().getDone(), null));
     }
 
     /** Never waits for a place, which the callers that wait for this fill might hold. */
-    CompletableFuture<Reply> fill(Object stream, FillRequest.Builder request) {
-        Call call = Call.newBuilder().setId(lastId.incrementAndGet()).setFill(request).build();
+    CompletableFuture<Reply> fill(Object stream, FillRequest.Builder request, String traceparent) {
+        Call call = Call.newBuilder()
+                .setId(lastId.incrementAndGet())
+                .setFill(request)
+                .setTraceparent(traceparent)
+                .build();
         var pending = new PendingCall(call, Access.WRITE, 0, sidecar.deadline());
         pending.stream = stream;
         return enqueue(pending);
@@ -109,9 +119,9 @@ final class Pipeline extends Link<PipelineRequest, PipelineResponse> {
         return pending;
     }
 
-    private Turn turnIn(Reply reply, Object stream) {
+    private Turn turnIn(Reply reply, Object stream, String traceparent) {
         long ticket = reply.getLoad().getTurn().getTicket();
-        return ticket == 0 ? Turn.ALONE : new Ticket(this, stream, ticket);
+        return ticket == 0 ? Turn.ALONE : new Ticket(this, stream, ticket, traceparent);
     }
 
     private void collect() {
@@ -182,7 +192,7 @@ final class Pipeline extends Link<PipelineRequest, PipelineResponse> {
             PendingCall pending = inFlight.remove(reply.getId());
             if (pending == null) {
                 // Its caller has timed out, and may have been given a turn.
-                turnIn(reply, attempt()).pass();
+                turnIn(reply, attempt(), Tracing.NONE).pass();
             } else if (reply.hasError()) {
                 fail(pending, Wire.failure(reply.getError()));
             } else {

@@ -16,6 +16,7 @@ final class Request<Q, R> extends Link<Q, R> {
     private final Q request;
     private final boolean patient;
     private long deadline;
+    private String traceparent = Tracing.current();
 
     Request(Sidecar sidecar, Access access, MethodDescriptor<Q, R> method, Q request, boolean patient) {
         super(sidecar, method);
@@ -34,6 +35,12 @@ final class Request<Q, R> extends Link<Q, R> {
     /** For a call that is a part of another. */
     Request<Q, R> until(long outerDeadline) {
         deadline = outerDeadline;
+        return this;
+    }
+
+    /** For a call that is not made on its caller's thread. */
+    Request<Q, R> tracedAs(String callers) {
+        traceparent = callers;
         return this;
     }
 
@@ -59,6 +66,11 @@ final class Request<Q, R> extends Link<Q, R> {
         open(patient ? options.withWaitForReady() : options, Integer.MAX_VALUE);
         send(request);
         halfClose();
+    }
+
+    @Override
+    String traceparent() {
+        return traceparent;
     }
 
     @Override

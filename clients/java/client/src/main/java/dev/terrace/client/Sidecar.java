@@ -99,11 +99,16 @@ final class Sidecar implements AutoCloseable {
 
     /** For what ends a transaction. It fails at once if the sidecar is away, since its caller cannot be interrupted. */
     <Q, R> CompletableFuture<R> sendAtOnce(Access access, MethodDescriptor<Q, R> method, Q request) {
+        return sendAtOnce(access, method, request, Tracing.current());
+    }
+
+    <Q, R> CompletableFuture<R> sendAtOnce(
+            Access access, MethodDescriptor<Q, R> method, Q request, String traceparent) {
         // The last attempt to connect may be older than the sidecar's return.
         if (channel.getState(false) == ConnectivityState.TRANSIENT_FAILURE) {
             channel.enterIdle();
         }
-        return new Request<>(this, access, method, request, false).startUnary();
+        return new Request<>(this, access, method, request, false).tracedAs(traceparent).startUnary();
     }
 
     /** A future for the app, whose dependants never run on the event loop. Cancelling it cancels the source. */

@@ -56,7 +56,7 @@ final class Swap<V> {
             return Optional.empty();
         }
         condition().setValue(found);
-        return Optional.of(pipeline.submit(Access.WRITE, call));
+        return Optional.of(pipeline.resubmit(Access.WRITE, call));
     }
 
     private boolean isExpected(ByteString found) {

@@ -6,7 +6,7 @@ import dev.terrace.v1.Reply;
 import java.util.concurrent.CompletableFuture;
 
 /** A turn that came over the pipeline. It is good only on the stream that brought it. */
-record Ticket(Pipeline pipeline, Object stream, long number) implements Turn {
+record Ticket(Pipeline pipeline, Object stream, long number, String traceparent) implements Turn {
     @Override
     public CompletableFuture<GetResponse> fill(dev.terrace.v1.Loaded loaded) {
         var fill = FillRequest.newBuilder().setTicket(number).addAllGroups(loaded.getGroupsList());
@@ -19,11 +19,12 @@ record Ticket(Pipeline pipeline, Object stream, long number) implements Turn {
         if (loaded.hasTimeToIdle()) {
             fill.setTimeToIdle(loaded.getTimeToIdle());
         }
-        return pipeline.fill(stream, fill).thenApply(Reply::getFill);
+        return pipeline.fill(stream, fill, traceparent).thenApply(Reply::getFill);
     }
 
     @Override
     public void pass() {
-        pipeline.fill(stream, FillRequest.newBuilder().setTicket(number).setFailed("its caller has failed or gone"));
+        var fill = FillRequest.newBuilder().setTicket(number).setFailed("its caller has failed or gone");
+        pipeline.fill(stream, fill, traceparent);
     }
 }

@@ -12,7 +12,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** An app as it runs in a pod, whose file system may be read-only, and with no transaction manager on its class path. */
+/** An app as it runs in a pod, whose file system may be read-only, and with none of the optional libraries. */
 class EnvironmentTest extends ClusterFixture {
     static final class App {
         public static void main(String[] arguments) {
@@ -31,7 +31,7 @@ class EnvironmentTest extends ClusterFixture {
     @CsvSource({"TERRACE_SOCKET, .", "TERRACE_SOCKET, /dev/null/unwritable", "TERRACE_ADDR, /dev/null/unwritable"})
     void findsItsSidecar(String variable, String temporaryFolder) throws IOException {
         String classPath = Stream.of(System.getProperty("java.class.path").split(File.pathSeparator))
-                .filter(entry -> !entry.matches(".*/(org/jboss|com/atomikos)/.*"))
+                .filter(entry -> !entry.matches(".*/(org/jboss|com/atomikos|io/opentelemetry)/.*"))
                 .collect(Collectors.joining(File.pathSeparator));
         String sidecar = variable.equals("TERRACE_SOCKET") ? cluster.socket(0).toString() : cluster.address(0);
         try (var workspace = new Workspace("terrace-app-")) {
