@@ -55,6 +55,19 @@ public final class AsyncCache<K, V> {
         return calls.submit(operations.read(key));
     }
 
+    public CompletableFuture<Optional<WithLifetimes<V>>> getWithLifetimes(K key) {
+        return calls.submit(operations.getWithLifetimes(key));
+    }
+
+    /** It can overtake calls whose futures are not complete. */
+    public CompletableFuture<Inspection> inspect(K key) {
+        try {
+            return sidecar.deliver(operations.inspect(key));
+        } catch (TerraceException keyTooLarge) {
+            return CompletableFuture.failedFuture(keyTooLarge);
+        }
+    }
+
     public CompletableFuture<Optional<V>> getForUpdate(K key) {
         return calls.submit(operations.getForUpdate(key));
     }
@@ -98,6 +111,15 @@ public final class AsyncCache<K, V> {
 
     public CompletableFuture<Long> size() {
         return calls.submit(operations.size());
+    }
+
+    /** It can overtake calls whose futures are not complete. */
+    public CompletableFuture<KeyPage<K>> keyPage(KeyPattern pattern) {
+        return keyPage(pattern, new byte[0]);
+    }
+
+    public CompletableFuture<KeyPage<K>> keyPage(KeyPattern pattern, byte[] token) {
+        return calls.submit(operations.keyPage(pattern, token));
     }
 
     public CompletableFuture<Page<K, V>> page() {
@@ -191,6 +213,14 @@ public final class AsyncCache<K, V> {
     /** It can overtake calls whose futures are not complete. */
     public CompletableFuture<Long> removeGroup(String group) {
         return calls.submit(operations.removeGroup(group));
+    }
+
+    /**
+     * It can overtake calls whose futures are not complete. Outside a transaction, cancelling the future stops it after
+     * the page that is under way.
+     */
+    public CompletableFuture<Long> removeMatching(KeyPattern pattern) {
+        return calls.submit(operations.removeMatching(pattern));
     }
 
     /** Cancelling the future ends the wait. */

@@ -2,6 +2,7 @@ package dev.terrace.client;
 
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 
@@ -33,6 +34,22 @@ public final class AsyncClient {
 
     public CompletableFuture<ClusterStatus> status() {
         return sidecar.deliver(calls.status());
+    }
+
+    public CompletableFuture<Map<String, CacheStatistics>> statistics() {
+        return sidecar.deliver(calls.statistics());
+    }
+
+    public CompletableFuture<List<DataLoss>> dataLosses() {
+        return sidecar.deliver(calls.dataLosses());
+    }
+
+    public CompletableFuture<HotKeys> hotKeys() {
+        return hotKeys("", ClusterCalls.USUAL_HOT_KEYS);
+    }
+
+    public CompletableFuture<HotKeys> hotKeys(String cache, int limit) {
+        return sidecar.deliver(calls.hotKeys(cache, limit));
     }
 
     /** Covers the asynchronous writes whose futures are complete. */

@@ -70,6 +70,18 @@ public final class Cache<K, V> {
         return calls.run(operations.read(key));
     }
 
+    public Optional<WithLifetimes<V>> getWithLifetimes(K key) {
+        return calls.run(operations.getWithLifetimes(key));
+    }
+
+    /**
+     * Describes the key's entry and lock, or tells why it has no entry. It counts as no use of the entry, waits for no
+     * lock, and belongs to no transaction.
+     */
+    public Inspection inspect(K key) {
+        return Futures.await(operations.inspect(key));
+    }
+
     /** Reads a key, and keeps other transactions from changing it until this one ends. */
     public Optional<V> getForUpdate(K key) {
         return calls.run(operations.getForUpdate(key));
@@ -109,6 +121,26 @@ public final class Cache<K, V> {
     /** As {@link #scan}, without fetching the values. */
     public Stream<K> keys() {
         return entries(true).map(entry -> encoding.decodeKey(entry.getKey()));
+    }
+
+    /**
+     * As {@link #keys()}, for those that match. The stripes do the matching.
+     *
+     * @throws IllegalArgumentException if the pattern does not suit the key codec
+     */
+    public Stream<K> keys(KeyPattern pattern) {
+        UnaryOperator<KeyPage<K>> next = page -> page.next().map(token -> keyPage(pattern, token)).orElse(null);
+        return Stream.iterate(keyPage(pattern), Objects::nonNull, next).flatMap(page -> page.keys().stream());
+    }
+
+    /** The first page of {@link #keys(KeyPattern)}. */
+    public KeyPage<K> keyPage(KeyPattern pattern) {
+        return keyPage(pattern, new byte[0]);
+    }
+
+    /** The token is {@link KeyPage#next}. */
+    public KeyPage<K> keyPage(KeyPattern pattern, byte[] token) {
+        return calls.run(operations.keyPage(pattern, token));
     }
 
     /** The first page of a scan that has each entry's version, lifetimes and groups. */
@@ -219,6 +251,16 @@ public final class Cache<K, V> {
     /** Returns how many entries the group had. */
     public long removeGroup(String group) {
         return calls.run(operations.removeGroup(group));
+    }
+
+    /**
+     * Removes the entries whose keys match, one by one and without calling a writer. Returns how many there were.
+     *
+     * @throws IllegalArgumentException if the pattern is empty, or does not suit the key codec
+     * @throws OutcomeUnknownException if it may have removed only some; it can be repeated
+     */
+    public long removeMatching(KeyPattern pattern) {
+        return calls.run(operations.removeMatching(pattern));
     }
 
     /** Waits for the key's write lock, without a limit. */

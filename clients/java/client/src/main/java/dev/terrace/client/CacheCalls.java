@@ -81,7 +81,7 @@ record CacheCalls(Sidecar sidecar, Scopes scopes, String cache, LocalTransaction
         return scope.explain(failure);
     }
 
-    private static boolean endsTransaction(TerraceException failure) {
+    static boolean endsTransaction(TerraceException failure) {
         return failure instanceof TransactionRolledBackException || failure.code() == ErrorCode.TRANSACTION_ENDED;
     }
 

@@ -12,6 +12,7 @@ import dev.terrace.v1.FlushRequest;
 import dev.terrace.v1.FlushResponse;
 import dev.terrace.v1.GetOutcomeRequest;
 import dev.terrace.v1.GetOutcomeResponse;
+import dev.terrace.v1.HotKeysRequest;
 import dev.terrace.v1.ListCachesRequest;
 import dev.terrace.v1.ListFailedWritesRequest;
 import dev.terrace.v1.StatusRequest;
@@ -19,11 +20,15 @@ import dev.terrace.v1.TransactionsServiceGrpc;
 import io.grpc.MethodDescriptor;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 
 /** The calls that concern no entry, for both {@link TerraceClient} and {@link AsyncClient}. */
 record ClusterCalls(Sidecar sidecar) {
+    static final int USUAL_HOT_KEYS = 10;
+    private static final int MOST_HOT_KEYS = 100;
+
     /** Sent again after a break, since a repeat does no harm. */
     CompletableFuture<Boolean> createCache(String name) {
         var request = CreateCacheRequest.newBuilder().setCache(name).build();
@@ -53,6 +58,24 @@ record ClusterCalls(Sidecar sidecar) {
     CompletableFuture<ClusterStatus> status() {
         return call(Access.READ, ClusterServiceGrpc.getStatusMethod(), StatusRequest.getDefaultInstance(),
                 ClusterStatus::of);
+    }
+
+    CompletableFuture<Map<String, CacheStatistics>> statistics() {
+        return call(Access.READ, ClusterServiceGrpc.getStatusMethod(), StatusRequest.getDefaultInstance(),
+                CacheStatistics::byCache);
+    }
+
+    CompletableFuture<List<DataLoss>> dataLosses() {
+        return call(Access.READ, ClusterServiceGrpc.getStatusMethod(), StatusRequest.getDefaultInstance(),
+                response -> response.getLossesList().stream().map(DataLoss::of).toList());
+    }
+
+    CompletableFuture<HotKeys> hotKeys(String cache, int limit) {
+        if (limit < 1 || limit > MOST_HOT_KEYS) {
+            throw new IllegalArgumentException("a list has from 1 to " + MOST_HOT_KEYS + " keys, not " + limit);
+        }
+        var request = HotKeysRequest.newBuilder().setCache(cache).setLimit(limit).build();
+        return call(Access.READ, ClusterServiceGrpc.getHotKeysMethod(), request, HotKeys::of);
     }
 
     /** Not sent again: a new sidecar would report success for the queue that the old one lost. */

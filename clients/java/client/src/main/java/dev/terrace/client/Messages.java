@@ -5,6 +5,8 @@ import dev.terrace.v1.EntryDetails;
 import dev.terrace.v1.GetRequest;
 import dev.terrace.v1.GetResponse;
 import dev.terrace.v1.IncrementRequest;
+import dev.terrace.v1.ListKeysRequest;
+import dev.terrace.v1.ListKeysResponse;
 import dev.terrace.v1.PutRequest;
 import dev.terrace.v1.PutResponse;
 import dev.terrace.v1.RemoveRequest;
@@ -96,6 +98,14 @@ record Messages<K, V>(Encoding<K, V> encoding, Options.Values options) {
                 .setTransaction(transaction);
     }
 
+    ListKeysRequest.Builder listKeys(KeyPattern pattern, byte[] token) {
+        return ListKeysRequest.newBuilder()
+                .setCache(encoding.cache())
+                .setMatching(pattern.toWire(encoding))
+                .setPageToken(ByteString.copyFrom(token))
+                .setPageSize(options.pageSize);
+    }
+
     /** The value is null if the system of record has none. */
     dev.terrace.v1.Loaded loaded(V value) {
         var loaded = dev.terrace.v1.Loaded.newBuilder();
@@ -115,6 +125,12 @@ record Messages<K, V>(Encoding<K, V> encoding, Options.Values options) {
         long version = response.getEntry().getVersion();
         return new ReadResult<>(value(response), version, response.getDegraded(),
                 response.getValueHash().toByteArray());
+    }
+
+    Optional<WithLifetimes<V>> withLifetimes(GetResponse response) {
+        Optional<Lifetimes> lifetimes =
+                response.hasLifetimes() ? Optional.of(Lifetimes.of(response.getLifetimes())) : Optional.empty();
+        return value(response).map(value -> new WithLifetimes<>(value, response.getEntry().getVersion(), lifetimes));
     }
 
     WriteResult<V> result(PutResponse response, boolean withPrevious) {
@@ -143,9 +159,13 @@ record Messages<K, V>(Encoding<K, V> encoding, Options.Values options) {
                     Wire.duration(details.hasTimeToIdle(), details.getTimeToIdle()),
                     List.copyOf(details.getGroupsList())));
         }
-        ByteString token = response.getNextPageToken();
-        Optional<byte[]> next = token.isEmpty() ? Optional.empty() : Optional.of(token.toByteArray());
-        return new Page<>(items, next, note(response.getDegraded()));
+        return new Page<>(items, next(response.getNextPageToken()), note(response.getDegraded()));
+    }
+
+    KeyPage<K> page(ListKeysResponse response) {
+        List<K> keys = response.getKeysList().stream().map(encoding::decodeKey).toList();
+        return new KeyPage<>(
+                keys, next(response.getNextPageToken()), response.getProgress(), note(response.getDegraded()));
     }
 
     /** Tells the view's listener of a degraded answer. */
@@ -158,6 +178,10 @@ record Messages<K, V>(Encoding<K, V> encoding, Options.Values options) {
 
     private Optional<Versioned<V>> versioned(boolean present, dev.terrace.v1.Entry entry) {
         return encoding.decodeValue(present, entry.getValue()).map(value -> new Versioned<>(value, entry.getVersion()));
+    }
+
+    private static Optional<byte[]> next(ByteString token) {
+        return token.isEmpty() ? Optional.empty() : Optional.of(token.toByteArray());
     }
 
     private static void setLifetimes(

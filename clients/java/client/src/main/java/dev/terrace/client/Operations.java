@@ -4,10 +4,14 @@ import com.google.protobuf.ByteString;
 import dev.terrace.v1.CacheServiceGrpc;
 import dev.terrace.v1.Call;
 import dev.terrace.v1.ClearRequest;
+import dev.terrace.v1.ClusterServiceGrpc;
 import dev.terrace.v1.ContainsRequest;
 import dev.terrace.v1.GetBulkLoadRequest;
+import dev.terrace.v1.InspectRequest;
+import dev.terrace.v1.ListKeysResponse;
 import dev.terrace.v1.RemoveGroupRequest;
 import dev.terrace.v1.RemoveGroupResponse;
+import dev.terrace.v1.RemoveMatchingRequest;
 import dev.terrace.v1.Reply;
 import dev.terrace.v1.ScanResponse;
 import dev.terrace.v1.SetBulkLoadRequest;
@@ -35,6 +39,12 @@ record Operations<K, V>(Pipeline pipeline, Messages<K, V> messages) {
 
     Operation<Reply, Optional<Versioned<V>>> getVersioned(K key) {
         return read(key).map(result -> result.value().map(value -> new Versioned<>(value, result.version())));
+    }
+
+    Operation<Reply, Optional<WithLifetimes<V>>> getWithLifetimes(K key) {
+        return read(
+                id -> call().setGet(messages.get(key, id).setWithLifetimes(true)),
+                reply -> messages.withLifetimes(reply.getGet()));
     }
 
     Operation<Reply, Optional<V>> getForUpdate(K key) {
@@ -77,6 +87,15 @@ record Operations<K, V>(Pipeline pipeline, Messages<K, V> messages) {
         return read(
                 id -> call().setScan(messages.scan(ByteString.copyFrom(token), id).setWithDetails(true)),
                 reply -> messages.page(reply.getScan()));
+    }
+
+    Operation<ListKeysResponse, KeyPage<K>> keyPage(KeyPattern pattern, byte[] token) {
+        var request = messages.listKeys(pattern, token);
+        var method = CacheServiceGrpc.getListKeysMethod();
+        return new Operation<>(
+                Access.READ,
+                id -> pipeline.sidecar.send(Access.READ, method, request.setTransaction(id).build()),
+                messages::page);
     }
 
     Operation<Reply, WriteResult<V>> put(K key, V value, Condition<V> condition) {
@@ -132,6 +151,19 @@ record Operations<K, V>(Pipeline pipeline, Messages<K, V> messages) {
                 response -> noted(response.getDegraded(), response.getRemoved()));
     }
 
+    Operation<Removal.Total, Long> removeMatching(KeyPattern pattern) {
+        if (pattern.isEmpty()) {
+            throw new IllegalArgumentException("the prefix or the glob is empty; clear() removes every entry");
+        }
+        var request = RemoveMatchingRequest.newBuilder()
+                .setCache(cache())
+                .setMatching(pattern.toWire(messages.encoding()));
+        return new Operation<>(
+                Access.WRITE,
+                id -> Removal.start(pipeline.sidecar, request.setTransaction(id).build()),
+                total -> noted(total.degraded(), total.removed()));
+    }
+
     Operation<?, Map<K, V>> getAll(Collection<? extends K> keys) {
         return Bulk.<K, Optional<V>, Map<K, V>>of(Access.READ, keys, this::get, (order, values) -> {
             var found = new LinkedHashMap<K, V>();
@@ -160,6 +192,13 @@ record Operations<K, V>(Pipeline pipeline, Messages<K, V> messages) {
                 keys,
                 key -> remove(key, Condition.always()),
                 (order, results) -> results.stream().filter(WriteResult::applied).count());
+    }
+
+    CompletableFuture<Inspection> inspect(K key) {
+        pipeline.sidecar.requireOpen();
+        var request = InspectRequest.newBuilder().setCache(cache()).setKey(messages.encoding().encodeKey(key)).build();
+        var response = pipeline.sidecar.send(Access.READ, ClusterServiceGrpc.getInspectMethod(), request);
+        return Futures.map(response, Inspection::of);
     }
 
     CompletableFuture<BulkLoadStatus> setBulkLoad(boolean enabled) {

@@ -2,6 +2,7 @@ package dev.terrace.client;
 
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.Executor;
 
@@ -68,6 +69,26 @@ public final class TerraceClient implements AutoCloseable {
 
     public ClusterStatus status() {
         return Futures.await(cluster.status());
+    }
+
+    /** Of every cache, by its name. */
+    public Map<String, CacheStatistics> statistics() {
+        return Futures.await(cluster.statistics());
+    }
+
+    /** The recent ones, oldest first. A sidecar that is too old to tell reports none. */
+    public List<DataLoss> dataLosses() {
+        return Futures.await(cluster.dataLosses());
+    }
+
+    /** Over all caches, with up to ten keys in each list. */
+    public HotKeys hotKeys() {
+        return hotKeys("", ClusterCalls.USUAL_HOT_KEYS);
+    }
+
+    /** An empty name stands for all caches. The limit is that of each list, from 1 to 100. */
+    public HotKeys hotKeys(String cache, int limit) {
+        return Futures.await(cluster.hotKeys(cache, limit));
     }
 
     /** Waits for the sidecar's {@linkplain Options#asynchronous asynchronous writes}. Returns how many ever failed. */
