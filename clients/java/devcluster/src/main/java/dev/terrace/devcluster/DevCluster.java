@@ -7,6 +7,7 @@ import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 
 /** A {@code terrace dev} of its own, on free loopback ports and in a temporary folder. */
 public final class DevCluster implements AutoCloseable {
@@ -23,6 +24,11 @@ public final class DevCluster implements AutoCloseable {
 
     /** Returns once the cluster is ready. The YAML is that of a {@code CacheCluster}. */
     public DevCluster(String yaml, int sidecars) throws IOException {
+        this(yaml, sidecars, Map.of());
+    }
+
+    /** The variables are added to the environment of all its processes. */
+    public DevCluster(String yaml, int sidecars, Map<String, String> variables) throws IOException {
         try {
             firstPort = Ports.free(2 * sidecars);
             reconfigure(yaml);
@@ -33,6 +39,7 @@ public final class DevCluster implements AutoCloseable {
                     "--sidecars", String.valueOf(sidecars),
                     "--port", String.valueOf(firstPort),
                     "--dir", workspace.folder().toString());
+            command.environment().putAll(variables);
             dev = workspace.start(command.redirectErrorStream(true).redirectOutput(log.toFile()), "TERM");
             Await.until("terrace dev is ready", () -> {
                 if (!dev.isAlive()) {
