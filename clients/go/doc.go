@@ -14,6 +14,11 @@
 // cause, such as [context.Canceled]. With every code but [ErrOutcomeUnknown], a failed write was not applied and never
 // will be.
 //
+// # Tracing
+//
+// If a call's context has an OpenTelemetry span that is sampled, the sidecar's span for the call becomes its child. The
+// client makes no spans of its own.
+//
 // # When the sidecar restarts
 //
 // Calls that were not yet sent wait for it, and reads that were under way are sent again. Writes that were under way

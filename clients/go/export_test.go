@@ -9,3 +9,6 @@ func (c *Client) Calls() (queued, sent int) {
 
 // Target returns where the client would connect to.
 func (c *Client) Target() string { return c.sidecar.network + " " + c.sidecar.address }
+
+// WithTraceparent is what each unary call does for tracing, which includes what a pipelined one does.
+var WithTraceparent = withTraceparent

@@ -49,6 +49,7 @@ func newPipeline(sidecar *sidecar, stub pb.CacheServiceClient, capacity int64) *
 }
 
 func (p *pipeline) do(ctx context.Context, kind effect, call *pb.Call) (*pb.Reply, error) {
+	call.Traceparent = traceparent(ctx)
 	return p.carry(ctx, newPending(kind, call))
 }
 

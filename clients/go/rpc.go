@@ -122,7 +122,7 @@ func unary[Request, Response any](
 	method func(context.Context, *Request, ...grpc.CallOption) (*Response, error),
 	request *Request,
 ) (*Response, error) {
-	ctx, cancel := c.withDeadline(ctx)
+	ctx, cancel := c.withDeadline(withTraceparent(ctx))
 	defer cancel()
 	var pause pauses
 	for {

@@ -23,7 +23,9 @@ type turn struct {
 
 // askTurn returns either what was found, or a turn.
 func (c *Client) askTurn(ctx context.Context, cache string, key []byte, isNested bool) (*pb.GetResponse, turn, error) {
-	load := newPending(repeatable, &pb.Call{Request: &pb.Call_Load{Load: &pb.LoadRequest{Cache: cache, Key: key}}})
+	parent := traceparent(ctx)
+	request := &pb.LoadRequest{Cache: cache, Key: key}
+	load := newPending(repeatable, &pb.Call{Request: &pb.Call_Load{Load: request}, Traceparent: parent})
 	reply, err := c.pipeline.carry(ctx, load)
 	if errors.Is(err, ErrInvalidRequest) {
 		return c.askOldSidecar(ctx, cache, key, isNested)
@@ -35,7 +37,7 @@ func (c *Client) askTurn(ctx context.Context, cache string, key []byte, isNested
 	}
 	isFilled := false
 	fill := func(ctx context.Context, loaded *pb.Loaded) (*pb.GetResponse, error) {
-		reply, err := c.pipeline.await(ctx, c.pipeline.fill(load.stream, &pb.FillRequest{
+		reply, err := c.pipeline.await(ctx, c.pipeline.fill(load.stream, parent, &pb.FillRequest{
 			Ticket:     ticket,
 			Value:      loaded.Value,
 			TimeToLive: loaded.TimeToLive,
@@ -48,15 +50,15 @@ func (c *Client) askTurn(ctx context.Context, cache string, key []byte, isNested
 	}
 	end := func() {
 		if !isFilled {
-			c.pipeline.fill(load.stream, passOn(ticket))
+			c.pipeline.fill(load.stream, parent, passOn(ticket))
 		}
 	}
 	return nil, turn{given.GetTimeout().AsDuration(), fill, end}, nil
 }
 
 // fill queues the end of a turn, unless the stream that gave the turn has ended.
-func (p *pipeline) fill(stream uint64, request *pb.FillRequest) *pending {
-	it := newPending(changes, &pb.Call{Request: &pb.Call_Fill{Fill: request}})
+func (p *pipeline) fill(stream uint64, parent string, request *pb.FillRequest) *pending {
+	it := newPending(changes, &pb.Call{Request: &pb.Call_Fill{Fill: request}, Traceparent: parent})
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if stream == p.stream {
