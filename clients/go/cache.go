@@ -28,6 +28,17 @@ type Entry[K comparable, V any] struct {
 	Hash []byte
 	// Details are set by a scan with [WithDetails].
 	Details *Details
+	// Lifetimes are set by [Cache.GetEntry] with [WithLifetimes]. They are nil on a miss, for a value that the get has
+	// loaded, and if the sidecar or the stripe is too old to tell.
+	Lifetimes *Lifetimes
+}
+
+// Lifetimes are an entry's limits, each [Forever] if it has none.
+type Lifetimes struct {
+	// TimeToLive is what is left of it.
+	TimeToLive time.Duration
+	// TimeToIdle is as it was set.
+	TimeToIdle time.Duration
 }
 
 // Details are an entry's lifetimes, each [Forever] if it has no limit, and its groups.
@@ -69,13 +80,17 @@ func (c *Cache[K, V]) In(tx *Tx) *Cache[K, V] {
 // Get returns a key's value, and whether there is one.
 // It takes [Quiet], [Unlocked], [ForUpdate], [FencingToken], [BypassLoader] and [LoaderContext].
 func (c *Cache[K, V]) Get(ctx context.Context, key K, options ...Option) (V, bool, error) {
-	entry, found, err := c.GetEntry(ctx, key, options...)
+	entry, found, err := c.getEntry(ctx, key, options, 0)
 	return entry.Value, found, err
 }
 
-// GetEntry is [Cache.Get] with the version.
+// GetEntry is [Cache.Get] with the version. It also takes [WithLifetimes].
 func (c *Cache[K, V]) GetEntry(ctx context.Context, key K, options ...Option) (Entry[K, V], bool, error) {
-	s, encoded, err := c.prepareKey(key, options, onDegraded|onGet|onToken|onLoader)
+	return c.getEntry(ctx, key, options, onLifetimes)
+}
+
+func (c *Cache[K, V]) getEntry(ctx context.Context, key K, options []Option, also topic) (Entry[K, V], bool, error) {
+	s, encoded, err := c.prepareKey(key, options, onDegraded|onGet|onToken|onLoader|also)
 	if err != nil {
 		return Entry[K, V]{}, false, err
 	}
@@ -85,7 +100,11 @@ func (c *Cache[K, V]) GetEntry(ctx context.Context, key K, options ...Option) (E
 	}
 	s.note(response.GetDegraded())
 	value, found, err := c.valueOf(response.GetEntry())
-	return Entry[K, V]{Key: key, Value: value, Version: response.GetEntry().GetVersion(), Hash: response.GetValueHash()}, found, err
+	entry := Entry[K, V]{Key: key, Value: value, Version: response.GetEntry().GetVersion(), Hash: response.GetValueHash()}
+	if it := response.GetLifetimes(); it != nil {
+		entry.Lifetimes = &Lifetimes{limitOrForever(it.GetTimeToLive()), limitOrForever(it.GetTimeToIdle())}
+	}
+	return entry, found, err
 }
 
 // Contains reports whether a key is present. It neither counts as a use nor calls a loader.
@@ -114,15 +133,16 @@ func (c *Cache[K, V]) Size(ctx context.Context, options ...Option) (uint64, erro
 
 func (c *Cache[K, V]) get(ctx context.Context, key []byte, s *settings) (*pb.GetResponse, error) {
 	reply, err := c.call(ctx, repeatable, &pb.Call{Request: &pb.Call_Get{Get: &pb.GetRequest{
-		Cache:        c.name,
-		Key:          key,
-		Quiet:        s.quiet,
-		Unlocked:     s.unlocked,
-		FencingToken: s.token,
-		Transaction:  c.tx.ID(),
-		ForUpdate:    s.forUpdate,
-		Context:      s.loaderContext,
-		BypassLoader: s.bypassLoader,
+		Cache:         c.name,
+		Key:           key,
+		Quiet:         s.quiet,
+		Unlocked:      s.unlocked,
+		FencingToken:  s.token,
+		Transaction:   c.tx.ID(),
+		ForUpdate:     s.forUpdate,
+		Context:       s.loaderContext,
+		BypassLoader:  s.bypassLoader,
+		WithLifetimes: s.lifetimes,
 	}}})
 	return reply.GetGet(), err
 }

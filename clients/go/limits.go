@@ -14,6 +14,8 @@ const (
 	maxNameBytes    = 255
 	maxGroupBytes   = 256
 	maxOwnerBytes   = 4 << 10
+	maxGlobBytes    = 256
+	maxHotKeys      = 100
 	maxGroups       = 32
 	maxBatchCalls   = 10_000
 	maxReasonBytes  = 1 << 10

@@ -35,10 +35,13 @@ const (
 	onToken
 	onVersion
 	onGet
+	onLifetimes
 	onLoader
+	onPage
 	onScan
 	onWatch
 	onPrefix
+	onGlob
 	onLock
 	onWait
 )
@@ -53,12 +56,13 @@ type settings struct {
 	asynchronous               bool
 	token, version             uint64
 	quiet, unlocked, forUpdate bool
+	lifetimes                  bool
 	bypassLoader               bool
 	loaderContext              []byte
 	pageSize                   uint32
 	keysOnly, details          bool
 	values, oldValues          bool
-	prefix                     []byte
+	prefix, glob               []byte
 	lockMode                   pb.LockMode
 	lease                      *durationpb.Duration
 	owner                      string
@@ -194,6 +198,11 @@ func Unlocked() Option { return plain("Unlocked", onGet, func(s *settings) { s.u
 
 // ForUpdate makes a get in a transaction keep others from changing the key until the transaction ends.
 func ForUpdate() Option { return plain("ForUpdate", onGet, func(s *settings) { s.forUpdate = true }) }
+
+// WithLifetimes adds the entry's [Lifetimes] to [Cache.GetEntry].
+func WithLifetimes() Option {
+	return plain("WithLifetimes", onLifetimes, func(s *settings) { s.lifetimes = true })
+}
 
 // BypassLoader keeps a miss a miss.
 func BypassLoader() Option {

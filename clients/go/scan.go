@@ -7,9 +7,9 @@ import (
 	pb "terrace.dev/terrace/terracev1"
 )
 
-// PageSize sets how many entries a scan fetches at a time, from 1 to 10,000. The default is 1,000.
+// PageSize sets how many entries [Cache.Scan] or [Cache.Keys] fetches at a time, from 1 to 10,000. The default is 1,000.
 func PageSize(entries int) Option {
-	return Option{"PageSize", onScan, func(s *settings) error {
+	return Option{"PageSize", onPage, func(s *settings) error {
 		if entries < 1 || entries > maxBatchCalls {
 			return errorf(ErrInvalidRequest, "the page size is %d, and must be from 1 to %d", entries, maxBatchCalls)
 		}
@@ -32,7 +32,7 @@ func WithDetails() Option {
 // The loop may go on after a [*CodecError], which concerns one entry. Any other error is the last that it gets.
 func (c *Cache[K, V]) Scan(ctx context.Context, options ...Option) iter.Seq2[Entry[K, V], error] {
 	return func(yield func(Entry[K, V], error) bool) {
-		s, err := c.prepare(options, onDegraded|onScan)
+		s, err := c.prepare(options, onDegraded|onPage|onScan)
 		if err != nil {
 			yield(Entry[K, V]{}, err)
 			return

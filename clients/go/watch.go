@@ -58,7 +58,7 @@ func WithOldValues() Option {
 	return plain("WithOldValues", onWatch, func(s *settings) { s.oldValues = true })
 }
 
-// Prefix limits [Cache.Watch] to the keys whose encoded bytes start with prefix.
+// Prefix limits [Cache.Watch], [Cache.Keys] or [Cache.RemoveMatching] to the keys whose encoded bytes start with prefix.
 func Prefix(prefix string) Option {
 	return Option{"Prefix", onPrefix, func(s *settings) error {
 		s.prefix = []byte(prefix)
