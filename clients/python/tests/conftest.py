@@ -41,6 +41,14 @@ def cache(client):
 
 
 @pytest.fixture
+def empty_cache(client, other):
+    name = uuid.uuid4().hex
+    client.create_cache(name)
+    yield client.cache(name)
+    other.destroy_cache(name)
+
+
+@pytest.fixture
 def django_cache(cluster):
     # Not at the top: the conformance cases run without Django too.
     import django_site  # noqa: F401

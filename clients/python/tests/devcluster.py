@@ -86,7 +86,7 @@ def _free_ports(count):
 
 
 @contextmanager
-def dev_cluster(spec):
+def dev_cluster(spec, **variables):
     assert PROGRAM.is_file(), f"there is no {PROGRAM}: build it, or set TERRACE_BIN"
     # Another process may take a port before the sidecar does.
     for _ in range(3):
@@ -96,7 +96,9 @@ def dev_cluster(spec):
             log = directory / "output"
             command = [PROGRAM, "dev", "-f", spec, "--sidecars", "2", "--port", str(port), "--dir", directory]
             with log.open("w") as output:
-                process = subprocess.Popen(command, stdout=output, stderr=output, stdin=subprocess.DEVNULL)
+                process = subprocess.Popen(
+                    command, stdout=output, stderr=output, stdin=subprocess.DEVNULL, env=os.environ | variables
+                )
             try:
                 if _becomes_ready(process, log):
                     yield DevCluster(directory, port)

@@ -16,7 +16,7 @@ tenant = contextvars.ContextVar("tenant")
 
 @pytest.fixture(autouse=True, params=["pipeline", "streams"])
 def _transport(request, monkeypatch):
-    async def refuse(self, request):
+    async def refuse(self, request, traceparent):
         raise terrace.InvalidRequestError("the call has no request")
 
     if request.param == "streams":

@@ -31,6 +31,8 @@ async def examples() -> None:
     assert_type(texts.get("a"), str | None)
     assert_type(texts.get("a", 0), str | int)
     assert_type(await blobs.get_all([b"a"]), dict[bytes, bytes])
+    assert_type([key async for key in blobs.scan_keys(prefix=b"a")], list[bytes])
+    assert_type(texts.read("a", with_lifetimes=True).lifetimes, terrace.Lifetimes | None)
     assert_type(length("a"), int)
     assert_type(await shout("a"), str)
     assert_type(await shout.invalidate("a"), bool)

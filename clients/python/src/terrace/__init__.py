@@ -16,6 +16,18 @@ from terrace._blocking.watch import Watch
 from terrace._cached import AsyncCachedFunction, CachedFunction, cached
 from terrace._degraded import Answers, track_answers
 from terrace._durations import FOREVER, Duration
+from terrace._inspection import (
+    Absence,
+    AbsenceCause,
+    CacheStatistics,
+    DataLoss,
+    HotKey,
+    HotKeys,
+    InspectedEntry,
+    InspectedLock,
+    Inspection,
+    LargeKey,
+)
 from terrace._types import (
     BulkLoadStatus,
     CacheDescription,
@@ -27,6 +39,7 @@ from terrace._types import (
     ExpiryOptions,
     FailedWrite,
     IncrementOptions,
+    Lifetimes,
     ListedCache,
     Loaded,
     PutOptions,
@@ -75,6 +88,8 @@ from terrace.errors import (
 
 __all__ = [
     "FOREVER",
+    "Absence",
+    "AbsenceCause",
     "Answers",
     "AsyncCache",
     "AsyncCachedFunction",
@@ -89,11 +104,13 @@ __all__ = [
     "CacheDescription",
     "CacheFullError",
     "CacheMode",
+    "CacheStatistics",
     "CachedFunction",
     "Client",
     "ClosedError",
     "Codec",
     "CodecError",
+    "DataLoss",
     "Duration",
     "Entry",
     "EntryOptions",
@@ -102,8 +119,15 @@ __all__ = [
     "EventKind",
     "ExpiryOptions",
     "FailedWrite",
+    "HotKey",
+    "HotKeys",
     "IncrementOptions",
+    "InspectedEntry",
+    "InspectedLock",
+    "Inspection",
     "InvalidRequestError",
+    "LargeKey",
+    "Lifetimes",
     "LimitExceededError",
     "ListedCache",
     "Loaded",

@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Final, TypeAlias
 
 from google.protobuf.duration_pb2 import Duration as WireDuration
+from google.protobuf.message import Message
 
 from terrace.errors import InvalidRequestError, LimitExceededError
 
@@ -53,3 +54,8 @@ def lifetime(name: str, duration: Duration | None) -> WireDuration | None:
 
 def from_wire(duration: WireDuration) -> float:
     return duration.seconds + duration.nanos / 1e9
+
+
+def optional_timedelta(message: Message, field: str) -> timedelta | None:
+    duration: WireDuration = getattr(message, field)
+    return duration.ToTimedelta() if message.HasField(field) else None

@@ -1,23 +1,26 @@
 """Translates between a cache's keys and values and the messages of the API."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Generic, Unpack
 
-from terrace._durations import lifetime
+from terrace._durations import lifetime, optional_timedelta
 from terrace._types import (
     Entry,
     EntryOptions,
     Event,
     EventKind,
     K,
+    Lifetimes,
     Loaded,
+    ReadResult,
     T,
     V,
     WriteResult,
 )
 from terrace._values.sameness import is_same
-from terrace.codecs import Codec
+from terrace.codecs import BYTES, TEXT, Codec
 from terrace.errors import CodecError, InvalidRequestError, LimitExceededError, PreviousValueError
 from terrace.v1 import backing_pb2, cache_pb2, event_pb2
 
@@ -25,7 +28,10 @@ KEY_BYTES = 4 * 1024
 VALUE_BYTES = 8 * 1024 * 1024
 GROUPS = 32
 GROUP_BYTES = 256
+GLOB_BYTES = 256
 
+# An escape, or a class without its closing bracket.
+_GLOB_PART = re.compile(r"\\.|\[(?:\\.|[^\]\\])*", re.DOTALL)
 _WRITER_USES = {
     None: cache_pb2.WRITER_USE_UNSPECIFIED,
     True: cache_pb2.WRITER_USE_ASK,
@@ -51,8 +57,24 @@ class Schema(Generic[K, V]):
     def decode_value(self, data: bytes) -> V:
         return _decode("value", self.values, data)
 
+    def pattern(self, prefix: str | bytes | None, glob: str | bytes | None) -> cache_pb2.KeyPattern | None:
+        if prefix is not None and glob is not None:
+            raise InvalidRequestError("give a prefix or a glob, not both")
+        if prefix is not None:
+            return cache_pb2.KeyPattern(prefix=self._encode_pattern("prefix", prefix, KEY_BYTES))
+        if glob is None:
+            return None
+        data = self._encode_pattern("glob", glob, GLOB_BYTES)
+        if isinstance(glob, str) and any(part[0] == "[" and not part.isascii() for part in _GLOB_PART.findall(glob)):
+            raise InvalidRequestError(f"a class matches one byte, so it takes only ASCII, but the glob is {glob!r}")
+        return cache_pb2.KeyPattern(glob=data)
+
     def entry(self, response: cache_pb2.GetResponse) -> Entry[V] | None:
         return self._entry(response.entry) if response.HasField("entry") else None
+
+    def read_result(self, response: cache_pb2.GetResponse) -> ReadResult[V]:
+        lifetimes = _lifetimes(response.lifetimes) if response.HasField("lifetimes") else None
+        return ReadResult(self.entry(response), response.degraded, response.value_hash, lifetimes)
 
     def write_result(self, response: cache_pb2.PutResponse | cache_pb2.RemoveResponse) -> WriteResult[V]:
         try:
@@ -96,6 +118,14 @@ class Schema(Generic[K, V]):
         old_value = self.decode_value(event.old_value) if event.HasField("old_value") else None
         return Event(kind, self.decode_key(event.key), value, event.version, old_value, event.old_version)
 
+    def _encode_pattern(self, what: str, pattern: str | bytes, limit: int) -> bytes:
+        """Not with the keys' codec: in JSON, say, "user:" ends with a quote, and so is the prefix of no other key."""
+        if not isinstance(pattern, str):
+            return _encode(what, BYTES, pattern, limit)
+        if self.keys is not TEXT:
+            raise InvalidRequestError(f"a {what} that is text needs TEXT keys; give bytes to match the encoded keys")
+        return _encode(what, TEXT, pattern, limit)
+
     def _entry(self, entry: cache_pb2.Entry) -> Entry[V]:
         return Entry(self.decode_value(entry.value), entry.version)
 
@@ -122,6 +152,10 @@ def wire_fields(options: Any, allowed: Any = EntryOptions) -> dict[str, Any]:
 
 def writer_use(use_writer: bool | None) -> cache_pb2.WriterUse:
     return _WRITER_USES[use_writer]
+
+
+def _lifetimes(lifetimes: cache_pb2.Lifetimes) -> Lifetimes:
+    return Lifetimes(optional_timedelta(lifetimes, "time_to_live"), optional_timedelta(lifetimes, "time_to_idle"))
 
 
 def _groups(groups: Collection[str]) -> list[str]:

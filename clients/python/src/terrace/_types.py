@@ -77,6 +77,14 @@ class Entry(Generic[V]):
 
 
 @dataclass(frozen=True)
+class Lifetimes:
+    ttl: timedelta | None
+    """What is left of it. None: no limit."""
+    tti: timedelta | None
+    """As it was set. None: no limit."""
+
+
+@dataclass(frozen=True)
 class ReadResult(Generic[V]):
     """True on a hit."""
 
@@ -84,6 +92,9 @@ class ReadResult(Generic[V]):
     degraded: bool
     value_hash: bytes
     """In an Invalidation cache: that of the latest put."""
+    lifetimes: Lifetimes | None = None
+    """If they were asked for. None on a miss, for a value that this read has loaded, and if the sidecar or the stripe
+    is too old to tell."""
 
     def __bool__(self) -> bool:
         return self.entry is not None

@@ -11,6 +11,9 @@ from terrace.errors import (
     CodecError,
     InvalidRequestError,
     LimitExceededError,
+    LockedError,
+    OutcomeUnknownError,
+    OverloadedError,
     TerraceError,
     UnavailableError,
     error_for,
@@ -66,6 +69,31 @@ class AsyncBulkCalls(AsyncEntryCalls[K, V]):
         note_answer(response.degraded)
         return response.removed
 
+    async def remove_matching(self, *, prefix: str | bytes | None = None, glob: str | bytes | None = None) -> int:
+        """Removes the entries that `scan_keys` would list, and returns their number. The pattern must not be empty.
+
+        It calls no writer. Outside a transaction it is not atomic, and after an error it can be repeated.
+        """
+        pattern = self._schema.pattern(prefix, glob)
+        if pattern is None or not (pattern.prefix or pattern.glob):
+            raise InvalidRequestError("give a prefix or a glob that is not empty; clear removes every entry")
+        removed, token = 0, b""
+        with self._guard(writes=True):
+            while True:
+                request = wire.RemoveMatchingRequest(**self._scope(), matching=pattern, page_token=token)
+                try:
+                    page = await tell(self._link, request, wire.RemoveMatchingResponse)
+                except (LockedError, OverloadedError, UnavailableError) as error:
+                    if not removed:
+                        raise
+                    # These errors would say that nothing was removed.
+                    message = f"{removed} entries are removed, and others may be left: {error}"
+                    raise OutcomeUnknownError(message) from error
+                note_answer(page.degraded)
+                removed += page.removed
+                if not (token := page.next_page_token):
+                    return removed
+
     async def clear(self) -> None:
         await self._call(wire.Call(clear=wire.ClearRequest(**self._scope())))
 
@@ -85,10 +113,33 @@ class AsyncBulkCalls(AsyncEntryCalls[K, V]):
                     tuple(details.groups),
                 )
 
-    async def scan_keys(self, *, page_size: int = 1000) -> AsyncIterator[K]:
-        async for page in self._pages(page_size=page_size, keys_only=True):
-            for entry in page.entries:
-                yield self._schema.decode_key(entry.key)
+    async def scan_keys(
+        self, *, prefix: str | bytes | None = None, glob: str | bytes | None = None, page_size: int = 1000
+    ) -> AsyncIterator[K]:
+        """All keys, or those with a prefix, or those that match a glob. The stripes do the matching.
+
+        A pattern that is text needs TEXT keys. One that is bytes is matched against the encoded keys, with any codec.
+        In a glob `*` is any bytes, `?` one byte, `[a-c]` one of these bytes, and `[^a-c]` any other. A backslash makes
+        the next byte literal.
+        """
+        async for keys in self._key_pages(self._schema.pattern(prefix, glob), page_size):
+            for key in keys:
+                yield self._schema.decode_key(key)
+
+    async def _key_pages(self, pattern: wire.KeyPattern | None, page_size: int) -> AsyncIterator[Sequence[bytes]]:
+        if pattern is None:
+            # A scan, which an old sidecar has too.
+            async for scanned in self._pages(page_size=page_size, keys_only=True):
+                yield [entry.key for entry in scanned.entries]
+            return
+        token = b""
+        while True:
+            request = wire.ListKeysRequest(**self._scope(), matching=pattern, page_token=token, page_size=page_size)
+            page = await ask(self._link, request, wire.ListKeysResponse)
+            note_answer(page.degraded)
+            yield page.keys
+            if not (token := page.next_page_token):
+                return
 
     async def _pages(self, **fields: Any) -> AsyncIterator[wire.ScanResponse]:
         token = b""

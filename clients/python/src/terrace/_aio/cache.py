@@ -10,6 +10,7 @@ from terrace._engine.desk import Desk
 from terrace._engine.feed import Feed
 from terrace._engine.load import Load
 from terrace._engine.loop import log
+from terrace._inspection import CacheStatistics, Inspection, inspection_of, statistics_of
 from terrace._loading import loading, places_being_loaded
 from terrace._schema import wire_fields
 from terrace._types import (
@@ -28,7 +29,7 @@ from terrace._types import (
     Write,
 )
 from terrace.errors import ClosedError, InvalidRequestError
-from terrace.v1 import backing_pb2, cache_pb2, cluster_pb2, watch_pb2
+from terrace.v1 import backing_pb2, cache_pb2, cluster_pb2, inspection_pb2, watch_pb2
 
 from .bridge import result_of, start_worker
 from .bulk import AsyncBulkCalls
@@ -181,6 +182,23 @@ class AsyncCache(AsyncBulkCalls[K, V]):
         request = cache_pb2.GetBulkLoadRequest(cache=self.name, wait=to_wire("wait", wait))
         status = (await ask(self._link, request, cache_pb2.GetBulkLoadResponse, longer=seconds("wait", wait))).status
         return BulkLoadStatus(status.anywhere, status.here)
+
+    async def inspect(self, key: K) -> Inspection:
+        """The key's entry and lock, or why it has no entry. It counts as no use, and waits for no lock.
+
+        A cache with transactions is inspected outside any.
+        """
+        self._refuse_in_transaction("inspect")
+        request = inspection_pb2.InspectRequest(cache=self.name, key=self._schema.encode_key(key))
+        return inspection_of(await ask(self._link, request, inspection_pb2.InspectResponse))
+
+    async def statistics(self) -> CacheStatistics:
+        """The figures of the whole cluster for this cache. It asks every member."""
+        status = await ask(self._link, cluster_pb2.StatusRequest(), cluster_pb2.StatusResponse)
+        if self.name not in status.caches:
+            # Raises, unless the cache was created a moment ago.
+            await self.describe()
+        return statistics_of(status, self.name)
 
     async def describe(self) -> CacheDescription:
         request = cluster_pb2.DescribeCacheRequest(cache=self.name)

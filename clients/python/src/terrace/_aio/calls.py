@@ -7,6 +7,7 @@ from terrace._engine.core import Engine
 from terrace._engine.link import Link
 from terrace._engine.session import Session
 from terrace._engine.unary import unary
+from terrace._tracing import current_traceparent
 
 from .bridge import result_of
 
@@ -23,13 +24,15 @@ async def engine_of(link: Link, startup_timeout: float | None = None) -> Engine:
 async def ask(link: Link, request: Message, response: type[Response], *, longer: float = 0) -> Response:
     """A call that can be sent again."""
     engine = await engine_of(link)
-    return await result_of(engine.submit(unary(engine.calls, request, response, repeatable=True, longer=longer)))
+    call = unary(engine.calls, request, response, current_traceparent(), repeatable=True, longer=longer)
+    return await result_of(engine.submit(call))
 
 
 async def tell(link: Link, request: Message, response: type[Response]) -> Response:
     """A call that is sent once at most."""
     engine = await engine_of(link)
-    return await result_of(engine.submit(unary(engine.calls, request, response, repeatable=False)))
+    call = unary(engine.calls, request, response, current_traceparent(), repeatable=False)
+    return await result_of(engine.submit(call))
 
 
 async def start(session: Session, timeout: float) -> None:

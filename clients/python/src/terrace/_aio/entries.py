@@ -7,6 +7,7 @@ from terrace._degraded import note_answer
 from terrace._engine.link import Link
 from terrace._engine.pipeline import is_write
 from terrace._schema import Schema, wire_fields
+from terrace._tracing import current_traceparent
 from terrace._types import (
     UNSET,
     ExpiryOptions,
@@ -54,11 +55,11 @@ class AsyncEntryCalls(Generic[K, V]):
         entry = (await self.read(key, **options)).entry
         return default if entry is None else entry.value
 
-    async def read(self, key: K, **options: Unpack[ReadOptions]) -> ReadResult[V]:
-        """A get that also tells the version, and whether the answer is degraded."""
-        request = wire.GetRequest(**self._about(key), **wire_fields(options, ReadOptions))
-        response = (await self._call(wire.Call(get=request))).get
-        return ReadResult(self._schema.entry(response), response.degraded, response.value_hash)
+    async def read(self, key: K, *, with_lifetimes: bool = False, **options: Unpack[ReadOptions]) -> ReadResult[V]:
+        """A get that also tells the version, whether the answer is degraded, and on request the lifetimes."""
+        fields = wire_fields(options, ReadOptions)
+        request = wire.GetRequest(**self._about(key), with_lifetimes=with_lifetimes, **fields)
+        return self._schema.read_result((await self._call(wire.Call(get=request))).get)
 
     async def contains(self, key: K) -> bool:
         """Counts as no use of the entry, and calls no loader."""
@@ -169,6 +170,8 @@ class AsyncEntryCalls(Generic[K, V]):
 
     async def _call(self, call: wire.Call) -> wire.Reply:
         engine = await engine_of(self._link)
+        if traceparent := current_traceparent():
+            call.traceparent = traceparent
         with self._guard(is_write(call)):
             reply = await result_of(engine.submit(engine.pipeline.call(call)))
         note_answer(getattr(reply, reply.WhichOneof("response")).degraded)

@@ -8,6 +8,7 @@ from typing import Self
 from terrace._durations import Duration, to_wire
 from terrace._engine.link import Link
 from terrace._engine.unary import settled_outcome
+from terrace._tracing import current_traceparent
 from terrace._types import TransactionOutcome
 from terrace.errors import ErrorCode, InvalidRequestError, OutcomeUnknownError, TerraceError, TransactionRolledBackError
 from terrace.v1 import transactions_pb2 as wire
@@ -87,7 +88,7 @@ class AsyncTransaction:
         request = wire.GetOutcomeRequest(transaction=self.id)
         try:
             engine = self._link.engine()
-            return await result_of(engine.submit(settled_outcome(engine.calls, request)))
+            return await result_of(engine.submit(settled_outcome(engine.calls, request, current_traceparent())))
         except TerraceError:
             return TransactionOutcome.PENDING
 

@@ -12,6 +12,9 @@ from terrace.errors import (
     CodecError,
     InvalidRequestError,
     LimitExceededError,
+    LockedError,
+    OutcomeUnknownError,
+    OverloadedError,
     TerraceError,
     UnavailableError,
     error_for,
@@ -67,6 +70,31 @@ class BulkCalls(EntryCalls[K, V]):
         note_answer(response.degraded)
         return response.removed
 
+    def remove_matching(self, *, prefix: str | bytes | None = None, glob: str | bytes | None = None) -> int:
+        """Removes the entries that `scan_keys` would list, and returns their number. The pattern must not be empty.
+
+        It calls no writer. Outside a transaction it is not atomic, and after an error it can be repeated.
+        """
+        pattern = self._schema.pattern(prefix, glob)
+        if pattern is None or not (pattern.prefix or pattern.glob):
+            raise InvalidRequestError("give a prefix or a glob that is not empty; clear removes every entry")
+        removed, token = 0, b""
+        with self._guard(writes=True):
+            while True:
+                request = wire.RemoveMatchingRequest(**self._scope(), matching=pattern, page_token=token)
+                try:
+                    page = tell(self._link, request, wire.RemoveMatchingResponse)
+                except (LockedError, OverloadedError, UnavailableError) as error:
+                    if not removed:
+                        raise
+                    # These errors would say that nothing was removed.
+                    message = f"{removed} entries are removed, and others may be left: {error}"
+                    raise OutcomeUnknownError(message) from error
+                note_answer(page.degraded)
+                removed += page.removed
+                if not (token := page.next_page_token):
+                    return removed
+
     def clear(self) -> None:
         self._call(wire.Call(clear=wire.ClearRequest(**self._scope())))
 
@@ -86,10 +114,33 @@ class BulkCalls(EntryCalls[K, V]):
                     tuple(details.groups),
                 )
 
-    def scan_keys(self, *, page_size: int = 1000) -> Iterator[K]:
-        for page in self._pages(page_size=page_size, keys_only=True):
-            for entry in page.entries:
-                yield self._schema.decode_key(entry.key)
+    def scan_keys(
+        self, *, prefix: str | bytes | None = None, glob: str | bytes | None = None, page_size: int = 1000
+    ) -> Iterator[K]:
+        """All keys, or those with a prefix, or those that match a glob. The stripes do the matching.
+
+        A pattern that is text needs TEXT keys. One that is bytes is matched against the encoded keys, with any codec.
+        In a glob `*` is any bytes, `?` one byte, `[a-c]` one of these bytes, and `[^a-c]` any other. A backslash makes
+        the next byte literal.
+        """
+        for keys in self._key_pages(self._schema.pattern(prefix, glob), page_size):
+            for key in keys:
+                yield self._schema.decode_key(key)
+
+    def _key_pages(self, pattern: wire.KeyPattern | None, page_size: int) -> Iterator[Sequence[bytes]]:
+        if pattern is None:
+            # A scan, which an old sidecar has too.
+            for scanned in self._pages(page_size=page_size, keys_only=True):
+                yield [entry.key for entry in scanned.entries]
+            return
+        token = b""
+        while True:
+            request = wire.ListKeysRequest(**self._scope(), matching=pattern, page_token=token, page_size=page_size)
+            page = ask(self._link, request, wire.ListKeysResponse)
+            note_answer(page.degraded)
+            yield page.keys
+            if not (token := page.next_page_token):
+                return
 
     def _pages(self, **fields: Any) -> Iterator[wire.ScanResponse]:
         token = b""

@@ -9,16 +9,19 @@ from terrace._durations import FOREVER, Duration, seconds, startup_seconds
 from terrace._engine.address import find_sidecar
 from terrace._engine.link import Link
 from terrace._engine.unary import listing
+from terrace._inspection import DataLoss, HotKeys, hot_keys_of, losses_of
 from terrace._schema import Schema
 from terrace._types import FailedWrite, K, ListedCache, Statistics, TransactionOutcome, V
 from terrace.codecs import JSON, JSON_KEYS, TEXT, Codec
 from terrace.errors import InvalidRequestError
-from terrace.v1 import cache_pb2, cluster_pb2
+from terrace.v1 import cache_pb2, cluster_pb2, inspection_pb2
 
 from .bridge import result_of
 from .cache import Cache
 from .calls import ask, engine_of, tell
 from .transaction import Transaction, outcome_of
+
+HOT_KEYS = 100
 
 
 class Client:
@@ -110,6 +113,17 @@ class Client:
     def status(self) -> cluster_pb2.StatusResponse:
         """The stripes and their members, as the API's own message."""
         return ask(self._link, cluster_pb2.StatusRequest(), cluster_pb2.StatusResponse)
+
+    def hot_keys(self, cache: str = "", *, limit: int = 10) -> HotKeys:
+        """The keys that stand out in one cache or in all, from samples of the whole cluster. `limit` is per list."""
+        if not 1 <= limit <= HOT_KEYS:
+            raise InvalidRequestError(f"limit must be from 1 to {HOT_KEYS}, but is {limit}")
+        request = inspection_pb2.HotKeysRequest(cache=cache, limit=limit)
+        return hot_keys_of(ask(self._link, request, inspection_pb2.HotKeysResponse))
+
+    def data_losses(self) -> list[DataLoss]:
+        """The recent ones, oldest first. A sidecar that is too old to tell lists none."""
+        return losses_of(self.status())
 
     def statistics(self) -> Statistics:
         pipeline = self._link.engine().pipeline

@@ -8,6 +8,7 @@ from terrace._degraded import note_answer
 from terrace._engine.link import Link
 from terrace._engine.pipeline import is_write
 from terrace._schema import Schema, wire_fields
+from terrace._tracing import current_traceparent
 from terrace._types import (
     UNSET,
     ExpiryOptions,
@@ -55,11 +56,11 @@ class EntryCalls(Generic[K, V]):
         entry = (self.read(key, **options)).entry
         return default if entry is None else entry.value
 
-    def read(self, key: K, **options: Unpack[ReadOptions]) -> ReadResult[V]:
-        """A get that also tells the version, and whether the answer is degraded."""
-        request = wire.GetRequest(**self._about(key), **wire_fields(options, ReadOptions))
-        response = (self._call(wire.Call(get=request))).get
-        return ReadResult(self._schema.entry(response), response.degraded, response.value_hash)
+    def read(self, key: K, *, with_lifetimes: bool = False, **options: Unpack[ReadOptions]) -> ReadResult[V]:
+        """A get that also tells the version, whether the answer is degraded, and on request the lifetimes."""
+        fields = wire_fields(options, ReadOptions)
+        request = wire.GetRequest(**self._about(key), with_lifetimes=with_lifetimes, **fields)
+        return self._schema.read_result((self._call(wire.Call(get=request))).get)
 
     def contains(self, key: K) -> bool:
         """Counts as no use of the entry, and calls no loader."""
@@ -170,6 +171,8 @@ class EntryCalls(Generic[K, V]):
 
     def _call(self, call: wire.Call) -> wire.Reply:
         engine = engine_of(self._link)
+        if traceparent := current_traceparent():
+            call.traceparent = traceparent
         with self._guard(is_write(call)):
             reply = result_of(engine.submit(engine.pipeline.call(call)))
         note_answer(getattr(reply, reply.WhichOneof("response")).degraded)

@@ -9,6 +9,7 @@ from typing import Self
 from terrace._durations import Duration, to_wire
 from terrace._engine.link import Link
 from terrace._engine.unary import settled_outcome
+from terrace._tracing import current_traceparent
 from terrace._types import TransactionOutcome
 from terrace.errors import ErrorCode, InvalidRequestError, OutcomeUnknownError, TerraceError, TransactionRolledBackError
 from terrace.v1 import transactions_pb2 as wire
@@ -88,7 +89,7 @@ class Transaction:
         request = wire.GetOutcomeRequest(transaction=self.id)
         try:
             engine = self._link.engine()
-            return result_of(engine.submit(settled_outcome(engine.calls, request)))
+            return result_of(engine.submit(settled_outcome(engine.calls, request, current_traceparent())))
         except TerraceError:
             return TransactionOutcome.PENDING
 

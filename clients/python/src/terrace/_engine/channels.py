@@ -105,7 +105,7 @@ class Stream(Generic[Request, Response]):
         if name := status.get("terrace-error"):
             return error_for(ErrorCode.__members__.get(name, ErrorCode.UNSPECIFIED).value, message)
         if status.get("grpc-status") == str(Status.UNIMPLEMENTED.value):
-            return InvalidRequestError(f"the sidecar is older than this client, and lacks the call: {message}")
+            return InvalidRequestError("the sidecar is too old for this call")
         for refusal, code in _REFUSALS.items():
             if status.get("grpc-status") == str(refusal.value):
                 return error_for(code.value, f"the sidecar said {refusal.name}: {message}")
@@ -160,12 +160,13 @@ class Channels:
 
     @asynccontextmanager
     async def open(
-        self, request: type[Request], response: type[Response], timeout: float | None = None
+        self, request: type[Request], response: type[Response], timeout: float | None = None, traceparent: str = ""
     ) -> AsyncIterator[Stream[Request, Response]]:
         method = _METHODS[request.DESCRIPTOR.full_name]
         path = f"/{method.containing_service.full_name}/{method.name}"
         channel = self._channel_with_room()
-        stream = channel.request(path, Cardinality.STREAM_STREAM, request, response, timeout=timeout)
+        metadata = {"traceparent": traceparent} if traceparent else None
+        stream = channel.request(path, Cardinality.STREAM_STREAM, request, response, timeout=timeout, metadata=metadata)
         channel.streams += 1
         try:
             try:

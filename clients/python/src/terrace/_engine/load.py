@@ -6,6 +6,7 @@ from terrace._engine.core import Engine
 from terrace._engine.load_stream import LoadStream
 from terrace._engine.loop import log
 from terrace._engine.pipeline import Ticket
+from terrace._tracing import current_traceparent
 from terrace.errors import InvalidRequestError, TerraceError
 from terrace.v1.backing_pb2 import Loaded
 from terrace.v1.cache_pb2 import Call, FillRequest, GetRequest, GetResponse, LoadRequest
@@ -17,6 +18,7 @@ class Load:
     def __init__(self, engine: Engine, cache: str, key: bytes, *, is_nested: bool) -> None:
         self._engine = engine
         self._request = LoadRequest(cache=cache, key=key)
+        self._traceparent = current_traceparent()
         self._is_nested = is_nested
         self._is_abandoned = False
         self._turn: Ticket | LoadStream | None = None
@@ -26,7 +28,7 @@ class Load:
         try:
             if not self._engine.pipeline.lacks_load:
                 try:
-                    answer = await self._engine.pipeline.load(self._request)
+                    answer = await self._engine.pipeline.load(self._request, self._traceparent)
                 except InvalidRequestError:
                     pass
                 else:
@@ -60,7 +62,7 @@ class Load:
             if isinstance(turn, LoadStream):
                 return await turn.finish(loaded)
             fields = {field.name: value for field, value in loaded.ListFields()}
-            return await self._engine.pipeline.fill(turn, FillRequest(ticket=turn.number, **fields))
+            return await self._engine.pipeline.fill(turn, FillRequest(ticket=turn.number, **fields), self._traceparent)
         except TerraceError as error:
             log.warning("a value loaded for the cache %r may not be stored: %s", self._request.cache, error)
             return None

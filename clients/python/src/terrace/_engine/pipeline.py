@@ -99,8 +99,8 @@ class Pipeline:
     async def call(self, call: Call) -> Reply:
         return await self._answer(self._pending(call))
 
-    async def load(self, request: LoadRequest) -> GetResponse | Ticket:
-        pending = self._pending(Call(load=request))
+    async def load(self, request: LoadRequest, traceparent: str) -> GetResponse | Ticket:
+        pending = self._pending(Call(load=request, traceparent=traceparent))
         try:
             response = (await self._answer(pending)).load
         except BaseException:
@@ -110,10 +110,10 @@ class Pipeline:
             raise
         return Ticket(response.turn.ticket, pending.stream) if response.HasField("turn") else response.done
 
-    async def fill(self, ticket: Ticket, request: FillRequest) -> GetResponse:
+    async def fill(self, ticket: Ticket, request: FillRequest, traceparent: str) -> GetResponse:
         if ticket.stream != self._stream:
             raise UnavailableError("the stream to the sidecar broke during the load")
-        return (await self._answer(self._pending(Call(fill=request)))).fill
+        return (await self._answer(self._pending(Call(fill=request, traceparent=traceparent)))).fill
 
     def pass_on(self, ticket: Ticket) -> None:
         if ticket.number and ticket.stream == self._stream:

@@ -14,7 +14,13 @@ from terrace.v1.transactions_pb2 import GetOutcomeRequest, GetOutcomeResponse
 
 
 async def unary(
-    channels: Channels, request: Message, response: type[Response], *, repeatable: bool, longer: float = 0
+    channels: Channels,
+    request: Message,
+    response: type[Response],
+    traceparent: str,
+    *,
+    repeatable: bool,
+    longer: float = 0,
 ) -> Response:
     """Waits for a connection. Only a `repeatable` request is sent again when that breaks."""
     deadline = time.monotonic() + channels.timeout + longer
@@ -22,7 +28,7 @@ async def unary(
     while True:
         sent = False
         try:
-            async with channels.open(type(request), response, deadline - time.monotonic()) as stream:
+            async with channels.open(type(request), response, deadline - time.monotonic(), traceparent) as stream:
                 sent = True
                 await stream.send(request, end=True)
                 answer = await stream.receive()
@@ -42,14 +48,14 @@ async def unary(
             raise
 
 
-async def settled_outcome(channels: Channels, request: GetOutcomeRequest) -> TransactionOutcome:
+async def settled_outcome(channels: Channels, request: GetOutcomeRequest, traceparent: str) -> TransactionOutcome:
     """Asks until the transaction is no longer pending, and raises UnavailableError when the timeout has passed."""
     deadline = time.monotonic() + channels.timeout
     backoff = Backoff(channels, deadline)
     while True:
         longer = deadline - time.monotonic() - channels.timeout
         try:
-            response = await unary(channels, request, GetOutcomeResponse, repeatable=True, longer=longer)
+            response = await unary(channels, request, GetOutcomeResponse, traceparent, repeatable=True, longer=longer)
             if (outcome := TransactionOutcome(response.outcome)) is not TransactionOutcome.PENDING:
                 return outcome
             raise UnavailableError("the transaction is pending")
