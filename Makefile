@@ -12,7 +12,7 @@ FOR_SECONDS ?=
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .NOTPARALLEL:
-.PHONY: run check test apiserver upgrade lint sim mutants partitions terrace java tck shop compose python go proto packages bank orders soak bench bench-released bench-operator manifests freeze release image push deploy undeploy kind-machines kind-cluster kind-up kind-down e2e
+.PHONY: run check test apiserver upgrade lint sim mutants tutorial partitions terrace java tck shop compose python go proto packages bank orders soak bench bench-released bench-operator manifests freeze release image push deploy undeploy kind-machines kind-cluster kind-up kind-down e2e
 
 ARCH ?= $(subst arm64,aarch64,$(shell uname -m))
 TARGET := $(ARCH)-unknown-linux-gnu
@@ -30,7 +30,7 @@ APISERVER_TESTS := cargo test --locked --workspace --test usage --test apiserver
 # The oldest Kubernetes that Terrace supports, and the newest that conda-forge has.
 KUBERNETES ?= 1.29 1.34
 # The kind tests that run outside `make soak`, beside the upgrade.
-KIND_FILTER := $(if $(TERRACE_SOAK),,failover:: injection::the_sidecar_is_there machines::draining rollout::a_bad_image the_examples_work the_alerts_fire)
+KIND_FILTER := $(if $(TERRACE_SOAK),,failover:: injection::the_sidecar_is_there machines::draining rollout::a_bad_image laptop:: the_alerts_fire)
 ORDERS := cargo test --locked --workspace --test usage --test postgres
 MAVEN := mvn --batch-mode --no-transfer-progress --file clients/java
 # For `make soak`. Django 6 needs Python 3.12 or later.
@@ -74,6 +74,10 @@ endif
 # Plants each bug of node/mutant in turn, and fails unless the simulation catches it.
 mutants:
 	cargo test --locked --workspace --test usage --test mutants -- --nocapture every_mutant
+
+tutorial:
+	$(call need,bash curl)
+	cargo test --locked --workspace --test usage --test tutorial the_steps
 
 # In namespaces of its own, so it needs no root and cannot touch the machine's network or mounts.
 partitions:

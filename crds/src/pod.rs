@@ -9,6 +9,10 @@ use k8s_openapi::{
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
+use crate::units::Duration;
+
+const OTLP_ENDPOINT: &str =
+    r"^http://([a-zA-Z0-9]([-a-zA-Z0-9.]*[a-zA-Z0-9.])?|\[[0-9a-fA-F:]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4})$";
 pub const OBJECT_NAME: &str = r"^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$";
 
 // What is not set is not serialized. The operator restarts members when this form changes, which a new field must not
@@ -64,11 +68,33 @@ pub struct PodSettings {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct SidecarSettings {
     /// Of these, cpu and memory count. They take the place of the operator's defaults, and a pod's annotations take
     /// theirs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resources: Option<Resources>,
+
+    /// The OTLP/gRPC port of an OpenTelemetry collector, such as `http://collector.tracing:4317`. Sidecars export a span for each
+    /// call that has a sampled trace context. Omitted: no spans. A change applies to new pods.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 300), pattern(OTLP_ENDPOINT))]
+    pub otlp_endpoint: Option<String>,
+
+    /// Sidecars log the calls that take this long, or none with None. Omitted: 250ms. A change applies to new pods.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "crate::units::duration_or_none")]
+    #[serde(default)]
+    pub slow_call: Option<Duration>,
+}
+
+impl SidecarSettings {
+    /// Not flags, which an earlier release would refuse.
+    pub fn environment(&self) -> Vec<(&'static str, String)> {
+        let slow_call = self.slow_call.as_ref().map(|it| format!("{}ms", it.millis().unwrap_or(0)));
+        let all = [("TERRACE_OTLP_ENDPOINT", self.otlp_endpoint.clone()), ("TERRACE_SLOW_CALL", slow_call)];
+        all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

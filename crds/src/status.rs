@@ -11,7 +11,7 @@ pub struct CacheClusterStatus {
     pub observed_generation: i64,
 
     /// Ready: the spec is in effect and every member is in sync. Available: every stripe has a running active.
-    /// FailoverReady: every member in sync reaches the operator. DataLost: a stripe lost every copy and started empty within the last day. DisksHealthy, with storage: no
+    /// FailoverReady: every member in sync reaches the operator. DataLost: within the last day, a stripe started empty, or came back from a disk without some of its caches. DisksHealthy, with storage: no
     /// member reports a disk that is full, failing or damaged.
     #[serde(default)]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]

@@ -64,9 +64,13 @@ impl Dev {
 
     /// The sidecar is told that its container has this many bytes.
     pub async fn start_limited(spec: &str, memory: u64) -> Self {
+        Self::start_with_env(spec, 1, vec![("TERRACE_SIDECAR_MEMORY", memory.to_string())]).await
+    }
+
+    pub async fn start_with_env(spec: &str, sidecars: u16, mut env: Vec<(&'static str, String)>) -> Self {
         let dir = TempDir::with_prefix("terrace").expect("a temporary folder");
-        let env = vec![("TERRACE_LOG", "info".into()), ("TERRACE_SIDECAR_MEMORY", memory.to_string())];
-        Self::start_with(program("terrace"), dir, spec, 1, env).await
+        env.push(("TERRACE_LOG", "info".into()));
+        Self::start_with(program("terrace"), dir, spec, sidecars, env).await
     }
 
     /// With another build of `terrace`.

@@ -12,6 +12,7 @@ pub mod process;
 mod programs;
 pub mod recorded;
 pub mod transaction;
+pub mod tutorial;
 mod wait;
 mod writer;
 

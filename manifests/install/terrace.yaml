@@ -2431,6 +2431,14 @@ spec:
                   now on.
                 nullable: true
                 properties:
+                  otlpEndpoint:
+                    description: |-
+                      The OTLP/gRPC port of an OpenTelemetry collector, such as `http://collector.tracing:4317`. Sidecars export a span for each
+                      call that has a sampled trace context. Omitted: no spans. A change applies to new pods.
+                    maxLength: 300
+                    nullable: true
+                    pattern: ^http://([a-zA-Z0-9]([-a-zA-Z0-9.]*[a-zA-Z0-9.])?|\[[0-9a-fA-F:]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4})$
+                    type: string
                   resources:
                     description: |-
                       Of these, cpu and memory count. They take the place of the operator's defaults, and a pod's annotations take
@@ -2454,6 +2462,16 @@ spec:
                         maxProperties: 16
                         type: object
                     type: object
+                  slowCall:
+                    description: 'Sidecars log the calls that take this long, or none
+                      with None. Omitted: 250ms. A change applies to new pods.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration such as 90s, or None
+                      rule: self == 'None' || self.matches('^([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h))+$')
+                        && duration(self) >= duration('1ms') && duration(self) <=
+                        duration('876000h')
                 type: object
               spareTimeout:
                 description: |-
@@ -2603,7 +2621,7 @@ spec:
                 default: []
                 description: |-
                   Ready: the spec is in effect and every member is in sync. Available: every stripe has a running active.
-                  FailoverReady: every member in sync reaches the operator. DataLost: a stripe lost every copy and started empty within the last day. DisksHealthy, with storage: no
+                  FailoverReady: every member in sync reaches the operator. DataLost: within the last day, a stripe started empty, or came back from a disk without some of its caches. DisksHealthy, with storage: no
                   member reports a disk that is full, failing or damaged.
                 items:
                   description: Condition contains details for one aspect of the current

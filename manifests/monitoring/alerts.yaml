@@ -54,6 +54,15 @@ groups:
             It started empty within the last hour. Reload what apps cannot fill in again, and find out from the
             cluster's Events why its members went together.
 
+      - alert: TerraceCachesLost
+        expr: max by (cache_namespace, cache_cluster) (terrace_cluster_condition{type="DataLost", reason="Recovered"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: A stripe of {{ $labels.cache_namespace }}/{{ $labels.cache_cluster }} came back from a disk without some entries.
+          description: >-
+            All its members stopped within the last day. Caches with persistence: Synced have lost nothing. The condition
+            DataLost names the others; reload what apps cannot fill in again.
+
       - alert: TerraceRolloutStalled
         expr: max by (cache_namespace, cache_cluster) (terrace_cluster_condition{type="Ready", reason="RolloutStalled"}) == 0
         for: 5m

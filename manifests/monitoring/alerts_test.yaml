@@ -88,6 +88,19 @@ tests:
         eval_time: 70m
         exp_samples: []
 
+  - name: a recovery that lost entries fires, and a new generation is for the other alert
+    interval: 1m
+    input_series:
+      - series: terrace_cluster_condition{cache_namespace="a", cache_cluster="shop", type="DataLost", reason="Recovered"}
+        values: 1x5
+      - series: terrace_cluster_condition{cache_namespace="a", cache_cluster="empty", type="DataLost", reason="NewGeneration"}
+        values: 1x5
+    promql_expr_test:
+      - expr: sum without (alertname, alertstate) (ALERTS{alertname="TerraceCachesLost", alertstate="firing"})
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{cache_namespace="a", cache_cluster="shop", severity="warning"}', value: 1}
+
   - name: a stalled rollout fires, and a long one does not
     interval: 1m
     input_series:

@@ -7,6 +7,9 @@ use crate::{
     v1::DataLoss,
 };
 
+/// An Event has room for 1,024 bytes.
+const NAMED_CACHES: usize = 3;
+
 impl Transition {
     pub fn has_lost(&self, cache: &CacheSettings) -> bool {
         match self.cause() {
@@ -20,9 +23,29 @@ impl Transition {
 }
 
 impl Topology {
+    fn lost_caches(&self, change: &Transition) -> Vec<&str> {
+        self.caches.iter().filter(|cache| change.has_lost(cache)).map(|cache| cache.name.as_str()).collect()
+    }
+
+    pub fn is_loss(&self, change: &Transition) -> bool {
+        change.cause() == Cause::NewGeneration || !self.lost_caches(change).is_empty()
+    }
+
+    /// For the user. After a recovery, it names the caches that the disk had not kept whole.
+    pub fn describe(&self, change: &Transition) -> String {
+        let lost = self.lost_caches(change);
+        match (change.cause(), lost.split_at(lost.len().min(NAMED_CACHES))) {
+            (Cause::Recovery, (named @ [_, ..], more)) => {
+                let more = if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
+                format!("{change}; these caches have lost entries: {}{more}", named.join(", "))
+            }
+            _ => change.to_string(),
+        }
+    }
+
     /// Oldest first.
     pub fn losses(&self) -> Vec<DataLoss> {
-        let losses = self.history.iter().filter(|it| self.caches.iter().any(|cache| it.has_lost(cache)));
+        let losses = self.history.iter().filter(|it| self.is_loss(it));
         let describe = |it: &Transition| DataLoss {
             stripe: it.stripe,
             epoch: it.epoch,

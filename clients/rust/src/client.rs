@@ -9,7 +9,7 @@ use crate::{
     Cache, FailedWrite, ListedCache, Result, Status,
     claim::Locker,
     codec::{Codec, Json},
-    connection::{Connection, Effect, LONGEST_TIMEOUT},
+    connection::{Connection, Effect, LONGEST_TIMEOUT, TraceContext},
     load::LoadStreams,
     pipeline::Pipeline,
 };
@@ -46,6 +46,7 @@ impl Shared {
 pub struct Client {
     pub(crate) shared: Arc<Shared>,
     pub(crate) timeout: Duration,
+    trace_context: Option<TraceContext>,
 }
 
 impl Client {
@@ -62,13 +63,23 @@ impl Client {
     }
 
     pub(crate) fn assemble(shared: Shared) -> Self {
-        Self { timeout: shared.connection.timeout, shared: Arc::new(shared) }
+        Self { timeout: shared.connection.timeout, shared: Arc::new(shared), trace_context: None }
     }
 
     /// How long a call waits for a sidecar that is away or hangs: a minute by default. The cache's own timeouts apply
     /// if they are shorter.
     pub fn with_timeout(self, timeout: Duration) -> Self {
         Self { timeout: timeout.min(LONGEST_TIMEOUT), ..self }
+    }
+
+    /// Passes on the W3C `traceparent` that `current` gives at the start of each call, so that the sidecar's span joins
+    /// the caller's trace.
+    pub fn with_trace_context(self, current: impl Fn() -> Option<String> + Send + Sync + 'static) -> Self {
+        Self { trace_context: Some(Arc::new(current)), ..self }
+    }
+
+    pub(crate) fn traceparent(&self) -> String {
+        self.trace_context.as_ref().and_then(|current| current()).unwrap_or_default()
     }
 
     /// A cache whose values are JSON.
@@ -88,7 +99,7 @@ impl Client {
 
     pub(crate) fn connection(&self) -> Connection {
         let mut connection = self.shared.connection.clone();
-        connection.timeout = self.timeout;
+        (connection.timeout, connection.trace_context) = (self.timeout, self.trace_context.clone());
         connection
     }
 
@@ -113,7 +124,7 @@ impl Client {
             let answer = Box::pin(cluster.call(request, Some(self.timeout))).await;
             return answer.map_err(|error| v1::Error::from(error).into());
         }
-        self.shared.pipeline.call(request, self.timeout).await
+        self.shared.pipeline.call(request, self.traceparent(), self.timeout).await
     }
 
     /// Makes a cache from the cluster's `cacheTemplate`. Returns false if it was there before.

@@ -11,7 +11,7 @@ use terrace_proto::{
     },
 };
 use tokio::time::{Instant, sleep, timeout_at};
-use tonic::{Request, Response, Status, body::Body, codegen::http, transport::Endpoint};
+use tonic::{Request, Response, Status, body::Body, codegen::http, metadata::AsciiMetadataValue, transport::Endpoint};
 use tower::{Service, ServiceExt, util::BoxCloneSyncService};
 
 use crate::{BoxError, Error, Result};
@@ -25,6 +25,9 @@ const FRAME: u32 = WINDOW / 4;
 pub const LONGEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub type Channel = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, Status>;
+
+/// Gives the `traceparent` of the caller's current span.
+pub type TraceContext = std::sync::Arc<dyn Fn() -> Option<String> + Send + Sync>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Effect {
@@ -40,6 +43,7 @@ pub struct Connection {
     channel: Channel,
     pub address: std::sync::Arc<str>,
     pub timeout: Duration,
+    pub trace_context: Option<TraceContext>,
 }
 
 impl Connection {
@@ -64,7 +68,7 @@ impl Connection {
         S::Future: Send + 'static,
     {
         let channel = BoxCloneSyncService::new(service.map_err(|error| Status::from_error(error.into())));
-        Self { channel, address: address.into(), timeout: Duration::from_secs(60) }
+        Self { channel, address: address.into(), timeout: Duration::from_secs(60), trace_context: None }
     }
 
     pub fn channel(&self) -> Channel {
@@ -96,9 +100,11 @@ impl Connection {
     where
         F: Future<Output = std::result::Result<Response<T>, Status>>,
     {
+        let traceparent: Option<AsciiMetadataValue> = self.trace_context.as_ref().and_then(|it| it()?.parse().ok());
         let attempt = move |left| {
             let mut request = Request::new(message.clone());
             request.set_timeout(left);
+            traceparent.iter().for_each(|it| _ = request.metadata_mut().insert("traceparent", it.clone()));
             send(request)
         };
         Ok(self.persist(effect, attempt).await?.into_inner())

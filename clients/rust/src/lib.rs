@@ -10,6 +10,8 @@ mod connection;
 #[cfg(feature = "embedded")]
 mod embedded;
 mod error;
+mod inspect;
+mod keys;
 mod load;
 mod lock;
 mod pipeline;
@@ -25,11 +27,14 @@ pub use client::Client;
 #[cfg(feature = "embedded")]
 pub use embedded::Embedded;
 pub use error::{BoxError, Error, Result};
+pub use inspect::{Lifetimes, Statistics};
+pub use keys::Pattern;
 pub use lock::{Acquire, Lock};
 pub use read::Get;
 pub use terrace_proto::v1::{
-    BulkLoadStatus, DescribeCacheResponse as Description, ErrorCode, FailedWrite, ListedCache,
-    StatusResponse as Status, TransactionOutcome, watch_event::Kind as EventKind,
+    BulkLoadStatus, DescribeCacheResponse as Description, ErrorCode, FailedWrite, HotKeysResponse as HotKeys,
+    InspectResponse as Inspection, ListedCache, StatusResponse as Status, TransactionOutcome,
+    absence::Cause as AbsenceCause, inspect_response::State as KeyState, watch_event::Kind as EventKind,
 };
 pub use transaction::Transaction;
 pub use watch::{Event, Watch};

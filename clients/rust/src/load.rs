@@ -95,7 +95,7 @@ impl<V: Send + 'static> Cache<V> {
             }
         }
         let load = Request::Load(v1::LoadRequest { cache: get.cache.clone(), key: get.key.clone() });
-        match self.client.shared.pipeline.ask(load, self.client.timeout).await {
+        match self.client.shared.pipeline.ask(load, self.client.traceparent(), self.client.timeout).await {
             Ok(Reply::Turn(ticket)) => Ok(Asked::Turn(Turn::Ticket(ticket))),
             Ok(Reply::Response(Response::Load(load))) => Ok(match load.response.ok_or_else(Error::misfit)? {
                 load_response::Response::Done(found) => Asked::Done(found),

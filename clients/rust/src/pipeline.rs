@@ -12,7 +12,7 @@ use futures::stream::poll_fn;
 use parking_lot::Mutex;
 use terrace_proto::{
     limits::{BATCH_BYTES, BATCH_CALLS, MESSAGE_BYTES, MIB},
-    packed::{Packed, open_pipeline, write_call},
+    packed::{Packed, open_pipeline, write_traced_call},
     v1::{self, ErrorCode, call::Request, load_response, reply::Response},
 };
 use tokio::{
@@ -33,6 +33,8 @@ const OVERHEAD: usize = 512;
 struct Job {
     /// Kept for a read that has been sent, which may have to be sent again.
     request: Option<Request>,
+    /// Empty without a trace.
+    traceparent: String,
     /// None if nobody needs the reply.
     caller: Option<oneshot::Sender<Result<Reply>>>,
     /// A fill takes none, and a load only until it is sent: those that wait for a turn must not starve its holder.
@@ -82,7 +84,12 @@ impl Ticket {
     fn send(&mut self, fill: v1::FillRequest, caller: Option<oneshot::Sender<Result<Reply>>>) {
         let (ticket, mut state) = (std::mem::take(&mut self.number), self.pipeline.state.lock());
         if ticket != 0 && state.stream == self.stream {
-            state.push(Job { request: Some(Request::Fill(v1::FillRequest { ticket, ..fill })), caller, room: None });
+            state.push(Job {
+                request: Some(Request::Fill(v1::FillRequest { ticket, ..fill })),
+                traceparent: String::new(),
+                caller,
+                room: None,
+            });
         }
     }
 }
@@ -129,12 +136,12 @@ impl Default for Pipeline {
 }
 
 impl Pipeline {
-    pub async fn call(&self, request: Request, limit: Duration) -> Result<Response> {
-        self.ask(request, limit).await?.response()
+    pub async fn call(&self, request: Request, traceparent: String, limit: Duration) -> Result<Response> {
+        self.ask(request, traceparent, limit).await?.response()
     }
 
-    pub async fn ask(&self, request: Request, limit: Duration) -> Result<Reply> {
-        let (deadline, size) = (Instant::now() + limit, request.encoded_len());
+    pub async fn ask(&self, request: Request, traceparent: String, limit: Duration) -> Result<Reply> {
+        let (deadline, size) = (Instant::now() + limit, request.encoded_len() + traceparent.len());
         if size > MESSAGE_BYTES {
             return Err(Error::new(ErrorCode::LimitExceeded, "the call is over the limit of 8 MiB for a value"));
         }
@@ -147,7 +154,7 @@ impl Pipeline {
             if !state.is_open {
                 self.wanted.notify_one();
             }
-            state.push(Job { request: Some(request), caller: Some(caller), room: Some(room) })
+            state.push(Job { request: Some(request), traceparent, caller: Some(caller), room: Some(room) })
         };
         match timeout_at(deadline, answer).await {
             Ok(Ok(result)) => result,
@@ -239,7 +246,7 @@ impl State {
                 self.jobs.remove(&id);
                 continue;
             };
-            job.request.iter().for_each(|request| write_call(id, request, &mut batch));
+            job.request.iter().for_each(|request| write_traced_call(id, request, &job.traceparent, &mut batch));
             job.request.take_if(|request| is_write(request));
             job.room.take_if(|_| matches!(job.request, Some(Request::Load(_))));
             calls += 1;
@@ -293,7 +300,8 @@ mod tests {
         let pipeline = Pipeline::default();
         let put = |len| Request::Put(v1::PutRequest { value: vec![0; len].into(), ..Default::default() });
         let requests = [put(1), Request::Get(Default::default()), put(BATCH_TARGET), put(1), put(1)];
-        let mut calls = Vec::from(requests.map(|request| pipeline.call(request, Duration::from_secs(60)).boxed()));
+        let mut calls =
+            Vec::from(requests.map(|request| pipeline.call(request, String::new(), Duration::from_secs(60)).boxed()));
         assert!(poll!(join_all(&mut calls)).is_pending());
         assert_eq!(next_ids(&pipeline), [1, 2, 3]);
 

@@ -9,7 +9,7 @@ use futures::{
 use terrace_proto::v1;
 
 use crate::{
-    Answer, Cache, Entry, Error, ErrorCode, Lock, Result,
+    Answer, Cache, Entry, Error, ErrorCode, Lifetimes, Lock, Result,
     cache::{call, key_bytes},
 };
 
@@ -59,6 +59,16 @@ impl<V: 'static> Get<'_, V> {
     /// With the version, and whether the answer is degraded.
     pub async fn entry(self) -> Result<Answer<Option<Entry<V>>>> {
         self.cache.found(call!(self.cache, Get, self.request))
+    }
+
+    /// The entry with its lifetimes. Those are absent for a value that this get has loaded, and if the sidecar or the
+    /// stripe is too old to tell.
+    pub async fn with_lifetimes(mut self) -> Result<Answer<Option<(Entry<V>, Option<Lifetimes>)>>> {
+        self.request.with_lifetimes = true;
+        let response = call!(self.cache, Get, self.request);
+        let lifetimes = response.lifetimes.as_deref().copied().map(Lifetimes::of);
+        let Answer { value, degraded } = self.cache.found(response)?;
+        Ok(Answer { value: value.map(|entry| (entry, lifetimes)), degraded })
     }
 
     /// In an Invalidation cache: the hash of the latest put, whether or not this pod has its value.

@@ -89,3 +89,25 @@ async fn a_sidecar_has_the_clusters_defaults_and_else_the_charts() {
     let expected = json!({"requests": {"cpu": "50m", "memory": "32Mi"}, "limits": {"memory": "200Mi"}});
     assert_eq!(admit(&namespace, Value::Null, Value::Null).await, expected);
 }
+
+#[tokio::test]
+async fn a_sidecar_gets_the_clusters_collector_and_threshold_for_slow_calls() {
+    let _bed = Bed::new().await;
+    let sidecar = json!({"otlpEndpoint": "http://collector.tracing:4317", "slowCall": "1.5s"});
+    let namespace =
+        Namespace::with_cluster("traced", json!({"memory": "16Mi", "mirrors": 0, "sidecar": sidecar})).await;
+    let settings = async || {
+        let create = || namespace.send("create --dry-run=server -o json -f -", &app("app", "run")).ok();
+        let pod: Value = serde_json::from_str(&until("the webhook answers", create).await).unwrap();
+        let env = pod["spec"]["initContainers"][0]["env"].as_array().cloned().unwrap();
+        let value = |name| env.iter().find(|it| it["name"] == name).map(|it| it["value"].clone());
+        json!([value("TERRACE_OTLP_ENDPOINT"), value("TERRACE_SLOW_CALL")])
+    };
+    assert_eq!(settings().await, json!(["http://collector.tracing:4317", "1500ms"]));
+    for bad in ["https://collector:4317", "collector:4317", "http://$(HOST):4317", "http://collector:99999"] {
+        assert!(namespace.patch("cachecluster/shop", json!({"spec": {"sidecar": {"otlpEndpoint": bad}}})).is_err());
+    }
+    namespace.change(json!({"sidecar": {"otlpEndpoint": null, "slowCall": "None"}}));
+    terrace_e2e::eventually("the change applies", async || (settings().await == json!([null, "0ms"])).then_some(()))
+        .await;
+}

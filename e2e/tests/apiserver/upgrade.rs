@@ -1,15 +1,18 @@
 //! `make upgrade` runs these, which need the programs of the last release.
 
+use std::process::Stdio;
+
 use serde_json::json;
 use terrace_e2e::{
+    Dev, free_ports,
     kubernetes::upgrade::{Platform, Release, THIS_IMAGE, there_and_back},
     process::Signal,
-    recorded,
+    recorded, released, terrace,
 };
 
 use crate::{
     bed::{Bed, FIRST},
-    kube::{RELEASED_IMAGE, text, until},
+    kube::{RELEASED_IMAGE, run, text, until},
     namespace::Namespace,
 };
 
@@ -21,6 +24,37 @@ async fn no_call_fails_and_nothing_is_lost_on_the_way_there_and_back() {
 #[tokio::test]
 async fn what_is_recorded_of_the_last_release_is_true_of_it() {
     recorded::check("tests/apiserver/released.txt", crate::released::promises(Release::Last).await);
+}
+
+#[tokio::test]
+async fn the_last_releases_sidecar_and_members_refuse_a_prefix() {
+    let dev = Dev::start_build(&released("terrace"), "{}").await;
+    let client = dev.client(0, "default").await;
+    for key in ["user:1", "cart:1"] {
+        client.put(key, "").await.unwrap();
+    }
+    let attempt = |command, addr: &str| run(terrace().args([command, "default", "--prefix=user:", "--addr", addr]), "");
+    let refusal = attempt("clear", &dev.grpc(0)).unwrap_err();
+    assert!(refusal.contains("is too old for this command"), "{refusal}");
+
+    let port = free_ports(2);
+    let mut sidecar = terrace();
+    sidecar.args(["sidecar", "--cluster=shop", "--namespace=default", "--ip=127.0.0.1", "--admin-port=0"]);
+    sidecar.args(["--exit-with-stdin", &format!("--grpc-port={port}"), &format!("--http-port={}", port + 1)]);
+    for (flag, name) in
+        [("--certificates", "certificates/sidecar"), ("--topology-file", "topology.json"), ("--socket", "new.sock")]
+    {
+        sidecar.arg(flag).arg(dev.path(name));
+    }
+    let (mut sidecar, addr) = (sidecar.stdin(Stdio::piped()).spawn().unwrap(), format!("127.0.0.1:{port}"));
+    let size = || run(terrace().args(["size", "default", "--addr", &addr]), "").ok();
+    until("the new sidecar serves", size).await;
+    for command in ["keys", "clear"] {
+        let refusal = attempt(command, &addr).unwrap_err();
+        assert!(refusal.contains("release"), "{refusal}");
+    }
+    assert_eq!(size().as_deref(), Some("2\n"));
+    sidecar.wait().unwrap();
 }
 
 #[tokio::test]

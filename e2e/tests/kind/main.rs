@@ -6,6 +6,7 @@ mod capacity;
 mod failover;
 mod helm;
 mod injection;
+mod laptop;
 mod machines;
 mod monitoring;
 mod operator;

@@ -84,11 +84,3 @@ async fn one_machine_is_enough() {
     namespace.wait_ready();
     assert!(namespace.record().unwrap().stripes[0].in_sync().all(|member| member.machine.ends_with("-worker")));
 }
-
-#[tokio::test]
-async fn the_examples_work() {
-    let namespace = Namespace::new("examples").await;
-    namespace.run("apply -f ../manifests/examples");
-    let counts = || namespace.attempt("logs deployment/counter -c app").ok().filter(|log| log.contains("read 2"));
-    until("the example app counts", counts).await;
-}

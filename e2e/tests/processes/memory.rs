@@ -172,7 +172,8 @@ mod resident {
         let (greedy, other) = (dev.client(0, "default").await, dev.client(0, "default").await);
         let value = vec![1; 4 << 20];
         greedy.put("large", &value).await.unwrap();
-        let calls = vec![Call { id: 0, request: Some(Request::Get(greedy.get_request("large"))) }; 200];
+        let calls =
+            vec![Call { id: 0, request: Some(Request::Get(greedy.get_request("large"))), ..Default::default() }; 200];
         let requests = tokio_stream::once(PipelineRequest { calls }).chain(tokio_stream::pending());
         let mut unread = greedy.grpc().pipeline(requests).await.unwrap().into_inner();
 

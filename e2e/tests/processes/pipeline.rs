@@ -14,7 +14,11 @@ use crate::assert_error;
 pub async fn exchange(client: &Client, batches: Vec<Vec<Option<Request>>>) -> Result<Vec<Response>, Status> {
     let mut ids = 0..;
     let batch = |calls: Vec<_>| PipelineRequest {
-        calls: calls.into_iter().zip(&mut ids).map(|(request, id)| Call { id, request }).collect(),
+        calls: calls
+            .into_iter()
+            .zip(&mut ids)
+            .map(|(request, id)| Call { id, request, ..Default::default() })
+            .collect(),
     };
     let batches: Vec<_> = batches.into_iter().map(batch).collect();
     let mut stream = client.grpc().pipeline(tokio_stream::iter(batches)).await?.into_inner();

@@ -183,7 +183,8 @@ async fn a_locks_holder_keeps_its_own_order_and_passes_the_writes_that_wait_for_
     let puts =
         (0..10).map(|round| Request::Put(PutRequest { fencing_token, ..client.put_request("key", round.to_string()) }));
     let requests = puts.chain([Request::Get(GetRequest { fencing_token, ..client.get_request("key") })]);
-    let calls = (0..).zip(requests).map(|(id, request)| Call { id, request: Some(request) }).collect();
+    let calls =
+        (0..).zip(requests).map(|(id, request)| Call { id, request: Some(request), ..Default::default() }).collect();
     let replies = client.grpc().pipeline(tokio_stream::iter([PipelineRequest { calls }])).await.unwrap().into_inner();
     let replies: Vec<_> = replies.map_ok(|batch| batch.replies).try_concat().await.unwrap();
     let get = replies.into_iter().find(|reply| reply.id == 10).unwrap().response;

@@ -14,10 +14,7 @@ use terrace_proto::{
     },
 };
 
-use crate::{
-    client::{Sidecar, print},
-    view::Format,
-};
+use crate::{client::print, sidecar::Sidecar, view::Format};
 
 const MOST_STREAMS: u64 = 4;
 

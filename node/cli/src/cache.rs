@@ -18,7 +18,7 @@ use terrace_proto::{
 use tokio::time::sleep;
 use tonic::{Code, Status, transport::Channel};
 
-use crate::client::Sidecar;
+use crate::sidecar::Sidecar;
 
 const ATTEMPTS: u32 = 10;
 const PAUSE: Duration = Duration::from_millis(500);

@@ -7,10 +7,7 @@ use terrace_proto::v1::{
     cluster_service_client::ClusterServiceClient,
 };
 
-use crate::{
-    client::{Sidecar, print},
-    view::table,
-};
+use crate::{client::print, sidecar::Sidecar, view::table};
 
 #[derive(Args)]
 pub struct Options {

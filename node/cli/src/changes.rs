@@ -17,10 +17,7 @@ use terrace_proto::{
     },
 };
 
-use crate::{
-    client::{Sidecar, print},
-    view::table,
-};
+use crate::{client::print, sidecar::Sidecar, view::table};
 
 #[derive(Args)]
 pub struct Watch {

@@ -8,64 +8,14 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use clap::Args;
 use terrace_proto::{
-    limits::{MESSAGE_BYTES, VALUE_BYTES},
-    v1::{GetRequest, PutRequest, RemoveRequest, cache_service_client::CacheServiceClient},
-};
-use terrace_runtime::root_cause;
-use tonic::{
-    Status,
-    transport::{Channel, Endpoint},
+    limits::VALUE_BYTES,
+    v1::{GetRequest, PutRequest, RemoveRequest},
 };
 
-use crate::lock::inherited_token;
-
-const PATIENCE: Duration = Duration::from_secs(5);
-
-#[derive(Args)]
-pub struct Sidecar {
-    /// The sidecar, as HOST:PORT or unix://PATH
-    #[arg(long, env = "TERRACE_ADDR", default_value = "127.0.0.1:7420")]
-    pub addr: String,
-}
-
-impl Sidecar {
-    pub async fn connect(&self) -> Result<Channel> {
-        let addr = &self.addr;
-        let is_host_and_port =
-            !addr.contains('/') && addr.rsplit_once(':').is_some_and(|it| it.1.parse::<u16>().is_ok());
-        let uri =
-            addr.starts_with("unix://").then(|| addr.clone()).or(is_host_and_port.then(|| format!("http://{addr}")));
-        let endpoint = uri.and_then(|uri| Endpoint::from_shared(uri).ok()).map(|it| it.max_frame_size(256 << 10));
-        let endpoint =
-            endpoint.with_context(|| format!("the address {addr:?} is neither HOST:PORT nor unix://PATH"))?;
-        // Pings tell a frozen sidecar from one that is waiting out a long timeout.
-        let endpoint =
-            endpoint.connect_timeout(PATIENCE).http2_keep_alive_interval(PATIENCE).keep_alive_timeout(PATIENCE);
-        endpoint
-            .connect()
-            .await
-            .map_err(|error| anyhow!("no sidecar answers at {addr}: {}; `terrace dev` starts one", root_cause(&error)))
-    }
-
-    pub async fn cache(&self) -> Result<CacheServiceClient<Channel>> {
-        Ok(CacheServiceClient::new(self.connect().await?).max_decoding_message_size(MESSAGE_BYTES))
-    }
-
-    /// The sidecar's own errors speak for themselves. Others come from the connection.
-    pub fn explain(&self, status: Status) -> anyhow::Error {
-        // The HTTP port sets the same header, but gRPC reports its answer as an internal error.
-        if status.metadata().contains_key(terrace_proto::v1::ERROR_HEADER) && status.code() != tonic::Code::Internal {
-            return anyhow!("{}", status.message());
-        }
-        if status.code() == tonic::Code::Unimplemented {
-            return anyhow!("the sidecar at {} is too old for this command; restart its pod to renew it", self.addr);
-        }
-        anyhow!("{} does not answer as a sidecar's gRPC port does: {}", self.addr, status.message())
-    }
-}
+use crate::{lock::inherited_token, sidecar::Sidecar};
 
 #[derive(Args)]
 pub struct Entry {

@@ -12,11 +12,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use prost::bytes::Bytes;
 use terrace_proto::v1::{KeyPattern, key_pattern::Pattern};
 
-use crate::{
-    cache::Cache,
-    client::{Sidecar, print},
-    view::shown_key,
-};
+use crate::{cache::Cache, client::print, sidecar::Sidecar, view::shown_key};
 
 const STEPS: u64 = 1000;
 

@@ -8,6 +8,7 @@ use std::{
     time::Duration,
 };
 
+use crate::otlp::Exporter;
 use anyhow::{Context, Result};
 use clap::Args;
 use terrace_disk::{EngineKind, Unusable, Volume};
@@ -172,11 +173,29 @@ pub struct SidecarOptions {
     /// The memory limit of the sidecar's container, which its buffers follow [default: that of its cgroup]
     #[arg(long, env = "TERRACE_SIDECAR_MEMORY", value_name = "BYTES", value_parser = clap::value_parser!(u64).range(32 << 20..))]
     memory: Option<u64>,
+    /// The OTLP/gRPC port of an OpenTelemetry collector, as http://HOST:PORT [default: no spans]
+    #[arg(long, env = "TERRACE_OTLP_ENDPOINT", value_name = "URL", value_parser = crate::otlp::endpoint)]
+    otlp_endpoint: Option<String>,
+    /// Calls that take this long are logged; 0 logs none
+    #[arg(long, env = "TERRACE_SLOW_CALL", default_value = "250ms", value_name = "DURATION", value_parser = crate::duration::parse)]
+    slow_call: Duration,
 }
 
 pub async fn sidecar(options: SidecarOptions) -> Result<()> {
-    let SidecarOptions { common, topology_file, members, grpc_port, http_port, listen_ip, socket, near_memory, memory } =
-        options;
+    let SidecarOptions {
+        common,
+        topology_file,
+        members,
+        grpc_port,
+        http_port,
+        listen_ip,
+        socket,
+        near_memory,
+        memory,
+        otlp_endpoint,
+        slow_call,
+    } = options;
+    let exporter = otlp_endpoint.map(|endpoint| Exporter::start(&endpoint, &common.cluster)).transpose()?;
     let stop = stop_signal()?;
     let listeners = front::Listeners {
         admin: common.start().await?,
@@ -193,5 +212,11 @@ pub async fn sidecar(options: SidecarOptions) -> Result<()> {
         tls: common.certificates,
     };
     let cluster = Cluster::connect_within(discovery, near_memory.unwrap_or(u64::MAX), Memory::of_process(memory));
-    Ok(front::serve(cluster, listeners, stop).await?)
+    cluster.log_calls_slower_than(slow_call);
+    exporter.iter().for_each(|exporter| cluster.trace_to(exporter.clone()));
+    let served = front::serve(cluster, listeners, stop).await;
+    if let Some(exporter) = exporter {
+        exporter.finish().await;
+    }
+    Ok(served?)
 }

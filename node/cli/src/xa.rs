@@ -9,10 +9,7 @@ use terrace_proto::v1::{
     xa_service_client::XaServiceClient,
 };
 
-use crate::{
-    client::{Sidecar, print},
-    view::table,
-};
+use crate::{client::print, sidecar::Sidecar, view::table};
 
 #[derive(Args)]
 pub struct Options {

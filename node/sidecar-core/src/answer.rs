@@ -2,7 +2,7 @@ use bytes::Bytes;
 use futures::future::BoxFuture;
 use terrace_model::{Output, Read, Refusal, Reply, WaitOn, WriteStatus};
 
-use crate::Error;
+use crate::{Error, Journey, Wait};
 
 /// A stripe's faults are errors here, so an answer has none.
 pub type FutureAnswer = BoxFuture<'static, Result<Answer, Error>>;
@@ -12,6 +12,7 @@ pub type FutureAnswer = BoxFuture<'static, Result<Answer, Error>>;
 pub struct Answer {
     pub reply: Reply,
     pub origin: Origin,
+    pub journey: Journey,
     /// In an Invalidation cache, that of the entry which a read has found.
     pub value_hash: Bytes,
 }
@@ -29,7 +30,7 @@ pub enum Origin {
 impl From<Reply> for Answer {
     #[inline]
     fn from(reply: Reply) -> Self {
-        Self { reply, origin: Origin::Stripe, value_hash: Bytes::new() }
+        Self { reply, origin: Origin::Stripe, journey: Journey::default(), value_hash: Bytes::new() }
     }
 }
 
@@ -50,6 +51,13 @@ impl Answer {
         } else {
             self
         }
+    }
+
+    /// For one that came only after this wait.
+    pub fn after(mut self, wait: Wait) -> Self {
+        self.journey.is_near = false;
+        self.journey.add(wait);
+        self
     }
 
     pub fn read(&self) -> Option<&Read> {
@@ -81,12 +89,12 @@ impl Answer {
 
     /// The answer to an operation on all stripes, from those of two parts.
     pub fn joined(self, other: Self) -> Self {
-        let is_degraded = other.is_degraded();
+        let (is_degraded, journey) = (other.is_degraded(), self.journey.joined(other.journey));
         let reply = match (self.reply, other.reply) {
             (Ok(Output::Count(one)), Ok(Output::Count(other))) => Ok(Output::Count(one + other)),
             (Ok(Output::Flag(one)), Ok(Output::Flag(other))) => Ok(Output::Flag(one || other)),
             (one, other) => one.and(other),
         };
-        Self { reply, ..self }.degraded_if(is_degraded)
+        Self { reply, journey, ..self }.degraded_if(is_degraded)
     }
 }

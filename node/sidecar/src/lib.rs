@@ -8,8 +8,11 @@ mod endpoints;
 pub mod front;
 mod memory;
 mod metrics;
+mod slow_calls;
+mod spans;
 mod text;
 
 pub use cluster::{Cluster, Discovery};
 pub use memory::Memory;
+pub use spans::{CallReport, EndSpan, Tracer};
 pub use terrace_sidecar_core::Error;

@@ -12,6 +12,8 @@ use terrace_sidecar_core::{
     error::code_name,
 };
 
+use crate::slow_calls::SlowCalls;
+
 /// The labels of the calls.
 const OPERATIONS: [&str; 8] = ["get", "put", "remove", "contains", "clear", "size", "scan", "increment"];
 
@@ -24,6 +26,7 @@ pub struct Metrics {
     closed_connections: AtomicU64,
     reads: Durations,
     writes: Durations,
+    pub slow_calls: SlowCalls,
 }
 
 impl Metrics {

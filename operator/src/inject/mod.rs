@@ -147,17 +147,17 @@ async fn admit(operator: &Operator, request: &AdmissionRequest<DynamicObject>) -
     let complaint = target.complaint(operator, namespace);
     let cluster = operator.cluster(&target.namespace, &target.name).filter(|_| complaint.is_none());
     let plan = cluster.as_ref().and_then(|cluster| cluster.checked_plan().ok()).unwrap_or_default();
-    let of_cluster = cluster.as_ref().and_then(|cluster| cluster.spec.sidecar.as_ref()?.resources.as_ref());
+    let settings = cluster.as_ref().and_then(|cluster| cluster.spec.sidecar.clone()).unwrap_or_default();
     let image = Image::of_sidecar(&operator.installation, cluster.as_deref().map(Deref::deref), target.is_local);
     let surroundings = Surroundings {
-        defaults: of_cluster.into_iter().chain([&operator.installation.sidecar_resources]).collect(),
+        defaults: settings.resources.iter().chain([&operator.installation.sidecar_resources]).collect(),
         limit_ranges: &limit_ranges(operator, namespace).await,
         near_wanted: resources::near_wanted(&plan),
         may_pass_limit: !image.keeps_memory_limit(),
     };
     let sizing = Sizing::new(&before, &surroundings)?;
     let after = match pod.annotations().get(EMBEDDED_ANNOTATION).map(String::as_str) {
-        None | Some("false") => patch::inject(before.clone(), &image, &target, &sizing)?,
+        None | Some("false") => patch::inject(before.clone(), &image, &target, &sizing, &settings)?,
         Some("true") => patch::embed(before.clone(), &target)?,
         Some(other) => {
             return Err(format!("the annotation {EMBEDDED_ANNOTATION} must be true or false, not {other:?}"));

@@ -1,6 +1,7 @@
 //! What the sidecar adds to a pod.
 
 use serde_json::{Value, json};
+use terrace_crds::SidecarSettings;
 
 use super::{Sizing, Target, mesh::Proxy};
 use crate::{
@@ -16,7 +17,13 @@ const RECORD_VOLUME: &str = "terrace-topology";
 const RECORD_DIR: &str = "/etc/terrace";
 
 /// Adds only what is missing, since the API server calls again after other webhooks have added containers.
-pub fn inject(mut pod: Value, image: &Image, target: &Target, sizing: &Sizing) -> Result<Value, String> {
+pub fn inject(
+    mut pod: Value,
+    image: &Image,
+    target: &Target,
+    sizing: &Sizing,
+    settings: &SidecarSettings,
+) -> Result<Value, String> {
     let spec = spec_of(&mut pod)?;
     if spec["hostNetwork"] == true {
         return Err("a pod with hostNetwork cannot have the sidecar: its loopback ports would be the machine's".into());
@@ -27,7 +34,7 @@ pub fn inject(mut pod: Value, image: &Image, target: &Target, sizing: &Sizing) -
         prepend(app, "env", json!({"name": "TERRACE_ADDR", "value": "127.0.0.1:7420"}));
         prepend(app, "volumeMounts", json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR, "readOnly": true}));
     });
-    place(spec, sidecar(image, target, sizing), image);
+    place(spec, sidecar(image, target, sizing, settings), image);
     // In memory, since the cluster autoscaler keeps the machine of a pod that has files on its disk.
     prepend(spec, "volumes", json!({"name": SOCKET_VOLUME, "emptyDir": {"medium": "Memory", "sizeLimit": "16Mi"}}));
     add_credentials(spec, target);
@@ -117,7 +124,7 @@ fn topology_file(target: &Target) -> String {
     format!("{}/{RECORD_KEY}", if target.is_local { RECORD_DIR } else { CERTIFICATES_DIR })
 }
 
-fn sidecar(image: &Image, target: &Target, sizing: &Sizing) -> Value {
+fn sidecar(image: &Image, target: &Target, sizing: &Sizing, settings: &SidecarSettings) -> Value {
     let Target { namespace, name, .. } = target;
     let args = vec![
         "sidecar".into(),
@@ -132,6 +139,9 @@ fn sidecar(image: &Image, target: &Target, sizing: &Sizing) -> Value {
     prepend(&mut sidecar, "volumeMounts", json!({"name": SOCKET_VOLUME, "mountPath": SOCKET_DIR}));
     // Not a flag, which an earlier release would refuse.
     prepend(&mut sidecar, "env", json!({"name": "TERRACE_SIDECAR_MEMORY", "value": sizing.limit.to_string()}));
+    for (name, value) in settings.environment() {
+        prepend(&mut sidecar, "env", json!({"name": name, "value": value}));
+    }
     mount_record(&mut sidecar, target);
     sidecar["restartPolicy"] = "Always".into();
     sidecar["resources"] = sizing.resources.clone();
@@ -159,6 +169,7 @@ mod tests {
             &image,
             &target,
             &Sizing::new(&Default::default(), &Default::default())?,
+            &SidecarSettings::default(),
         )
     }
 

@@ -11,5 +11,5 @@ mod tests;
 
 pub use self::{
     internal::{Quick, pack_record, put_keys, unpack_record},
-    pipeline::{Packed, PackedCall, PackedReply, Plain, open_pipeline, write_call},
+    pipeline::{Packed, PackedCall, PackedReply, Plain, open_pipeline, write_call, write_traced_call},
 };

@@ -115,7 +115,11 @@ impl<'a> Plain<'a> {
 
 /// Adds any call to a `PipelineRequest`.
 pub fn write_call(id: u64, request: &Request, batch: &mut Vec<u8>) {
-    Nested(1, (Number(1, id), request)).write(batch);
+    write_traced_call(id, request, "", batch);
+}
+
+pub fn write_traced_call(id: u64, request: &Request, traceparent: &str, batch: &mut Vec<u8>) {
+    Nested(1, (Number(1, id), request, Blob(13, traceparent.as_bytes()))).write(batch);
 }
 
 impl Fields for &Request {
@@ -157,7 +161,7 @@ impl PackedCall<'_> {
             Some(value) => Request::Put(PutRequest { cache, key, value, ..PutRequest::default() }),
             None => Request::Get(GetRequest { cache, key, ..GetRequest::default() }),
         };
-        Call { id, request: Some(request) }
+        Call { id, request: Some(request), traceparent: String::new() }
     }
 }
 

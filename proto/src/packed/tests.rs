@@ -185,7 +185,7 @@ fn calls_and_replies_are_as_the_generated_code_has_them() {
                 true => Request::Get(v1::GetRequest { cache, key, quiet: rare, ..Default::default() }),
                 false => Request::Put(v1::PutRequest { cache, key, value, keep_expiry: rare, ..Default::default() }),
             };
-            Call { id: number(it), request: Some(request).filter(|_| !rarely(it)) }
+            Call { id: number(it), request: Some(request).filter(|_| !rarely(it)), ..Default::default() }
         });
         let (request, mut again) = (Packed(PipelineRequest { calls }.encode_to_vec().into()), Vec::new());
         for call in request.calls().unwrap() {
@@ -265,7 +265,7 @@ fn fuzz_against_the_generated_code() {
 
     let get = Request::Get(v1::GetRequest { cache: cache.clone(), key: key.clone(), ..Default::default() });
     let put = Request::Put(v1::PutRequest { cache, key, value: value.clone(), ..Default::default() });
-    let calls = [get, put].map(|request| Call { id: 1, request: Some(request) }).into();
+    let calls = [get, put].map(|request| Call { id: 1, request: Some(request), ..Default::default() }).into();
     let quick = |bytes| {
         let batch = Packed::decode(bytes)?;
         Ok(batch.calls()?.into_iter().map(|call| call.unpack(&batch)).collect())

@@ -226,8 +226,13 @@ impl<'a> World<'a> {
 
     fn is_settled(&self) -> bool {
         let stripes = &self.arbiter.record().stripes;
-        let is_in_sync =
-            |it: &Member| stripes.iter().any(|of| of.has_in_sync(&it.me)) && it.node.in_sync() && !it.leaving;
+        // A member of an older release is killed sooner or later.
+        let is_in_sync = |it: &Member| {
+            stripes.iter().any(|of| of.has_in_sync(&it.me))
+                && it.node.in_sync()
+                && !it.leaving
+                && it.me.newest_level > 0
+        };
         let is_idle = |sidecar: &Sidecar| {
             let router = &sidecar.routing.router;
             let is_attached = |stripe: usize| router.sessions.get(stripe).is_some_and(|session| session.is_attached());
@@ -254,7 +259,7 @@ impl<'a> World<'a> {
                 .map(contents)
                 .collect::<Vec<_>>()
                 .windows(2)
-                .all(|it| (it[0].0 != it[1].0 || it[0] == it[1]) && it[0].1 == 0)
+                .all(|it| (it[0].0 != it[1].0 || it[0] == it[1]) && (it[0].1, it[0].2) == (0, 0))
     }
 
     fn heal(&mut self) {

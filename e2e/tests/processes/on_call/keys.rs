@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use terrace_e2e::{Client, Dev};
+use terrace_e2e::{Client, Dev, terrace};
 use terrace_proto::v1::{KeyPattern, ListKeysRequest, NewEntry, PutAllRequest, PutRequest, key_pattern::Pattern};
 
 use super::{printed, run};
@@ -80,5 +80,19 @@ async fn clear_removes_what_was_named_and_no_more_in_every_kind_of_cache() {
         assert!(code == 2 && error.contains("is empty"), "{error}");
         assert_eq!(keys(&dev, cache), ["cart:2"]);
         assert_eq!((run(&dev, &format!("clear {cache}")).0, keys(&dev, cache)), (0, vec![]));
+    }
+}
+
+#[tokio::test]
+async fn clear_asks_first_on_a_terminal() {
+    let dev = Dev::start(SPEC, 1).await;
+    fill(&dev.client(0, "c").await, "user", 3).await;
+    for (answer, code, left) in [("\n", 2, 3), ("no\n", 2, 3), ("y\n", 0, 0)] {
+        let terminal = nix::pty::openpty(None, None).unwrap();
+        nix::unistd::write(&terminal.master, answer.as_bytes()).unwrap();
+        let output = terrace().args(["clear", "c", "--addr", &dev.grpc(0)]).stdin(terminal.slave).output().unwrap();
+        let asked = String::from_utf8(output.stderr).unwrap();
+        assert!(asked.starts_with("Remove all 3 entries from the cache \"c\" of default/shop? [y/N]"), "{asked}");
+        assert_eq!((output.status.code(), keys(&dev, "c").len()), (Some(code), left));
     }
 }

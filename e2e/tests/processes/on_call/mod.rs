@@ -1,6 +1,8 @@
 //! The questions that somebody on call asks, each across a failover.
 
 mod keys;
+mod rust_client;
+mod traces;
 mod truth;
 mod usage;
 

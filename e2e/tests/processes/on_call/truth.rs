@@ -51,6 +51,7 @@ async fn an_export_fails_if_its_cache_loses_entries_and_not_if_a_disk_brings_the
     }
     let (active, epoch) = dev.active(0).await;
     dev.signal(&active, Signal::SIGKILL);
+    dev.printed("these caches have lost entries: lost").await;
     dev.whole_after(0, epoch).await;
 
     let mut outcomes = exports.into_iter().map(|(export, start)| {
@@ -62,4 +63,18 @@ async fn an_export_fails_if_its_cache_loses_entries_and_not_if_a_disk_brings_the
     assert_eq!(outcomes.next().unwrap(), (0, "exported 100 entries\n".into(), 0));
     let error = "error: stripe 0 lost its data during the export, so entries are missing from it\n";
     assert_eq!(outcomes.next().unwrap(), (2, error.into(), 2));
+}
+
+#[tokio::test]
+async fn an_export_that_fails_leaves_the_earlier_file_whole() {
+    let dev = Dev::start("{mirrors: 0, caches: [{name: c, nonstop: {readTimeout: 500ms}}]}", 1).await;
+    let folder = tempfile::TempDir::new().unwrap();
+    let (file, export) = (folder.path().join("c"), format!("export c {}/c", folder.path().display()));
+    dev.client(0, "c").await.put("key", "value").await.unwrap();
+    printed(&dev, &export);
+    let earlier = fs::read(&file).unwrap();
+    dev.signal_members(Signal::SIGSTOP);
+    assert_eq!(run(&dev, &export).0, 2);
+    dev.signal_members(Signal::SIGCONT);
+    assert_eq!((fs::read(&file).unwrap(), fs::read_dir(&folder).unwrap().count()), (earlier, 1));
 }

@@ -64,7 +64,10 @@ pub async fn unread_pipelines(dev: &Dev) -> Open {
             call::Request::Put(PutRequest { condition, return_previous: true, ..client.put_request(key, "") })
         };
         let batch = PipelineRequest {
-            calls: vec![Call { id: 0, request: Some(request) }; if number < 8 { 10_000 } else { 200 }],
+            calls: vec![
+                Call { id: 0, request: Some(request), ..Default::default() };
+                if number < 8 { 10_000 } else { 200 }
+            ],
         };
         Some((raw_call(&client, "Pipeline", whole(&batch), false).await, client))
     };

@@ -33,7 +33,7 @@ use self::{
     supervisor::{QUICK_ROUND, ROUND, Supervisor, without},
 };
 use crate::{
-    client::Sidecar,
+    sidecar::Sidecar,
     view::{Format, ask_sidecar},
 };
 
@@ -202,7 +202,7 @@ fn first_record(file: &RecordFile, spec: &Spec, disks: &Path) -> Result<Topology
 
 async fn all_serve(endpoints: &[Endpoint]) -> bool {
     for endpoint in endpoints {
-        let status = ask_sidecar(&Sidecar { addr: reachable(endpoint.grpc).to_string() }).await;
+        let status = ask_sidecar(&Sidecar::at(reachable(endpoint.grpc).to_string())).await;
         let whole =
             |stripe: &terrace_proto::v1::StripeStatus| stripe.connected && stripe.members.iter().all(|it| it.in_sync);
         if !status.is_ok_and(|status| status.stripes.iter().all(whole)) {

@@ -155,7 +155,7 @@ impl Supervisor {
 
         let is_news = |change: &Transition| self.ready || change.cause() == Cause::Recovery;
         for change in record.history.iter().filter(|change| is_news(change) && change.epoch > self.record.last_epoch) {
-            say(self.output, change.to_string());
+            say(self.output, record.describe(change));
         }
         self.record = record;
         Ok(())

@@ -17,7 +17,7 @@ use terrace_proto::v1::{Entry, EntryDetails, ExportedEntry, NewEntry, StatusResp
 use terrace_runtime::{stop_signal, unix_ms};
 
 use self::file::{Reader, Writer};
-use crate::{cache::Cache, client::Sidecar};
+use crate::{cache::Cache, sidecar::Sidecar};
 
 #[derive(Args)]
 pub struct Export {

@@ -4,7 +4,7 @@ use anyhow::Result;
 use terrace_proto::v1::{HotKey, HotKeysRequest, cluster_service_client::ClusterServiceClient};
 
 use super::table::{count, shown_key, size, table};
-use crate::client::Sidecar;
+use crate::sidecar::Sidecar;
 
 /// So that all four lists fit a terminal of usual height.
 pub const USUAL_KEYS: u32 = 5;

@@ -11,8 +11,8 @@ use terrace_proto::v1::{
 };
 
 use crate::{
-    client::Sidecar,
-    kubernetes::{Access, Remote, name},
+    kubernetes::{Remote, name},
+    sidecar::{Sidecar, Way},
 };
 
 const QUESTIONS_AT_ONCE: usize = 32;
@@ -23,9 +23,13 @@ pub struct Target {
     #[arg(value_parser = name)]
     cluster: Option<String>,
     #[command(flatten)]
-    access: Access,
-    #[command(flatten)]
-    sidecar: Sidecar,
+    way: Way,
+}
+
+impl Target {
+    pub fn sidecar(self) -> Sidecar {
+        Sidecar::new(self.cluster, self.way)
+    }
 }
 
 pub enum Source {
@@ -45,8 +49,8 @@ pub struct Snapshot {
 impl Source {
     pub async fn of(target: Target) -> Result<Self> {
         Ok(match &target.cluster {
-            Some(name) => Self::Kubernetes(Remote::connect(&target.access, name).await?),
-            None => Self::Sidecar(target.sidecar),
+            Some(name) => Self::Kubernetes(Remote::connect(&target.way.access, name).await?),
+            None => Self::Sidecar(target.sidecar()),
         })
     }
 

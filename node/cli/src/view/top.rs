@@ -22,7 +22,7 @@ use super::{
     snapshot::{Snapshot, Source, Target},
     table::{MOST_NAMED, count, entries, memory, printable, size, table},
 };
-use crate::client::Sidecar;
+use crate::sidecar::Sidecar;
 
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[J";
 
@@ -35,7 +35,7 @@ pub struct Options {
     #[arg(long, value_name = "N")]
     count: Option<u64>,
     /// Show the keys that are read, written and invalidated most, and the largest
-    #[arg(long, conflicts_with = "cluster")]
+    #[arg(long)]
     keys: bool,
     /// With --keys, only those of this cache
     #[arg(long, requires = "keys")]
@@ -49,12 +49,14 @@ pub struct Options {
 
 pub async fn run(options: Options) -> Result<()> {
     ensure!(options.interval >= Duration::from_millis(100), "--interval must be at least 100ms");
-    let (stop, source) = (stop_signal()?, Source::of(options.target).await?);
+    let stop = stop_signal()?;
     let watch = async {
-        if let (true, Source::Sidecar(sidecar)) = (options.keys, &source) {
+        if options.keys {
             let request = HotKeysRequest { cache: options.cache.unwrap_or_default(), limit: options.limit };
-            return watch_keys(sidecar, request, options.interval, options.count.unwrap_or(u64::MAX)).await;
+            return watch_keys(&options.target.sidecar(), request, options.interval, options.count.unwrap_or(u64::MAX))
+                .await;
         }
+        let source = Source::of(options.target).await?;
         let (mut before, mut at) = (source.snapshot().await?, Instant::now());
         if let Some(reason) = &before.no_usage {
             bail!("no member's usage can be read: {reason}");

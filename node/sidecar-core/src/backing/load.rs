@@ -13,7 +13,7 @@ use terrace_proto::{
 
 use super::{Job, Role, Trouble, key_of};
 use crate::{
-    Answer, Error,
+    Answer, Error, Wait,
     call::{checked_groups, lifetime},
 };
 
@@ -34,10 +34,11 @@ impl Job {
         if !self.calls_for_load(operation, &answer) {
             return Ok(answer);
         }
-        if answer.is_degraded() {
-            return self.load_unaided(&key_of(operation)).await;
-        }
-        self.look_up(operation, self.backing.new_lease(), Purpose::Read).await
+        let loaded = match answer.is_degraded() {
+            true => self.load_unaided(&key_of(operation)).await,
+            false => self.look_up(operation, self.backing.new_lease(), Purpose::Read).await,
+        };
+        Ok(loaded?.after(Wait::Loader))
     }
 
     /// Reads the operation's key on the stripe, and loads it if there is a loader. A swap that is left without an entry

@@ -38,7 +38,7 @@ pub use self::{
     backlog::Backlog,
 };
 use crate::{
-    Answer, Budget, Error, FutureAnswer, Stripes,
+    Answer, Budget, Error, FutureAnswer, Stripes, Wait,
     call::LocalOptions,
     error::{IN_DOUBT, UNCHANGED},
     lines::Lines,
@@ -251,7 +251,7 @@ impl Job {
         let answer = match first {
             Some(reply) => reply.await?,
             None if self.reads_first(&operation) => return self.swap(operation).await,
-            None if writes_through(&operation) => return self.write_through(operation).await,
+            None if writes_through(&operation) => return Ok(self.write_through(operation).await?.after(Wait::Writer)),
             None => self.ask(operation.clone()).await?,
         };
         let answer = self.shown(&operation, answer);

@@ -302,8 +302,8 @@ mod tests {
         };
         let page_token = page_token::encode(terrace_model::ScanPosition { shard: 3, after: Some("key".into()) });
         let scan = v1::ScanRequest { cache: "c".into(), page_size: 10, page_token, ..v1::ScanRequest::default() };
-        let samples =
-            [Request::Put(put), Request::Scan(scan)].map(|it| v1::Call { id: 1, request: Some(it) }.encode_to_vec());
+        let samples = [Request::Put(put), Request::Scan(scan)]
+            .map(|it| v1::Call { id: 1, request: Some(it), ..Default::default() }.encode_to_vec());
         terrace_fuzz::fuzz(&samples, |input| {
             let request = v1::Call::decode(input).ok().and_then(|call| call.request);
             request.is_some_and(|request| Call::new(&topology, request).is_ok())

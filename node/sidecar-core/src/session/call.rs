@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::Journey;
 use terrace_model::{Class, KeyOp, LeaseOp, NO_CACHE, Operation, WaitOn};
 use terrace_proto::{Slot, internal::Target};
 
@@ -56,6 +57,7 @@ pub struct Call<T> {
     pub is_unanswered: bool,
     /// The actives that have failed while it was unanswered.
     pub lost_actives: u8,
+    pub journey: Journey,
 }
 
 impl<T> Call<T> {
@@ -80,6 +82,7 @@ impl<T> Call<T> {
             is_half_done: false,
             is_unanswered: false,
             lost_actives: 0,
+            journey: Journey::default(),
         }
     }
 
@@ -148,6 +151,7 @@ impl<T> Call<T> {
     }
 
     pub fn defer(&mut self, cause: WaitOn) {
+        self.journey.add(cause.into());
         self.failure = match cause {
             WaitOn::Lock => Failure::Locked,
             WaitOn::Queue => Failure::Backlogged,

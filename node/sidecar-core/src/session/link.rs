@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use crate::{Answer, Wait};
 use terrace_model::{
     CacheOp, Command, Fault, KeyOp, Lease, LogPosition, Output, Refusal, Reply, Response, UsageOp, WaitOn,
     wire::{self, Unknown},
@@ -152,6 +153,9 @@ impl<T> Session<T> {
             doubtful.into_iter().for_each(|call| self.fail(now, call));
         }
         self.resume(now, Target::ALL);
+        if before.is_some() {
+            self.queue.iter_mut().for_each(|call| call.journey.add(Wait::Failover));
+        }
         self.end_locks(now, |_, is_held| is_held && new_generation);
         self.request_locks_again(now);
         self.pass_clears(now);
@@ -214,7 +218,10 @@ impl<T> Session<T> {
             }
         }
         match hold {
-            Some(until) => self.queue.hold(call, reply, until),
+            Some(until) => {
+                call.journey.add(Wait::Disk);
+                self.queue.hold(call, reply, until);
+            }
             None => self.on_reply(now, call, reply),
         }
         Ok(())
@@ -276,7 +283,7 @@ impl<T> Session<T> {
             _ => {}
         }
         if let Caller::App(caller) = call.caller {
-            self.answers.push((caller, Ok(reply.into())));
+            self.answers.push((caller, Ok(Answer { journey: call.journey, ..reply.into() })));
         }
     }
 

@@ -22,6 +22,7 @@ mod waiting;
 
 use std::{collections::BTreeMap, time::Duration};
 
+use crate::{Journey, Wait};
 use bytes::Bytes;
 use terrace_model::{Access, CacheId, CacheOp, Class, Command, KeyCommand, KeyOp, LeaseOp, NO_CACHE, Operation, Read};
 use terrace_mutant::Mutant;
@@ -236,7 +237,7 @@ impl<T> Session<T> {
         let is_held_back = self.waiting.holds_back(&call);
         if let Some(copy) = (!is_held_back).then(|| self.read_near(now, &call)).flatten() {
             if let Caller::App(caller) = call.caller {
-                self.answers.push((caller, Ok(Answer::of(copy))));
+                self.answers.push((caller, Ok(Answer { journey: Journey::NEAR, ..Answer::of(copy) })));
             }
             return Ok(());
         }
@@ -283,6 +284,7 @@ impl<T> Session<T> {
         if is_held_back {
             self.next_deadline = self.next_deadline.min(call.due(Some(self.heard)));
             let may_pass = call.is_plain_clear() || (!call.is_write() && self.lacks_mirrors(call.target.cache));
+            call.journey.add(Wait::EarlierCall);
             self.waiting.hold_back(call);
             if may_pass {
                 self.pass_clears(now);

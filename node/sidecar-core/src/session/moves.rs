@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
+use crate::Wait;
 use terrace_model::{CacheOp, Refusal};
 use terrace_proto::{SlotSet, internal::Target};
 
@@ -66,6 +67,7 @@ impl<T> Session<T> {
 
     /// Takes a call that was answered as moved.
     pub(super) fn send_on(&mut self, mut call: Call<T>) {
+        call.journey.add(Wait::Move);
         (call.is_redirected, call.operation.is_redirected, call.operation.is_resumed) = (false, false, false);
         (call.failure, call.pending) = (Failure::NotApplied, None);
         call.operation.own_bytes();

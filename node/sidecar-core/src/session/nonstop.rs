@@ -83,7 +83,7 @@ impl<T> Session<T> {
             Some(ticket) => Some(Err(WaitOn::News { ticket }.into()).into()),
             None => {
                 let origin = Origin::Nonstop { was_sent: call.failure == Failure::OutcomeUnknown };
-                self.degrade(now, &call).map(|output| Answer { origin, ..Answer::of(output) })
+                self.degrade(now, &call).map(|output| Answer { origin, journey: call.journey, ..Answer::of(output) })
             }
         };
         let is_on_branch = matches!(call.operation.command, Command::Transaction(TransactionOp::Branch(_)));

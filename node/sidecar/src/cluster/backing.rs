@@ -25,6 +25,7 @@ use terrace_sidecar_core::{
 };
 
 use super::{Cluster, View};
+use crate::spans::Span;
 
 pub const MOST_WATCHES: usize = 256;
 
@@ -50,7 +51,9 @@ impl Cluster {
             let Call { kind, operation, options, .. } = Call::new(&view.topology, Request::Get(get))?;
             self.metrics().called(kind, 1);
             let limit = limit.unwrap_or(Duration::MAX);
-            match kind.respond(view.dispatcher.backing.load_once(operation, options, limit, loader).await?)? {
+            let result = view.dispatcher.backing.load_once(operation, options, limit, loader).await;
+            Span::current().inspect(|span| span.note_result(&result));
+            match kind.respond(result?)? {
                 v1::reply::Response::Get(response) => Ok(response),
                 _ => Err(Error::new(ErrorCode::Unspecified, "the response does not fit the request")),
             }

@@ -22,6 +22,7 @@ use terrace_tls::Role;
 use tokio::time::{sleep, timeout};
 
 use super::{Cluster, Source, View};
+use crate::spans::Span;
 
 /// For a change, and then again for word of it to spread.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -70,6 +71,7 @@ impl View {
 impl Cluster {
     pub(crate) async fn view_of(&self, cache: &str, limit: Option<Duration>) -> Result<Arc<View>, Error> {
         let view = self.view(limit).await?;
+        Span::current().filter(|_| view.named(cache).is_some()).inspect(|span| span.note_cache(cache));
         if !view.may_lack(cache) {
             return Ok(view);
         }

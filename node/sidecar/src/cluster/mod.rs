@@ -11,6 +11,7 @@ mod gauges;
 mod inspection;
 mod keys;
 mod members;
+mod observed;
 mod pacing;
 mod plain;
 mod pressure;
@@ -20,7 +21,7 @@ mod transactions;
 
 use std::{
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
     time::{Duration, Instant},
@@ -52,7 +53,12 @@ pub(crate) use self::{
     caller::{Caller, Holder, Pending, Recipient},
     sessions::Sessions,
 };
-use crate::{Memory, endpoints::HttpEndpoints, metrics::Metrics};
+use crate::{
+    Memory,
+    endpoints::HttpEndpoints,
+    metrics::Metrics,
+    spans::{Span, Tracer},
+};
 
 /// For how long calls wait after the sidecar's start, and after the app's, while no cache's timeout is known.
 const UNKNOWN_CLUSTER_TIMEOUT: Duration = Duration::from_secs(5);
@@ -106,6 +112,7 @@ pub(crate) struct Shared {
     near_limit: AtomicU64,
     governors: Mutex<pressure::Governors>,
     metrics: Arc<Metrics>,
+    tracer: OnceLock<Box<dyn Tracer>>,
     started: Instant,
     stop: CancellationToken,
 }
@@ -139,6 +146,7 @@ impl Cluster {
             near_limit: near_limit.into(),
             governors: Mutex::new(pressure::Governors::new(near_limit)),
             metrics: Arc::default(),
+            tracer: OnceLock::new(),
             started: Instant::now(),
             stop: CancellationToken::new(),
         });
@@ -198,13 +206,18 @@ impl Cluster {
     ) -> FutureAnswer {
         self.metrics().called(call.kind, 1);
         let limit = limit.unwrap_or(Duration::MAX);
-        if call.is_simple() {
-            return view.sessions.ask(None, call.operation, started, limit).await.boxed();
-        }
-        if let Err(error) = self.memory().check() {
-            return ready(Err(error)).boxed();
-        }
-        view.dispatcher.dispatch(&view.topology, call, limit.saturating_sub(started.elapsed())).await
+        let (kind, cache, is_write) = (call.kind, call.operation.cache, call.operation.command.is_write());
+        let answer = if call.is_simple() {
+            view.sessions.ask(None, call.operation, started, limit).await.boxed()
+        } else if let Err(error) = self.memory().check() {
+            ready(Err(error)).boxed()
+        } else {
+            let answer = view.dispatcher.dispatch(&view.topology, call, limit.saturating_sub(started.elapsed())).await;
+            self.time_backends(view, cache, is_write, started, answer)
+        };
+        let Some(span) = Span::current() else { return answer };
+        view.cache(cache.0).into_iter().for_each(|cache| span.note_cache(&cache.name));
+        span.follow(kind, answer)
     }
 
     /// The error says what the app's start should still wait for.

@@ -19,6 +19,7 @@ use terrace_sidecar_core::{
 };
 
 use super::{Caller, Cluster, Pending, Recipient, View};
+use crate::spans::Span;
 
 /// A shorter value is copied sooner than it is shared.
 const COPIED_VALUE: usize = KIB;
@@ -79,6 +80,7 @@ impl Cluster {
         let entry = |hit: Hit| Entry { key: Bytes::new(), value: hit.share_value(), version: hit.version() };
         let entry = view.sessions.state.lock().router.near_hit(now, cache, key).map(entry)?;
         self.metrics().hit(1, Duration::ZERO);
+        Span::current().inspect(|span| span.note_near_hit(&get.cache));
         Some(GetResponse { entry: Some(entry), ..GetResponse::default() })
     }
 

@@ -172,8 +172,9 @@ impl Sessions {
 
     fn deliver(&self, State { router, lines, holders }: &mut State, stripe: u32) {
         let Line { trouble, writer, armed, earlier_tick, .. } = &mut lines[stripe as usize];
-        let session = &mut router.sessions[stripe as usize];
         let failed = |failure| Error::of_failure(stripe, failure, trouble.as_deref());
+        let mut slow = Vec::new();
+        let session = &mut router.sessions[stripe as usize];
         for alike in
             session.answers.chunk_by(|(a, _), (b, _)| (a.started, a.class, a.cache) == (b.started, b.class, b.cache))
         {
@@ -182,6 +183,9 @@ impl Sessions {
                 let (count, after) = (alike.len() as u64, started.elapsed());
                 self.metrics.answered(class == Class::Write, count, after);
                 session.usage.count_answers(cache.0, count, after);
+                if self.metrics.slow_calls.is_slow(after) {
+                    slow.extend(alike.iter().map(|(_, result)| (cache, class, after, result.clone().map_err(failed))));
+                }
             }
         }
         for (Pending { caller, .. }, result) in session.answers.drain(..) {
@@ -202,6 +206,10 @@ impl Sessions {
         session.unresolved.drain(..).for_each(|branch| _ = self.unresolved.try_send((stripe, branch)));
         if session.may_send() {
             writer.take().into_iter().for_each(Waker::wake);
+        }
+        for (cache, class, took, result) in slow {
+            let cache = super::observed::cache_name(router.topology(), cache);
+            self.metrics.slow_calls.log(cache, Some(stripe), class == Class::Write, took, result.as_ref());
         }
         let next_tick = next_tick(router, stripe);
         if next_tick < *armed {

@@ -34,6 +34,7 @@ use super::{
     locks::{self, Events},
     pipeline::{self, CALL_BYTES, Replies},
     tally::{ResponseBytes, tally},
+    traced::{serve_within, span_of},
     transactions::TransactionsFront,
 };
 use crate::Cluster;
@@ -66,7 +67,7 @@ pub async fn routes(cluster: Cluster, gate: Arc<Gate>) -> Routes {
             .register_encoded_file_descriptor_set(v1::FILE_DESCRIPTOR_SET)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let service = Service { responses: Gate::for_responses(cluster.memory()), cluster };
+    let service = Service { responses: Gate::for_responses(cluster.memory()), cluster: cluster.clone() };
     let cache = CacheServiceServer::new(service.clone()).max_decoding_message_size(BATCH_BYTES);
     let all = Routes::new(cache)
         .add_service(BackingServiceServer::new(backing.clone()).max_decoding_message_size(MESSAGE_BYTES))
@@ -77,21 +78,25 @@ pub async fn routes(cluster: Cluster, gate: Arc<Gate>) -> Routes {
         .add_service(health)
         .add_service(reflection().build_v1().expect("the descriptors are built in"))
         .add_service(reflection().build_v1alpha().expect("the descriptors are built in"));
-    all.into_axum_router().layer(middleware::from_fn_with_state(gate, screen)).into()
+    all.into_axum_router().layer(middleware::from_fn_with_state(Arc::new((cluster, gate)), screen)).into()
 }
 
-/// The tally and the gate as one middleware, since each layer costs a unary call a few percent.
+/// The span, the tally and the gate as one middleware, since each layer costs a unary call a few percent.
 async fn screen(
-    State(gate): State<Arc<Gate>>,
+    State(shared): State<Arc<(Cluster, Arc<Gate>)>>,
     request: axum::extract::Request,
     next: Next,
 ) -> axum::response::Response {
+    let (cluster, gate) = &*shared;
     let service = request.uri().path().split('/').nth(1);
     let takes_values =
         matches!(service, Some(cache_service_server::SERVICE_NAME | backing_service_server::SERVICE_NAME));
     let serve =
-        |request| async { if takes_values { guard_grpc(&gate, request, next).await } else { next.run(request).await } };
-    tally(&gate.memory, request, serve).await
+        |request| async { if takes_values { guard_grpc(gate, request, next).await } else { next.run(request).await } };
+    match span_of(cluster, &request) {
+        Some(span) => Box::pin(serve_within(span, tally(&gate.memory, request, serve))).await,
+        None => tally(&gate.memory, request, serve).await,
+    }
 }
 
 #[derive(Clone)]

@@ -22,7 +22,7 @@ use terrace_sidecar_core::{
 use tokio::sync::{Semaphore, oneshot};
 
 use super::backing::admit;
-use crate::Cluster;
+use crate::{Cluster, spans::Span};
 
 /// Loads that have not ended. Further ones fail.
 const MOST_CALLS: usize = 65_536;
@@ -79,12 +79,16 @@ impl Loads {
             Ok(entered) => entered,
             Err(error) => return self.refuse(id, error),
         };
-        let loads = self.clone();
+        let (loads, span) = (self.clone(), Span::current());
         tokio::spawn(async move {
             let _place = places.acquire().await;
             let get = GetRequest { cache: key.0.clone(), key: key.1.clone(), ..GetRequest::default() };
             // Boxed, so that a call which waits for its place is small.
-            Box::pin(loads.run(id, get)).await;
+            let run = Box::pin(loads.run(id, get));
+            match span {
+                Some(span) => span.scope(run).await,
+                None => run.await,
+            }
             loads.leave(&key);
         });
     }

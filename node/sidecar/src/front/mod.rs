@@ -9,6 +9,7 @@ mod locks;
 mod pipeline;
 mod shape;
 mod tally;
+mod traced;
 mod transactions;
 mod watchdog;
 

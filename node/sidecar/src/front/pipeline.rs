@@ -20,6 +20,7 @@ use terrace_runtime::connections::OpenCall;
 use terrace_sidecar_core::{
     Answer, Error,
     call::{Call, CallKind},
+    error::code_name,
     session::Admission,
 };
 use tokio::{sync::Notify, time::sleep};
@@ -30,6 +31,7 @@ use super::loads::{Answers, Loads};
 use crate::{
     Cluster,
     cluster::{Caller, Hits, Recipient, View},
+    spans::Span,
 };
 
 /// Well below the 4 MiB that gRPC clients accept by default.
@@ -154,16 +156,27 @@ impl Outbox {
                     self.push(written.into_iter().chain(shared.into_iter().map(Ready::One)));
                 }
                 let Some(call) = calls.next() else { break };
-                match call.unpack(&batch) {
-                    v1::Call { id, request: Some(Request::Load(load)) } => {
+                let v1::Call { id, request, traceparent } = call.unpack(&batch);
+                let span = |name: &str| Span::begin(self.cluster.tracer()?, &traceparent, || name.into());
+                match request {
+                    Some(Request::Load(load)) => {
                         self.state.lock().loading += 1;
-                        loads.0.load(id, load);
+                        match span("load") {
+                            Some(span) => span.sync_scope(|| loads.0.load(id, load)),
+                            None => loads.0.load(id, load),
+                        }
                     }
-                    v1::Call { id, request: Some(Request::Fill(fill)) } => {
+                    Some(Request::Fill(fill)) => {
                         self.state.lock().loading += 1;
                         loads.0.fill(id, fill);
                     }
-                    call => self.submit(&view, is_current, call, started).await,
+                    request => {
+                        let submit = self.submit(&view, is_current, (id, request), started);
+                        match span("") {
+                            Some(span) => span.scope(submit).await,
+                            None => submit.await,
+                        }
+                    }
                 }
             }
             drop(calls);
@@ -184,13 +197,13 @@ impl Outbox {
         self: &Arc<Self>,
         view: &Result<Arc<View>, Error>,
         is_current: bool,
-        call: v1::Call,
+        (id, request): (u64, Option<Request>),
         started: Instant,
     ) {
-        let (id, view) = (call.id, view.as_ref().map_err(Error::clone));
-        let request = call.request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
+        let view = view.as_ref().map_err(Error::clone);
+        let request = request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
         match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
-            Ok((view, call)) if call.is_simple() => {
+            Ok((view, call)) if call.is_simple() && Span::current().is_none() => {
                 let caller = Caller::Streaming { recipient: self.clone(), id, kind: call.kind };
                 self.cluster.submit(view, call, started, caller).await;
             }
@@ -232,6 +245,7 @@ impl Outbox {
 
     fn fail(&self, id: u64, error: Error) {
         self.cluster.metrics().failed(&error);
+        Span::current().inspect(|span| span.note_error(code_name(error.code)));
         let reply = Reply { id, response: Some(Response::Error(error.into())) };
         self.push([Ready::One(PackedReply::Other(Box::new(reply)))]);
     }

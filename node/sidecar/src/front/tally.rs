@@ -33,7 +33,7 @@ const SHORT_FRAME: usize = KIB;
 #[derive(Clone, Copy)]
 pub struct ResponseBytes(pub usize);
 
-fn is_stream(path: &str) -> bool {
+pub fn is_stream(path: &str) -> bool {
     match path.strip_prefix("/v1/caches/") {
         Some(rest) => rest.split_once('/').is_some_and(|(_, rest)| rest == "watch"),
         None => Shape::of(path) != Shape::Unary,

@@ -146,16 +146,17 @@ fn with_record(status: CacheClusterStatus, snapshot: &Snapshot, record: &Topolog
 }
 
 fn recent_loss(record: &Topology, old: Option<&Condition>, now: Timestamp) -> Option<Finding> {
-    let (at, message) = match record.history.iter().rfind(|change| is_loss(change)) {
-        Some(loss) => (time_of(loss), loss.to_string()),
+    let (at, reason, message) = match record.history.iter().rfind(|change| record.is_loss(change)) {
+        Some(loss) => {
+            let Notice { at, reason, message, .. } = change_of_active(record, loss);
+            (at, reason.into(), message)
+        }
         // Later promotions may have pushed the loss out of the record's history.
-        None => old.filter(|old| old.status == "True").map(|old| (old.last_transition_time.0, old.message.clone()))?,
+        None => old
+            .filter(|old| old.status == "True")
+            .map(|old| (old.last_transition_time.0, old.reason.clone(), old.message.clone()))?,
     };
-    (now.duration_since(at) < DATA_LOST_FOR).then(|| ("NewGeneration".into(), message))
-}
-
-fn is_loss(change: &Transition) -> bool {
-    change.cause() == Cause::NewGeneration
+    (now.duration_since(at) < DATA_LOST_FOR).then_some((reason, message))
 }
 
 fn time_of(change: &Transition) -> Timestamp {
@@ -166,8 +167,9 @@ fn time_of(change: &Transition) -> Timestamp {
 pub fn new_events(snapshot: &Snapshot, next: &CacheClusterStatus, now: Timestamp) -> Vec<Notice> {
     let old = snapshot.status().cloned().unwrap_or_default();
     let shown = |stripe: u32| old.stripes.get(stripe as usize).map_or(0, |it| it.epoch);
-    let history = snapshot.record.iter().flat_map(|record| &record.history);
-    let changes = history.filter(|change| change.epoch as i64 > shown(change.stripe)).map(change_of_active);
+    let history = snapshot.record.iter().flat_map(|record| record.history.iter().map(move |change| (record, change)));
+    let changes = history.filter(|(_, change)| change.epoch as i64 > shown(change.stripe));
+    let changes = changes.map(|(record, change)| change_of_active(record, change));
     let retained = next.retained_caches.iter().filter(|cache| !old.retained_caches.contains(cache)).map(|cache| {
         let RetainedCache { name, retained_as, until } = cache;
         Notice {
@@ -183,12 +185,18 @@ pub fn new_events(snapshot: &Snapshot, next: &CacheClusterStatus, now: Timestamp
     changes.chain(retained).collect()
 }
 
-fn change_of_active(change: &Transition) -> Notice {
+fn change_of_active(record: &Topology, change: &Transition) -> Notice {
     let (warning, reason) = match change.cause() {
-        _ if is_loss(change) => (true, "NewGeneration"),
+        Cause::NewGeneration => (true, "NewGeneration"),
         Cause::Created => (false, "Started"),
         Cause::Recovery => (true, "Recovered"),
         cause => (cause != Cause::Handover, "Promoted"),
     };
-    Notice { key: format!("epoch-{}", change.epoch), warning, reason, message: change.to_string(), at: time_of(change) }
+    Notice {
+        key: format!("epoch-{}", change.epoch),
+        warning,
+        reason,
+        message: record.describe(change),
+        at: time_of(change),
+    }
 }

@@ -31,7 +31,11 @@ use terrace_proto::v1::{DEGRADED_HEADER, ERROR_HEADER, ErrorCode};
 use terrace_sidecar_core::Error;
 
 pub use self::inspection::inspected_json;
-use super::{gate::Gate, tally::tally};
+use super::{
+    gate::Gate,
+    tally::tally,
+    traced::{serve_within, span_of},
+};
 use crate::{Cluster, text};
 
 /// What every route has.
@@ -77,12 +81,21 @@ pub fn routes(cluster: Cluster, gate: Arc<Gate>) -> Router {
     router
         .fallback(async || HttpError(Error::invalid("entries are at /v1/caches/{cache}/entries/{key}")))
         .layer(Extension(Arc::<locks::Locks>::default()))
-        .layer(middleware::from_fn_with_state(gate.clone(), screen))
+        .layer(middleware::from_fn_with_state((cluster.clone(), gate.clone()), screen))
         .with_state((cluster, gate))
 }
 
-async fn screen(State(gate): State<Arc<Gate>>, request: axum::extract::Request, next: middleware::Next) -> Response {
-    tally(&gate.memory, request, |request| next.run(request)).await
+async fn screen(
+    State((cluster, gate)): State<Shared>,
+    request: axum::extract::Request,
+    next: middleware::Next,
+) -> Response {
+    let span = span_of(&cluster, &request);
+    let serve = tally(&gate.memory, request, |request| next.run(request));
+    match span {
+        Some(span) => Box::pin(serve_within(span, serve)).await,
+        None => serve.await,
+    }
 }
 
 fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Error> {

@@ -1,5 +1,7 @@
 //! A CacheCluster, reached through the Kubernetes API with the user's own rights.
 
+mod forward;
+
 use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result, anyhow};
@@ -21,9 +23,9 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const POD_PATIENCE: Duration = Duration::from_secs(2);
 const ADMIN_PORT: u16 = 7422;
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct Access {
-    /// The CacheCluster's namespace [default: the context's]
+    /// The namespace [default: the context's]
     #[arg(short, long, requires = "cluster", value_parser = name)]
     namespace: Option<String>,
     /// The context in the kubeconfig [default: the current one]
