@@ -66,8 +66,10 @@ impl<V: 'static> Cache<V> {
             let silent = || Error::new(ErrorCode::Unavailable, format!("stripe {} does not answer", stripe.index));
             let usage = active.and_then(|active| active.usage).ok_or_else(silent)?;
             for cache in usage.caches.iter().filter(|cache| cache.name == self.name) {
-                sum.hits += cache.app_hits;
-                sum.misses += cache.app_misses;
+                // Members and sidecars of an earlier release count only the gets that reach the stripe.
+                let is_reported = !cache.latency_counts.is_empty();
+                sum.hits += if is_reported { cache.app_hits } else { cache.hits };
+                sum.misses += if is_reported { cache.app_misses } else { cache.misses };
                 sum.near_gets += cache.near_gets;
                 sum.evictions += cache.evictions;
                 sum.expirations += cache.expirations;

@@ -27,6 +27,14 @@ impl Pattern {
     }
 }
 
+/// Any other code would say that nothing has changed.
+fn after(removed: u64, error: Error) -> Error {
+    if removed == 0 || error.is_rolled_back() {
+        return error;
+    }
+    Error::new(ErrorCode::OutcomeUnknown, format!("{removed} entries were removed, and then: {error}"))
+}
+
 impl<V: 'static> Cache<V> {
     /// As [`Cache::keys`]. The stripes do the matching.
     pub fn keys_matching(&self, pattern: Pattern) -> BoxStream<'_, Result<Bytes>> {
@@ -49,7 +57,7 @@ impl<V: 'static> Cache<V> {
         stream::try_unfold(Some(Bytes::new()), next).try_flatten().boxed()
     }
 
-    /// Removes the entries one by one, and calls no writer. The answer is their number. After an error, some may be gone.
+    /// Removes the entries one by one, and calls no writer. The answer is their number.
     pub async fn remove_matching(&self, pattern: Pattern) -> Result<Answer<u64>> {
         let (link, (cache, transaction)) = (self.client.connection(), self.scope());
         let mut request =
@@ -59,7 +67,7 @@ impl<V: 'static> Cache<V> {
             self.begin_write();
             let page =
                 link.unary(Effect::Once, request.clone(), async |it| link.cache().remove_matching(it).await).await;
-            let page = self.end_write(page)?;
+            let page = self.end_write(page.map_err(|error| after(total.value, error)))?;
             total = Answer { value: total.value + page.removed, degraded: total.degraded || page.degraded };
             if page.next_page_token.is_empty() {
                 return Ok(total);

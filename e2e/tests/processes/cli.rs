@@ -76,9 +76,9 @@ async fn top_shows_the_load_on_each_cache_and_stripe() {
         println!("{view}");
         let row =
             |start| Some(view.lines().find(|line| line.starts_with(start))?.split_whitespace().collect::<Vec<_>>());
-        assert_eq!(row("idle")?, ["idle", "0", "0B", "0", "-", "0"]);
+        assert_eq!(row("idle")?, ["idle", "0", "0B", "0", "-", "-", "0", "0", "0", "-", "-"]);
         let is_whole = row("shop-0-")?[1] == "2/2" && row("shop-1-")?[1] == "2/2";
-        (is_whole && ![row("busy")?[1], row("busy")?[5]].contains(&"0")).then_some(())
+        (is_whole && ![row("busy")?[1], row("busy")?[6]].contains(&"0")).then_some(())
     })
     .await;
 }

@@ -11,7 +11,9 @@ use anyhow::Result;
 use clap::{Parser, ValueEnum};
 
 use self::{
-    parts::{builds, capacity, growth, memory, operator, pauses, sidecars, speed, staleness, transactions, ycsb},
+    parts::{
+        builds, capacity, growth, memory, operator, pauses, sampling, sidecars, speed, staleness, transactions, ycsb,
+    },
     report::Results,
 };
 
@@ -19,6 +21,8 @@ use self::{
 enum Part {
     /// Near hits, and what the Rust client adds
     Clients,
+    /// What the hit ratio and the hot keys cost
+    Sampling,
     /// Gets and puts of three sizes
     Batches,
     Ycsb,
@@ -102,6 +106,7 @@ async fn main() -> Result<()> {
             (Part::Batches, Some(jvms)) => speed::batches(size, results, jvms).await?,
             (Part::Ycsb, Some(jvms)) => ycsb::run(size, results, jvms).await?,
             (Part::Clients, _) => speed::clients(size, results).await?,
+            (Part::Sampling, _) => sampling::run(size, results).await?,
             (Part::Memory, _) => memory::run(size, results).await?,
             (Part::Pauses, _) => pauses::run(size, results).await?,
             (Part::Saturation, _) => pauses::saturate(size, results).await?,

@@ -114,7 +114,7 @@ async fn every_front_gives_a_span_that_says_near_or_remote() {
         ("get c", json!({"source": "near", "hit": true})),
         ("get_all c", json!({"source": "remote", "hit": false, "hits": 1})),
         ("get c", json!({"source": "near", "hit": true})),
-        ("keys c", json!({})),
+        ("keys c", json!({"source": "remote"})),
         ("call", json!({"error.type": "UNKNOWN_CACHE"})),
         ("call", json!({"error.type": "UNKNOWN_CACHE"})),
     ];

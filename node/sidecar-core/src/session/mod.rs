@@ -132,7 +132,7 @@ impl<T> Session<T> {
             lock_events: Vec::new(),
             unresolved: Vec::new(),
             counters: Counters::default(),
-            usage: Usage::new(),
+            usage: Usage::default(),
             pacing: Pacing::new(),
             link: Link::Down,
             queue: Queue::new(),

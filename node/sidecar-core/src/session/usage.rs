@@ -28,8 +28,8 @@ pub struct Usage {
     report_at: Duration,
 }
 
-impl Usage {
-    pub(super) fn new() -> Self {
+impl Default for Usage {
+    fn default() -> Self {
         Self {
             caches: Vec::new(),
             sampler: Sampler::default(),
@@ -37,7 +37,9 @@ impl Usage {
             report_at: Duration::ZERO,
         }
     }
+}
 
+impl Usage {
     #[inline]
     fn of(&mut self, cache: u64) -> &mut CacheReport {
         let place = self.caches.binary_search_by_key(&cache, |it| it.cache).unwrap_or_else(|place| {
@@ -74,13 +76,13 @@ impl Usage {
 
     /// All of the above, for a hit that has taken no time.
     #[inline]
-    pub(super) fn count_shortcut(&mut self, cache: u64, hash: u64, key: &[u8]) {
+    pub fn count_shortcut(&mut self, cache: u64, hash: u64, key: &[u8]) {
         let report = self.count_near_get(cache, hash, key);
         report.hits += 1;
         report.latency_counts[0] += 1;
     }
 
-    fn take_report(&mut self) -> UsageReport {
+    pub fn take_report(&mut self) -> UsageReport {
         let top = std::mem::replace(&mut self.near_hits, TopKeys::new(COUNTERS));
         let counted = |((cache, hash), key, count)| KeyCount {
             target: Some(Target { cache, hash: Some(hash) }),

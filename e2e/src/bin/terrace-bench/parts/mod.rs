@@ -4,6 +4,7 @@ pub mod growth;
 pub mod memory;
 pub mod operator;
 pub mod pauses;
+pub mod sampling;
 pub mod sidecars;
 pub mod speed;
 pub mod staleness;

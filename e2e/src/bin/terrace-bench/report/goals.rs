@@ -1,6 +1,6 @@
 //! What Terrace aims at, beside what it reaches.
 
-use super::{BYTES, LONGEST, PAUSE, RATE, Results, short};
+use super::{BYTES, LONGEST, PAUSE, RATE, Results, SHARE, short};
 
 /// The work, the peer, and the least ratio of their rates.
 const RATIOS: [(&str, &str, f64); 8] = [
@@ -15,7 +15,8 @@ const RATIOS: [(&str, &str, f64); 8] = [
 ];
 
 /// The work, the system, the measure, and its largest value.
-const LIMITS: [(&str, &str, &str, f64); 11] = [
+const LIMITS: [(&str, &str, &str, f64); 12] = [
+    ("Counting and sampling", "", SHARE, 3.0),
     ("An entry", "Terrace", BYTES, 160.0),
     ("An idle sidecar", "", "Resident, MiB", 10.0),
     ("An idle sidecar", "", "Of a core, %", 0.5),

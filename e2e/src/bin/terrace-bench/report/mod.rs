@@ -13,6 +13,7 @@ pub use self::{goals::goals, page::publish};
 pub const RATE: &str = "Calls a second";
 pub const BYTES: &str = "Bytes";
 pub const PAUSE: &str = "Longest pause, ms";
+pub const SHARE: &str = "Of a near hit, %";
 pub const LONGEST: &str = "Longest, ms";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
