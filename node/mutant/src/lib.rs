@@ -105,6 +105,10 @@ mutants! {
     ForgetsLevel,
     /// Lets a stripe that has no slots left coordinate a transaction.
     CommitsOnRetiredStripe,
+    /// A deposed active marks its disk as useless, though the record still names it.
+    DisownsDeposedDisk,
+    /// A stripe's replica answers for a slot that the stripe does not have.
+    ReadsReplicaOfOtherSlots,
 }
 
 #[cfg(debug_assertions)]

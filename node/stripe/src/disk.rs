@@ -147,6 +147,7 @@ impl Disk {
         (replica.rows.last_space, replica.rows.is_on) = (label.last_space, true);
         replica.keep_caches();
         self.enter(Stage::Writing { copy });
+        self.is_whole = true;
         Some(time)
     }
 }

@@ -6,6 +6,7 @@ use terrace_proto::{Slot, internal::Topology, v1::TransactionOutcome};
 use super::{Pod, SECOND, SIDECARS, World, faults::end};
 use crate::{
     app::{COLD_KEYS, COUNTER, DEADLY_VALUE, key_bytes},
+    disk::Disk,
     history::{Cache, Kind, Verdict},
     network::{MS, Time},
 };
@@ -36,13 +37,15 @@ pub enum Ambush {
     OlderJoiner,
     /// A transaction's clear reaches a stripe that has just handed on its last slots.
     RetiredStripe,
+    /// A running active is replaced by a mirror that is dead, and has lost its volume.
+    DeadSuccessor,
 }
 
 impl Ambush {
     /// A seed that has `min_mirrors` leaves 3 when divided by 4.
     pub fn of(seed: u64) -> Option<Self> {
         match seed % 16 {
-            0 | 8 => Some(Self::Promotion),
+            0 => Some(Self::Promotion),
             1 | 9 => Some(Self::Eviction),
             2 | 10 => Some(Self::LostLock),
             3 | 11 => Some(Self::LostMirrors),
@@ -51,6 +54,7 @@ impl Ambush {
             6 => Some(Self::TwoPromotions),
             7 => Some(Self::StalledDisks),
             13 => Some(Self::RetiredStripe),
+            14 => Some(Self::DeadSuccessor),
             15 => Some(Self::OlderJoiner),
             _ => None,
         }
@@ -104,6 +108,7 @@ impl World<'_> {
             }
             Ambush::TwoPromotions => self.promote_two_strangers(),
             Ambush::RetiredStripe => self.clear_on_a_retired_stripe(),
+            Ambush::DeadSuccessor => self.promote_a_dead_mirror(stripe),
             Ambush::StalledDisks => self.lose_mirrors_with_stalled_disks(stripe),
             Ambush::OlderJoiner => {
                 let (active, now) = (self.active_of(stripe), self.network.now);
@@ -150,6 +155,21 @@ impl World<'_> {
             self.pods.iter_mut().flatten().for_each(|member| member.next_report = 0);
             self.wait(200 * MS);
         }
+    }
+
+    fn promote_a_dead_mirror(&mut self, stripe: u32) {
+        self.call_every_key(RIVAL, Kind::Put, Cache::Strong);
+        self.wait(300 * MS);
+        self.end_mirrors(stripe);
+        self.pods.iter_mut().filter_map(|pod| pod.as_mut().err()).for_each(|(_, disk)| *disk = Some(Disk::default()));
+        self.arbiter.edit(|record| {
+            let members = &record.stripes[stripe as usize];
+            replace_active(record, stripe, members.active.as_ref()?, members.mirrors.first()?, 0).ok()
+        });
+        self.run_until("the stripe had recovered", Self::is_settled);
+        let generation = self.arbiter.record().stripes[stripe as usize].generation;
+        let is_persistent = self.layout.caches.iter().any(|cache| cache.is_persistent());
+        assert!(generation == 1 || !is_persistent, "the stripe started empty, though its last active had a disk");
     }
 
     fn clear_on_a_retired_stripe(&mut self) {

@@ -65,7 +65,8 @@ impl<'a> World<'a> {
             ..caches[0].clone()
         }));
         caches.extend(rows::CACHES.map(|cache| cache.settings(&mut rng, &caches[0])));
-        let has_disks = rng.bool() || matches!(ambush, Some(Ambush::StalledDisks | Ambush::TwoPromotions));
+        let has_disks =
+            rng.bool() || matches!(ambush, Some(Ambush::StalledDisks | Ambush::TwoPromotions | Ambush::DeadSuccessor));
         for (place, cache) in caches.iter_mut().enumerate().filter(|(_, cache)| has_disks && !cache.holds_hashes()) {
             if place > 3 {
                 cache.set_placement(Placement::Partitioned);

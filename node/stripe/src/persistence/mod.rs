@@ -6,6 +6,7 @@ use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use prost::Message;
+use terrace_mutant::Mutant;
 use terrace_proto::{internal::DiskLabel, limits::KIB};
 use terrace_store::{
     CacheId,
@@ -85,6 +86,10 @@ fn next_job(cx: &mut Context, replica: &mut Replica) -> Option<Running> {
 }
 
 fn next_write(cx: &mut Context, replica: &mut Replica, copy: u64) -> Option<Running> {
+    // An active that was deposed serves from its memory no more, but its successor may be dead and have no disk.
+    let is_still_named =
+        cx.disk.is_whole && recovery::is_named_copy(cx, copy) && !Mutant::DisownsDeposedDisk.is_planted();
+    let generation = replica.whole.or(is_still_named.then_some(cx.stripe.generation));
     let (now, unix_ms, time, disk, rows) =
         (cx.now, cx.unix_ms(), replica.time(cx.now), &mut cx.disk, &mut replica.rows);
     let topology = cx.topology.as_ref().filter(|topology| topology.revision > disk.written_revision);
@@ -99,7 +104,8 @@ fn next_write(cx: &mut Context, replica: &mut Replica, copy: u64) -> Option<Runn
 
     let mut writes = std::mem::take(&mut rows.writes);
     if sync || has_changes {
-        let (copy, generation) = replica.whole.map_or((0, 0), |generation| (copy, generation));
+        disk.is_whole &= generation.is_some();
+        let (copy, generation) = generation.map_or((0, 0), |generation| (copy, generation));
         let (spaces, last_space) = (rows.spaces.clone(), rows.last_space);
         let label = DiskLabel { copy, generation, stripe_time_ms: time, unix_ms, spaces, last_space };
         writes.push((row_key(kind::LABEL, &[], &[]), Some(label.encode_to_vec().into())));

@@ -20,8 +20,12 @@ fn named(cx: &Context) -> Option<&NamedDisk> {
     cx.stripe.orphans().find(|disk| disk.member == cx.me().name)
 }
 
+pub fn is_named_copy(cx: &Context, copy: u64) -> bool {
+    named(cx).is_some_and(|disk| disk.copy == copy)
+}
+
 fn is_named(cx: &Context, label: &DiskLabel) -> bool {
-    named(cx).is_some_and(|disk| disk.copy == label.copy && label.generation == cx.stripe.generation)
+    is_named_copy(cx, label.copy) && label.generation == cx.stripe.generation
 }
 
 fn is_unnamed(cx: &Context) -> bool {
@@ -55,7 +59,7 @@ pub fn steer(cx: &mut Context, replica: &mut Replica) {
         // It was a member in sync, and its disk is all that is left of that.
         &Stage::Writing { copy }
             if !cx.in_sync()
-                && named(cx).is_some_and(|it| it.copy == copy)
+                && is_named_copy(cx, copy)
                 && cx.stripe.active.is_none()
                 && cx.leaving.is_none()
                 && cx.disk.is_at_rest(replica) =>
