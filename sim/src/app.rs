@@ -245,7 +245,11 @@ impl App {
             Kind::Get => {
                 let is_quiet = rng.u32(..8) == 0;
                 call.unlocked = rng.u32(..8) == 0;
-                on_key(KeyOp::Get { is_quiet, keep_below: 0, with_lifetimes: rng.u32(..4) == 0 })
+                on_key(KeyOp::Get {
+                    is_quiet,
+                    keep_below: 0,
+                    with_lifetimes: history.asks_lifetimes && rng.u32(..4) == 0,
+                })
             }
             Kind::Contains => on_key(KeyOp::Contains),
             Kind::Put => {

@@ -172,6 +172,8 @@ pub struct History {
     pub losses: Vec<Loss>,
     /// When the Eventual cache was first put in bulk-load mode, and when that was last seen to be over.
     pub load: Option<(Time, Time)>,
+    /// Some gets ask for lifetimes. That makes stripes recall more, so half of the runs go without.
+    pub asks_lifetimes: bool,
     /// The highest version seen of each key, for swaps to expect.
     latest: BTreeMap<(Cache, Option<u16>), u64>,
     events: u64,

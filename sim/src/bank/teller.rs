@@ -238,7 +238,21 @@ impl Teller {
         self.books().count("outcomes looked up");
     }
 
+    /// Asks any stripe, as a transaction's read may whose slot has moved while it waited.
+    async fn read_astray(&self, rng: &mut Rng) {
+        let (account, stripes) = (rng.usize(..ACCOUNTS), self.stripes.topology().stripes.len() as u32);
+        let get = Operation::on_key(CacheId(cache_of(&self.record, account).id), key_of(account), KeyOp::GET);
+        let started = self.books().moment();
+        let answer = self.stripes.send(Some(rng.u32(..stripes)), get, LONG).await.await;
+        if let Some(answer) = answer.ok().filter(|it| it.read().is_some() && !it.is_degraded()) {
+            let mut books = self.books();
+            let ended = books.moment();
+            books.reads.push(Read { account, started, ended, seen: parse(&value_in(&answer)) });
+        }
+    }
+
     pub async fn browse(self, mut rng: Rng) {
+        self.read_astray(&mut rng).await;
         let (_, id) = self.begin(&mut rng, false, LONG);
         for _ in 0..rng.u32(2..12) {
             let _ =

@@ -72,6 +72,7 @@ impl<'a> World<'a> {
         let (rarity, reads, may_load) = (world.rng.u32(40..300), 2 << world.rng.u32(..4), world.rng.u32(..4) == 0);
         let (bank_rarity, clerk_rarity) = (world.rng.u32(4..24), world.rng.u32(2..8));
         let reshards = world.rng.bool();
+        world.history.asks_lifetimes = world.rng.bool();
         // A sidecar that is cut off stops reading once a write of its own holds its later calls back.
         let reader = (world.rng.u32(..4) == 0).then_some(0);
         Ambush::of(seed).into_iter().for_each(|ambush| world.spring(ambush));

@@ -40,8 +40,8 @@ fn a_copy_lasts_minutes_into_a_bulk_load_but_not_five() {
     for _ in 0..2 {
         let old = call(&mut world, 0, Kind::Put);
         while call(&mut world, 1, Kind::Get) < old {}
-        // Not every kind of get leaves a copy, and the first that asks for the lifetimes replaces it.
-        let is_kept = (0..100).any(|gets| call(&mut world, 1, Kind::Get) == old && has_copy(&world) && gets > 40);
+        // Not every kind of get leaves a copy.
+        let is_kept = (0..100).any(|_| call(&mut world, 1, Kind::Get) == old && has_copy(&world));
         assert!(is_kept, "seed {seed} keeps no copy");
         let (new, written) = (call(&mut world, 0, Kind::Put), world.network.now);
         while call(&mut world, 1, Kind::Get) < new && world.network.now - written < 300 * SECOND {}

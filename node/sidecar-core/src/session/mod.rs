@@ -325,6 +325,11 @@ impl<T> Session<T> {
         else {
             return None;
         };
+        // The slot of a call that names its stripe may have left, and a replica would take the key for absent.
+        let has_left = call.pinned.is_some() && call.slot().is_some_and(|slot| !self.slots.has(slot));
+        if has_left && !Mutant::ReadsReplicaOfOtherSlots.is_planted() {
+            return None;
+        }
         let (is_quiet, lifetimes) = match *op {
             // A copy knows them only if the get that brought it has asked too.
             KeyOp::Get { is_quiet, with_lifetimes: true, .. } => {
