@@ -83,3 +83,30 @@ async fn a_lock_lasts_through_a_failover_until_it_is_released_or_its_lease_ends(
     ask(&dev, "POST /v1/caches/c/locks/job?wait=20s", json!(null)).await;
     assert_eq!(status(&dev, &format!("POST /v1/locks/{}/renew", brief["id"].as_str().unwrap())).await, 409);
 }
+
+#[tokio::test]
+async fn a_bad_batch_takes_little_memory() {
+    let dev = Dev::start_limited("{}", 128 << 20).await;
+    let peak_kib = || {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", dev.pid("sidecar-0"))).ok()?;
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<u64>().ok())
+    };
+    let (before, long) = (peak_kib(), "x".repeat(30_000));
+    let entries = format!(r#"{{"entries":[{}]}}"#, [r#"{"key":"k","value":""}"#; 10_000].join(","));
+    let string = format!("\"{}\"", "\x7f".repeat(8_000_000));
+    for (route, body) in [
+        (format!("{long}/put-many"), entries.clone()),
+        (format!("default/put-many?transaction={long}"), entries),
+        ("default/put-many".into(), format!(r#"{{"entries":[{string}]}}"#)),
+        ("default/get-many".into(), format!(r#"{{"keys":{string}}}"#)),
+        ("default/get-many".into(), string),
+    ] {
+        assert_eq!(dev.http(&format!("POST /v1/caches/{route}"), body).await.status, 400, "{route:.40}");
+    }
+    // Only Linux tells.
+    assert!(
+        !cfg!(target_os = "linux") || peak_kib().unwrap() - before.unwrap() < 40 << 10,
+        "{before:?} {:?}",
+        peak_kib()
+    );
+}

@@ -15,6 +15,27 @@ impl KeyPattern {
         text
     }
 
+    /// Why a glob would match other keys than its author means.
+    pub fn mistake(&self) -> Option<&'static str> {
+        let Self::Glob(glob) = self else { return None };
+        let mut rest = &glob[..];
+        while let Some(&first) = rest.first() {
+            let after = match first {
+                b'[' => after_class(&rest[1..]),
+                _ => rest.get(1 + usize::from(first == b'\\')..).or(Some(&[])),
+            };
+            let Some(after) = after else { return Some(r"the glob has a [ without its ]; write \[ for the character") };
+            match &rest[..rest.len() - after.len()] {
+                [b'[', b'!', ..] => return Some(r"in a glob, [^a] is any other byte than a; write [\!a] for ! or a"),
+                class @ [b'[', ..] if !class.is_ascii() && str::from_utf8(class).is_ok() => {
+                    return Some("a glob's [ ] matches one byte, so it cannot hold a letter outside ASCII");
+                }
+                _ => rest = after,
+            }
+        }
+        None
+    }
+
     /// Adds the bytes that it has looked at to `work`.
     pub fn matches(&self, key: &[u8], work: &mut usize) -> bool {
         match self {
@@ -24,6 +45,14 @@ impl KeyPattern {
             }
             Self::Glob(glob) => glob_matches(glob, key, work),
         }
+    }
+}
+
+fn after_class(class: &[u8]) -> Option<&[u8]> {
+    match class {
+        [b']', rest @ ..] => Some(rest),
+        [b'\\', _, rest @ ..] | [_, b'-', _, rest @ ..] | [_, rest @ ..] => after_class(rest),
+        [] => None,
     }
 }
 
@@ -86,6 +115,14 @@ mod tests {
             let matches = |key: &&str| KeyPattern::Glob(glob.into()).matches(key.as_bytes(), &mut 0);
             assert!(matching.iter().all(matches) && !others.iter().any(matches), "{glob}");
         }
+    }
+
+    #[test]
+    fn a_glob_that_would_mislead_is_a_mistake() {
+        let is_mistake = |glob: &[u8]| KeyPattern::Glob(Bytes::copy_from_slice(glob)).mistake().is_some();
+        assert!(["user:[!0-8]", "*[é]*", "user:[1", r"[a\]", "[a-]"].iter().all(|it| is_mistake(it.as_bytes())));
+        assert!(!["", r"\[!a", r"[\!a]", "é[a!]é", r"[^\]]\"].iter().any(|it| is_mistake(it.as_bytes())));
+        assert!(!is_mistake(b"[\x80-\xff]"));
     }
 
     #[test]

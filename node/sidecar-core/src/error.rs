@@ -83,7 +83,9 @@ impl Error {
             ),
             Fault::OverQuota => (
                 ErrorCode::CacheFull,
-                format!("the entry does not fit the cache's quota on stripe {stripe}; remove some, or raise the quota"),
+                format!(
+                    "the entry does not fit the cache's quota on stripe {stripe}; raise the quota, or remove other entries if there are any"
+                ),
             ),
             Fault::DiskFull => (
                 ErrorCode::CacheFull,
@@ -143,7 +145,7 @@ impl Error {
             Failure::LockedHere => (
                 ErrorCode::Locked,
                 "this pod itself holds the lock that keeps this call out; \
-                 as its holder, make the call with the lock's fencing token, or release the lock first"
+                 release the lock first, or give a call on that key the lock's fencing token"
                     .into(),
             ),
             Failure::Backlogged => {

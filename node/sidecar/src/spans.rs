@@ -125,13 +125,17 @@ impl Span {
         });
     }
 
-    /// Keeps the span open until the answer has come.
-    pub fn follow(self: Arc<Self>, kind: CallKind, answer: FutureAnswer) -> FutureAnswer {
+    pub fn note_call(&self, kind: CallKind, cache: &str) {
+        self.note_cache(cache);
         self.change(|report| {
             if report.operation.is_empty() {
                 report.operation = snake_case(&format!("{kind:?}"));
             }
         });
+    }
+
+    /// Keeps the span open until the answer has come.
+    pub fn follow(self: Arc<Self>, answer: FutureAnswer) -> FutureAnswer {
         answer.inspect(move |result| self.note_result(result)).boxed()
     }
 }

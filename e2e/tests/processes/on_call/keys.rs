@@ -1,6 +1,7 @@
 use std::collections::BTreeSet;
 
-use terrace_e2e::{Client, Dev, terrace};
+use futures::{StreamExt, stream::FuturesUnordered};
+use terrace_e2e::{Client, Dev, eventually, process::Signal, terrace};
 use terrace_proto::v1::{KeyPattern, ListKeysRequest, NewEntry, PutAllRequest, PutRequest, key_pattern::Pattern};
 
 use super::{printed, run};
@@ -95,4 +96,56 @@ async fn clear_asks_first_on_a_terminal() {
         assert!(asked.starts_with("Remove all 3 entries from the cache \"c\" of default/shop? [y/N]"), "{asked}");
         assert_eq!((output.status.code(), keys(&dev, "c").len()), (Some(code), left));
     }
+}
+
+#[tokio::test]
+async fn costly_searches_hold_up_no_other_caller_and_cost_the_active_nothing() {
+    let dev = Dev::start(&SPEC.replace("stripes: 2", "stripes: 1"), 1).await;
+    let (client, active) = (dev.client(0, "c").await, dev.active(0).await);
+    let long = "a".repeat(4080);
+    fill(&client, &long, 1).await;
+    let transaction = dev.client(0, "money").await.begin().await.unwrap();
+    fill(&transaction, &long, 200).await;
+    transaction.put(format!("{long}b"), "").await.unwrap();
+    let search = async |client: &Client| {
+        let (cache, transaction) = (client.cache.clone(), client.transaction.clone());
+        let matching = Some(KeyPattern { pattern: Some(Pattern::Glob(format!("*{}b", &long[..254]).into())) });
+        let mut request = ListKeysRequest { cache, transaction, matching, ..Default::default() };
+        let (mut found, mut pages) = (0, 0);
+        while pages == 0 || !request.page_token.is_empty() {
+            let page = client.grpc().list_keys(request.clone()).await.unwrap().into_inner();
+            (found, pages, request.page_token) = (found + page.keys.len(), pages + 1, page.next_page_token);
+        }
+        (found, pages)
+    };
+    assert_eq!(search(&transaction).await, (1, 201));
+
+    let mut searches: FuturesUnordered<_> = (0..200).map(|_| search(&client)).collect();
+    searches.next().await;
+    let mut put = std::pin::pin!(client.put("small", ""));
+    loop {
+        tokio::select! {
+            put = &mut put => break assert!(put.is_ok(), "{put:?}"),
+            _ = searches.next() => assert!(searches.len() > 20, "the put has waited for the searches"),
+        }
+    }
+    searches.count().await;
+    assert_eq!(dev.active(0).await, active);
+}
+
+#[tokio::test]
+async fn a_removal_that_would_mislead_is_refused() {
+    let cache = "{name: c, nonstop: {behavior: LocalReads, readTimeout: 300ms}}";
+    let dev = Dev::start(&format!("{{mirrors: 0, cacheTemplate: {{}}, caches: [{cache}]}}"), 1).await;
+    fill(&dev.client(0, "c").await, "user", 10).await;
+    let (code, _, error) = run(&dev, "clear c --match user:[!0-8]");
+    assert!(code == 2 && error.contains("[^a]"), "{error}");
+    assert_eq!(dev.http("PUT /v1/caches/made", "").await.status, 201);
+    assert_eq!(dev.http("DELETE /v1/caches/made?prefix=user", "").await.status, 400);
+
+    dev.signal_members(Signal::SIGSTOP);
+    assert_eq!(dev.http("DELETE /v1/caches/c/keys?prefix=user", "").await.status, 503);
+    dev.signal_members(Signal::SIGCONT);
+    let size = async || Some(run(&dev, "size c")).filter(|it| it.0 == 0);
+    assert_eq!(eventually("the stripe answers", size).await.1, "10\n");
 }

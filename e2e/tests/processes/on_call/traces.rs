@@ -21,7 +21,7 @@ use tokio::net::TcpListener;
 use tonic::{Request, Response, Status, transport::server::TcpIncoming};
 
 const TRACE: [u8; 16] = [0xab; 16];
-const KEY: &str = "a-secret-key";
+const KEY: &str = "secret";
 
 #[derive(Clone, Default)]
 struct Collector(Arc<Mutex<Vec<Span>>>);
@@ -107,6 +107,7 @@ async fn every_front_gives_a_span_that_says_near_or_remote() {
     assert_eq!(http("GET /v1/caches/c/keys", &traceparent(6)).await, 200);
     cache(&dev, KEY, 7).size().await.unwrap_err();
     assert_eq!(http(&format!("GET /v1/caches/{KEY}/entries/key"), &traceparent(8)).await, 400);
+    assert_eq!(http(&format!("GET /v1/caches/c/entry/{KEY}"), &traceparent(9)).await, 400);
 
     let spans = [
         ("get c", json!({"source": "remote", "hit": false})),
@@ -117,11 +118,12 @@ async fn every_front_gives_a_span_that_says_near_or_remote() {
         ("keys c", json!({"source": "remote"})),
         ("call", json!({"error.type": "UNKNOWN_CACHE"})),
         ("call", json!({"error.type": "UNKNOWN_CACHE"})),
+        ("call", json!({"error.type": "INVALID_REQUEST"})),
     ];
     for (parent, (name, attributes)) in (1..).zip(spans) {
         assert_eq!(collector.child_of(parent).await, (name.into(), attributes), "{parent}");
     }
-    assert_eq!(collector.0.lock().unwrap().len(), 8);
+    assert_eq!(collector.0.lock().unwrap().len(), 9);
 }
 
 #[tokio::test]

@@ -92,7 +92,10 @@ pub(super) fn checked_pattern(matching: v1::KeyPattern) -> Result<Box<KeyPattern
         Some(Pattern::Glob(glob)) if glob.len() > GLOB_BYTES => {
             Err(Error::new(ErrorCode::LimitExceeded, format!("the glob is over the limit of {GLOB_BYTES} bytes")))
         }
-        Some(Pattern::Glob(glob)) => Ok(Box::new(KeyPattern::Glob(own(&glob)))),
+        Some(Pattern::Glob(glob)) => {
+            let glob = Box::new(KeyPattern::Glob(own(&glob)));
+            glob.mistake().map_or(Ok(glob), |mistake| Err(Error::invalid(mistake)))
+        }
         None => Err(Error::invalid("the pattern is none that this sidecar knows")),
     }
 }

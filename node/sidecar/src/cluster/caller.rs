@@ -13,7 +13,10 @@ use terrace_sidecar_core::{
 };
 use tokio::sync::oneshot;
 
-use crate::memory::{Charge, Promise};
+use crate::{
+    memory::{Charge, Promise},
+    spans::Span,
+};
 
 /// Takes the answers to many calls.
 pub trait Recipient: Send + Sync {
@@ -31,7 +34,7 @@ pub trait Holder: Send + Sync {
 
 pub enum Caller {
     Waiting(oneshot::Sender<Result<Answer, Error>>),
-    Streaming { recipient: Arc<dyn Recipient>, id: u64, kind: CallKind },
+    Streaming { recipient: Arc<dyn Recipient>, id: u64, kind: CallKind, span: Option<Arc<Span>> },
 }
 
 impl Caller {
@@ -54,7 +57,10 @@ impl Caller {
     pub fn answer(self, result: Result<Answer, Error>) {
         match self {
             Self::Waiting(sender) => _ = sender.send(result),
-            Self::Streaming { recipient, id, kind } => recipient.deliver(id, kind, result),
+            Self::Streaming { recipient, id, kind, span } => {
+                span.inspect(|span| span.note_result(&result));
+                recipient.deliver(id, kind, result);
+            }
         }
     }
 }

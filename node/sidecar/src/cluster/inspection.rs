@@ -31,6 +31,7 @@ impl Cluster {
     }
 
     pub async fn hot_keys(&self, request: HotKeysRequest, limit: Option<Duration>) -> Result<HotKeysResponse, Error> {
+        let _turn = self.turn_to_search(limit).await?;
         let list = async {
             let most = match request.limit as usize {
                 0 => USUAL_KEYS,

@@ -6,23 +6,35 @@ use bytes::Bytes;
 use futures::future::try_join_all;
 use terrace_model::CacheId;
 use terrace_proto::v1::{
-    ListKeysRequest, ListKeysResponse, RemoveMatchingRequest, RemoveMatchingResponse, RemoveRequest, WriterUse,
-    call::Request, key_pattern::Pattern, key_result::Response,
+    ErrorCode, ListKeysRequest, ListKeysResponse, RemoveMatchingRequest, RemoveMatchingResponse, RemoveRequest,
+    WriterUse, call::Request, key_pattern::Pattern, key_result::Response,
 };
 use terrace_sidecar_core::{
     Error,
     call::{Call, find_cache, keys_of},
 };
+use tokio::{sync::SemaphorePermit, time::timeout};
 
 use super::Cluster;
 
+/// A stripe runs only so many between two ticks, and this sidecar's other calls would queue behind the rest.
+pub const MOST_SEARCHES: usize = 2;
+const SEARCH_PATIENCE: Duration = Duration::from_secs(10);
+
 impl Cluster {
+    pub(super) async fn turn_to_search(&self, limit: Option<Duration>) -> Result<SemaphorePermit<'_>, Error> {
+        let turn = timeout(limit.unwrap_or(Duration::MAX).min(SEARCH_PATIENCE), self.shared.searches.acquire()).await;
+        turn.ok().and_then(Result::ok).ok_or_else(|| Error::new(ErrorCode::Overloaded, "too many searches are waiting"))
+    }
+
     pub async fn list_keys(
         &self,
         request: ListKeysRequest,
         limit: Option<Duration>,
     ) -> Result<ListKeysResponse, Error> {
         let list = async {
+            let (asked, _turn) = (Instant::now(), self.turn_to_search(limit).await?);
+            let limit = limit.map(|limit| limit.saturating_sub(asked.elapsed()));
             let (started, view) = (Instant::now(), self.view_of(&request.cache, limit).await?);
             let call = Call::list_keys(find_cache(&view.topology, &request.cache)?, request)?;
             keys_of(self.gather(&view, call, started, limit).await.await?)
@@ -54,6 +66,10 @@ impl Cluster {
             transaction: transaction.clone(),
         };
         let ListKeysResponse { keys, next_page_token, progress, mut degraded } = self.list_keys(list, left()).await?;
+        // A made-up page is the last, and would pass for a finished removal.
+        if degraded {
+            return Err(Error::new(ErrorCode::Unavailable, "a stripe does not answer, so its keys cannot be found"));
+        }
         let like = RemoveRequest { cache, transaction, writer: WriterUse::Bypass.into(), ..RemoveRequest::default() };
         let remove = |key: Bytes| (key.clone(), Request::Remove(RemoveRequest { key, ..like.clone() }));
         let mut removed = 0;

@@ -108,6 +108,7 @@ pub(crate) struct Shared {
     loaded_values: Allowance,
     backlog: Arc<Backlog>,
     watches: Arc<Semaphore>,
+    searches: Semaphore,
     /// The most that all near caches may take now.
     near_limit: AtomicU64,
     governors: Mutex<pressure::Governors>,
@@ -143,6 +144,7 @@ impl Cluster {
             // From the time, so that the ids of a restarted sidecar are new.
             backlog: Arc::new(Backlog::new(terrace_runtime::unix_ms() * 1000, budget)),
             watches: Arc::new(Semaphore::new(backing::MOST_WATCHES)),
+            searches: Semaphore::new(keys::MOST_SEARCHES),
             near_limit: near_limit.into(),
             governors: Mutex::new(pressure::Governors::new(near_limit)),
             metrics: Arc::default(),
@@ -216,8 +218,8 @@ impl Cluster {
             self.time_backends(view, cache, is_write, started, answer)
         };
         let Some(span) = Span::current() else { return answer };
-        view.cache(cache.0).into_iter().for_each(|cache| span.note_cache(&cache.name));
-        span.follow(kind, answer)
+        span.note_call(kind, view.cache_name(cache));
+        span.follow(answer)
     }
 
     /// The error says what the app's start should still wait for.

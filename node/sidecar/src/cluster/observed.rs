@@ -53,6 +53,12 @@ impl Cluster {
     }
 }
 
+impl View {
+    pub fn cache_name(&self, id: CacheId) -> &str {
+        cache_name(&self.topology, id)
+    }
+}
+
 pub fn cache_name(topology: &Topology, id: CacheId) -> &str {
     cache_with_id(topology, id.0).map_or("", |cache| &cache.name)
 }

@@ -110,7 +110,7 @@ impl Cluster {
                         None => (CallKind::Get, KeyOp::GET),
                     };
                     let Ok(call) = Call::on_key(cache, kind, batch.0.slice_ref(key), op, Access::Plain) else { break };
-                    let caller = Caller::Streaming { recipient: recipient.clone(), id, kind };
+                    let caller = Caller::Streaming { recipient: recipient.clone(), id, kind, span: None };
                     let pending = Pending::new(caller, started, &call.operation);
                     let Ok(stripe) = router.submit(now, None, call.operation, Duration::MAX, pending) else { break };
                     changed.note(stripe, router.settle(stripe, || view.sessions.now()));

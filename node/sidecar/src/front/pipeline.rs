@@ -203,8 +203,10 @@ impl Outbox {
         let view = view.as_ref().map_err(Error::clone);
         let request = request.ok_or_else(|| Error::invalid("the call has no request that this sidecar knows"));
         match view.and_then(|view| Ok((view, Call::new(&view.topology, request?)?))) {
-            Ok((view, call)) if call.is_simple() && Span::current().is_none() => {
-                let caller = Caller::Streaming { recipient: self.clone(), id, kind: call.kind };
+            Ok((view, call)) if call.is_simple() => {
+                let span =
+                    Span::current().inspect(|span| span.note_call(call.kind, view.cache_name(call.operation.cache)));
+                let caller = Caller::Streaming { recipient: self.clone(), id, kind: call.kind, span };
                 self.cluster.submit(view, call, started, caller).await;
             }
             Ok((view, call)) => {

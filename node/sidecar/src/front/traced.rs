@@ -21,10 +21,11 @@ pub fn span_of(cluster: &Cluster, request: &Request) -> Option<Arc<Span>> {
     (!is_stream(request.uri().path())).then(|| Span::begin(tracer, traceparent, || operation(request)))?
 }
 
-/// A gRPC method, or the last fixed part of a route.
+/// A gRPC method, or the last fixed part of a route. Any other path may end in a key.
 fn operation(request: &Request) -> String {
     let route = request.extensions().get::<MatchedPath>().map(MatchedPath::as_str).filter(|it| it.starts_with("/v1/"));
-    let mut parts = route.unwrap_or(request.uri().path()).rsplit('/');
+    let method = Some(request.uri().path()).filter(|path| path.starts_with("/terrace.v1."));
+    let mut parts = route.or(method).unwrap_or_default().rsplit('/');
     match parts.find(|part| !part.is_empty() && !part.starts_with('{')) {
         Some("entries" | "expiry") | None => String::new(),
         Some(part) => snake_case(part),

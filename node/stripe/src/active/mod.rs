@@ -207,6 +207,7 @@ impl Active {
 
     pub fn tick(&mut self, cx: &mut Context, replica: &mut Replica) -> bool {
         self.clients.cut_off_stalled(cx);
+        let has_searched = std::mem::take(&mut self.guards.searched) > 0;
         if self.hot_keys.tick(cx.now) {
             replica.prune_largest();
         }
@@ -231,7 +232,7 @@ impl Active {
         });
         let unresolved = executor.unresolved();
         clients.delegate(executor.guards.contention.resolution_round, unresolved);
-        has_left_work
+        has_searched || has_left_work
     }
 
     pub fn on_attach(&mut self, cx: &mut Context, replica: &Replica, link: LinkId, attach: &Attach, protocol: u32) {
@@ -377,8 +378,10 @@ impl Active {
                 && !executor.versions.are_spent()
                 && !executor.guards.has_notices()
                 && let Some(operation) = client.inbox.pop_front_if(|next| {
-                    !(Clients::is_backpressured(clients.unsent_bytes)
-                        && next.as_ref().is_ok_and(|it| executor.is_bulky(it)))
+                    let is_backpressured = Clients::is_backpressured(clients.unsent_bytes);
+                    !next
+                        .as_ref()
+                        .is_ok_and(|it| (is_backpressured && executor.is_bulky(it)) || executor.must_wait_to_search(it))
                 })
             {
                 if ran % WARMED == 0 {

@@ -9,11 +9,10 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use base64::{Engine, prelude::BASE64_STANDARD};
-use bytes::Bytes;
 use futures::stream;
 use serde::{
     Deserialize, Deserializer,
-    de::{self, DeserializeOwned, SeqAccess, Visitor},
+    de::{self, DeserializeOwned, MapAccess, SeqAccess, Visitor, value::MapAccessDeserializer},
 };
 use serde_json::json;
 use terrace_proto::{
@@ -42,6 +41,10 @@ impl<'de, T: Deserialize<'de>, const N: usize> Deserialize<'de> for AtMost<T, N>
                 write!(formatter, "a list of up to {N} items")
             }
 
+            fn visit_str<E: de::Error>(self, _: &str) -> Result<Self::Value, E> {
+                Err(misplaced_string(&self))
+            }
+
             fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
                 let mut items = Vec::new();
                 while let Some(item) = list.next_element()? {
@@ -53,7 +56,38 @@ impl<'de, T: Deserialize<'de>, const N: usize> Deserialize<'de> for AtMost<T, N>
                 Ok(AtMost(items))
             }
         }
-        deserializer.deserialize_seq(List(PhantomData))
+        deserializer.deserialize_any(List(PhantomData))
+    }
+}
+
+/// Serde's own error quotes the string, in up to six times its size.
+fn misplaced_string<E: de::Error>(expected: &dyn de::Expected) -> E {
+    E::invalid_type(de::Unexpected::Other("a string"), expected)
+}
+
+/// A struct that refuses a string in that way.
+struct Object<T>(T);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Fields<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Fields<T> {
+            type Value = Object<T>;
+
+            fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+                formatter.write_str("an object")
+            }
+
+            fn visit_str<E: de::Error>(self, _: &str) -> Result<Self::Value, E> {
+                Err(misplaced_string(&self))
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<Self::Value, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(fields)).map(Object)
+            }
+        }
+        deserializer.deserialize_any(Fields(PhantomData))
     }
 }
 
@@ -66,7 +100,7 @@ struct Keys {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entries {
-    entries: AtMost<NewEntry, BATCH_CALLS>,
+    entries: AtMost<Object<NewEntry>, BATCH_CALLS>,
 }
 
 #[derive(Deserialize)]
@@ -80,22 +114,22 @@ struct NewEntry {
 }
 
 impl NewEntry {
-    fn into_put(self, like: &v1::PutRequest) -> Result<(Bytes, Ask), Error> {
+    fn into_put(self) -> Result<v1::PutRequest, Error> {
         let not_base64 = |_| Error::invalid(format!("the value of the key {:.100} is not base64", self.key));
-        let put = v1::PutRequest {
+        Ok(v1::PutRequest {
             key: text::unescape("key", &self.key)?,
             value: BASE64_STANDARD.decode(&self.value).map_err(not_base64)?.into(),
             time_to_live: self.time_to_live.map(|it| text::duration("timeToLive", &it)).transpose()?,
             time_to_idle: self.time_to_idle.map(|it| text::duration("timeToIdle", &it)).transpose()?,
             groups: self.groups.map(|groups| groups.0).unwrap_or_default(),
-            ..like.clone()
-        };
-        Ok((put.key.clone(), Ask::Put(put)))
+            ..Default::default()
+        })
     }
 }
 
 fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Error> {
     serde_json::from_slice(body)
+        .map(|Object(fields)| fields)
         .map_err(|error| Error::invalid(format!("the body does not fit: {:.200}", error.to_string())))
 }
 
@@ -112,15 +146,15 @@ pub async fn get_many(State((cluster, gate)): State<Shared>, request: Request) -
 
 pub async fn put_many(State((cluster, gate)): State<Shared>, request: Request) -> Result<Response, HttpError> {
     let (head, body) = request.into_parts();
-    let like = v1::PutRequest {
-        cache: segments(&head.uri).0,
-        transaction: InTransaction::of(&head.uri)?,
-        ..Default::default()
-    };
+    let (cache, transaction) = (segments(&head.uri).0, InTransaction::of(&head.uri)?);
     let mut upload = Upload::new(gate, &head.extensions);
     let Entries { entries } = parse(&read(body, &mut upload, "body").await?)?;
-    let puts = entries.0.into_iter().map(|entry| entry.into_put(&like)).collect::<Result<Vec<_>, _>>()?;
-    Ok(respond(cluster.write_all(&like.cache, &like.transaction, puts.into_iter(), None).await?))
+    let puts = entries.0.into_iter().map(|Object(entry)| entry.into_put()).collect::<Result<Vec<_>, _>>()?;
+    // The names are copied only once they have been checked.
+    let ask = |put: v1::PutRequest| {
+        (put.key.clone(), Ask::Put(v1::PutRequest { cache: cache.clone(), transaction: transaction.clone(), ..put }))
+    };
+    Ok(respond(cluster.write_all(&cache, &transaction, puts.into_iter().map(ask), None).await?))
 }
 
 /// One result at a time, so that the values are never all in memory twice.

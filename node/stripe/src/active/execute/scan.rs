@@ -1,5 +1,5 @@
 use bytes::Bytes;
-use terrace_model::{KeyPattern, Page, Refusal, Scan, ScanPosition, WaitOn};
+use terrace_model::{CacheOp, Command, KeyPattern, Operation, Page, Refusal, Scan, ScanPosition, UsageOp, WaitOn};
 use terrace_proto::{
     SHARDS,
     internal::{ScannedDetails, ScannedEntry, intent::Change},
@@ -22,7 +22,7 @@ pub enum IfOnDisk {
 }
 
 /// A page ends after so much matching, in bytes looked at. That is about a millisecond.
-const MOST_WORK: usize = 1 << 19;
+pub const MOST_WORK: usize = 1 << 19;
 /// What it takes to reach an entry.
 const ENTRY_WORK: usize = 64;
 
@@ -67,6 +67,15 @@ impl<'a> Draft<'a> {
 }
 
 impl Executor<'_> {
+    /// A search has a short reply however long it takes, so no queue would hold a run of them back.
+    pub fn must_wait_to_search(&self, operation: &Operation) -> bool {
+        self.guards.searched >= MOST_WORK
+            && match &operation.command {
+                Command::Cache { op: CacheOp::Scan(scan), .. } => scan.matching.is_some(),
+                command => matches!(command, Command::Usage(UsageOp::HotKeys)),
+            }
+    }
+
     pub(super) fn scan(&mut self, call: &Call, asked: &Scan, if_on_disk: IfOnDisk) -> Result<Page, Refusal> {
         let (cache, own) = (call.cache, self.own_branch(call)?);
         // A page ends with the run of slots that it begins in. Only a fill may begin before one.
@@ -105,6 +114,7 @@ impl Executor<'_> {
         if let Some(held) = own {
             next = self.add_own_puts(&mut page, held, cache.0, &from, next);
         }
+        self.guards.searched += page.work;
         expired.into_iter().for_each(|key| self.expire(cache, key));
         let next = next.map(|Cursor { shard, after }| ScanPosition { shard, after: after.map(Bytes::from) });
         Ok(Page { entries: page.entries, next })
@@ -136,22 +146,29 @@ impl Executor<'_> {
         from: &Cursor,
         to: Option<Cursor>,
     ) -> Option<Cursor> {
-        let mut entries = std::mem::take(&mut page.entries);
-        entries.extend(held.intents_in(cache).filter_map(|change| match change {
-            Change::Put(put) if !expiry_of(put).is_over(self.time) => {
-                let place = Cursor::after(&put.key);
-                let is_within = *from < place && to.as_ref().is_none_or(|to| place <= *to) && page.wants(&put.key);
-                is_within.then(|| self.scanned(page, cache, put.key.clone(), put.value.clone(), Found::Intended(put)))
-            }
+        let stored = std::mem::take(&mut page.entries).into_iter().map(|entry| (Cursor::after(&entry.key), Ok(entry)));
+        let own = held.intents_in(cache).filter_map(|change| match change {
+            Change::Put(put) if !expiry_of(put).is_over(self.time) => Some((Cursor::after(&put.key), Err(put))),
             _ => None,
-        }));
-        entries.sort_by_cached_key(|entry| Cursor::after(&entry.key));
-        (page.bytes, page.work) = (0, 0);
-        for entry in entries {
+        });
+        let own = own.filter(|(place, _)| from < place && to.as_ref().is_none_or(|to| place <= to));
+        let mut candidates: Vec<_> = stored.chain(own).collect();
+        candidates.sort_by(|(one, _), (other, _)| one.cmp(other));
+        // The page must get on, though the store has used up its work.
+        (page.bytes, page.work) = (0, page.work.min(MOST_WORK / 2));
+        let mut last = None;
+        for (place, candidate) in candidates {
             if page.is_full() {
-                return page.entries.last().map(|last| Cursor::after(&last.key));
+                return last;
             }
-            page.push(entry);
+            match candidate {
+                Ok(entry) => page.push(entry),
+                Err(put) if page.wants(&put.key) => {
+                    page.push(self.scanned(page, cache, put.key.clone(), put.value.clone(), Found::Intended(put)))
+                }
+                Err(_) => {}
+            }
+            last = Some(place);
         }
         to
     }

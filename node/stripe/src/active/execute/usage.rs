@@ -35,7 +35,8 @@ impl Executor<'_> {
         }
     }
 
-    pub(super) fn list_hot_keys(&self, call: &Call) -> Box<HotKeysResponse> {
+    pub(super) fn list_hot_keys(&mut self, call: &Call) -> Box<HotKeysResponse> {
+        self.guards.searched += super::scan::MOST_WORK;
         let is_wanted = |cache: u64| call.cache == NO_CACHE || call.cache.0 == cache;
         let name = |cache: u64| Some(self.replica.cache(cache).filter(|_| is_wanted(cache))?.name.clone());
         let start = |key: &[u8]| Bytes::copy_from_slice(&key[..key.len().min(KEY_START)]);

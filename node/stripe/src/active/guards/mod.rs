@@ -41,6 +41,8 @@ pub struct Guards {
     pub parting: Option<Parting>,
     /// The log position of the latest new expiry. It keeps its entry's version, so that does not show it committed.
     pub last_expiry_set: u64,
+    /// The work of the searches since the last tick.
+    pub searched: usize,
     /// By target and session. These are no waits, which would keep sidecars from getting copies.
     awaiting_disk: BTreeSet<(Target, u64)>,
 }
@@ -55,6 +57,7 @@ impl Guards {
             copies_have_lifetimes: BTreeSet::new(),
             parting: None,
             last_expiry_set: 0,
+            searched: 0,
             awaiting_disk: BTreeSet::new(),
             contention: Contention::default(),
             locks: LockTimers::inherit(&replica.locks, fenced_until),
