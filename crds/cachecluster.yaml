@@ -369,9 +369,9 @@ spec:
                   rule: '!has(self.writer) || self.writer.mode != ''Behind'' || !(self.nonstop.behavior in [''Noop'', ''LocalReads''])'
                 - message: nonstop.behavior Noop and LocalReads drop writes, which persistence forbids
                   rule: self.persistence == 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])
-                - message: persistence Periodic could bring back half of a transaction; use Synced
+                - message: persistence Periodic could bring back half of a transaction; use Synced, with mode Partitioned
                   rule: self.persistence != 'Periodic' || self.transactions == 'None'
-                - message: mode Replicated pushes each change at once, so it cannot wait for persistence Synced; use Periodic
+                - message: mode Replicated pushes each change at once, so it cannot wait for persistence Synced; use mode Partitioned, or Periodic if there are no transactions
                   rule: self.mode != 'Replicated' || self.persistence != 'Synced'
                 - message: mode Invalidation keeps no values on the stripes, so it has no persistence and no overflow
                   rule: self.mode != 'Invalidation' || (self.persistence == 'None' && !self.overflow)
@@ -671,9 +671,9 @@ spec:
                     rule: '!has(self.writer) || self.writer.mode != ''Behind'' || !(self.nonstop.behavior in [''Noop'', ''LocalReads''])'
                   - message: nonstop.behavior Noop and LocalReads drop writes, which persistence forbids
                     rule: self.persistence == 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])
-                  - message: persistence Periodic could bring back half of a transaction; use Synced
+                  - message: persistence Periodic could bring back half of a transaction; use Synced, with mode Partitioned
                     rule: self.persistence != 'Periodic' || self.transactions == 'None'
-                  - message: mode Replicated pushes each change at once, so it cannot wait for persistence Synced; use Periodic
+                  - message: mode Replicated pushes each change at once, so it cannot wait for persistence Synced; use mode Partitioned, or Periodic if there are no transactions
                     rule: self.mode != 'Replicated' || self.persistence != 'Synced'
                   - message: mode Invalidation keeps no values on the stripes, so it has no persistence and no overflow
                     rule: self.mode != 'Invalidation' || (self.persistence == 'None' && !self.overflow)

@@ -69,9 +69,9 @@ fn default_max_caches() -> i32 {
     validation = Rule::new("self.persistence == 'None' || !(self.nonstop.behavior in ['Noop', 'LocalReads'])")
         .message("nonstop.behavior Noop and LocalReads drop writes, which persistence forbids"),
     validation = Rule::new("self.persistence != 'Periodic' || self.transactions == 'None'")
-        .message("persistence Periodic could bring back half of a transaction; use Synced"),
+        .message("persistence Periodic could bring back half of a transaction; use Synced, with mode Partitioned"),
     validation = Rule::new("self.mode != 'Replicated' || self.persistence != 'Synced'")
-        .message("mode Replicated pushes each change at once, so it cannot wait for persistence Synced; use Periodic"),
+        .message("mode Replicated pushes each change at once, so it cannot wait for persistence Synced; use mode Partitioned, or Periodic if there are no transactions"),
     validation = Rule::new("self.mode != 'Invalidation' || (self.persistence == 'None' && !self.overflow)")
         .message("mode Invalidation keeps no values on the stripes, so it has no persistence and no overflow"),
     validation = Rule::new("(self.persistence == 'None') == (oldSelf.persistence == 'None')")

@@ -19,7 +19,7 @@
 - {refused: "caches[0].quota.entries", spec: {caches: [{name: a, quota: {entries: 0}}]}}
 - spec: {moveRate: 1Mi, storage: {size: 512Mi, className: fast, engine: Sqlite, whenDeleted: Delete, adopt: true}}
 - spec: {storage: {size: 10Gi}, caches: [{name: a, persistence: Periodic, overflow: true}, {name: b, consistency: Strong, transactions: Xa, persistence: Synced}]}
-- {refused: use Periodic, spec: {storage: {size: 1Gi}, caches: [{name: a, mode: Replicated, persistence: Synced}]}}
+- {refused: or Periodic, spec: {storage: {size: 1Gi}, caches: [{name: a, mode: Replicated, persistence: Synced}]}}
 - {refused: moveRate, spec: {moveRate: 0}}
 - {refused: storage.size, spec: {storage: {size: 100Mi}}}
 - {refused: storage.size, spec: {storage: {}}}

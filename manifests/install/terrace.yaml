@@ -441,10 +441,11 @@ spec:
                   rule: self.persistence == 'None' || !(self.nonstop.behavior in ['Noop',
                     'LocalReads'])
                 - message: persistence Periodic could bring back half of a transaction;
-                    use Synced
+                    use Synced, with mode Partitioned
                   rule: self.persistence != 'Periodic' || self.transactions == 'None'
                 - message: mode Replicated pushes each change at once, so it cannot
-                    wait for persistence Synced; use Periodic
+                    wait for persistence Synced; use mode Partitioned, or Periodic
+                    if there are no transactions
                   rule: self.mode != 'Replicated' || self.persistence != 'Synced'
                 - message: mode Invalidation keeps no values on the stripes, so it
                     has no persistence and no overflow
@@ -801,10 +802,11 @@ spec:
                     rule: self.persistence == 'None' || !(self.nonstop.behavior in
                       ['Noop', 'LocalReads'])
                   - message: persistence Periodic could bring back half of a transaction;
-                      use Synced
+                      use Synced, with mode Partitioned
                     rule: self.persistence != 'Periodic' || self.transactions == 'None'
                   - message: mode Replicated pushes each change at once, so it cannot
-                      wait for persistence Synced; use Periodic
+                      wait for persistence Synced; use mode Partitioned, or Periodic
+                      if there are no transactions
                     rule: self.mode != 'Replicated' || self.persistence != 'Synced'
                   - message: mode Invalidation keeps no values on the stripes, so
                       it has no persistence and no overflow

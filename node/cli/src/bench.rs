@@ -55,7 +55,8 @@ pub async fn run(options: Options) -> Result<()> {
     let (batch, value_len) = (options.in_flight / streams, options.value_size as usize);
     ensure!(
         batch as usize * value_len <= BATCH_BYTES / 4,
-        "lower --in-flight: {batch} such values are too much at once"
+        "with values of this size, lower --in-flight to {}",
+        (BATCH_BYTES / 4 / value_len.max(1)) as u64 * MOST_STREAMS
     );
     ensure!((1..=3_600_000).contains(&options.round.as_millis()), "--round must be from 1ms to 1h");
     check(&options).await?;

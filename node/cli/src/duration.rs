@@ -12,6 +12,11 @@ pub fn parse(text: &str) -> Result<Duration> {
     Ok(duration)
 }
 
+/// Zero for `None`.
+pub fn or_none(text: &str) -> Result<Duration> {
+    if text == "None" { Ok(Duration::ZERO) } else { parse(text) }
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

@@ -81,27 +81,33 @@ pub async fn list(List { selection, limit, null }: List) -> Result<()> {
 
 pub async fn size(selection: Selection) -> Result<()> {
     let (cache, matching) = selection.open().await?;
-    let count = match matching {
-        None => cache.size().await?,
-        Some(_) => {
-            let count = async |token: &Bytes| {
-                let page = cache.keys(&matching, token).await?;
-                Ok((page.keys.len() as u64, page.next_page_token, page.progress))
-            };
-            page_by_page("found", count).await?
-        }
+    Ok(print(format!("{}\n", count(&cache, &matching).await?).as_bytes())?)
+}
+
+async fn count(cache: &Cache, matching: &Option<KeyPattern>) -> Result<u64> {
+    if matching.is_none() {
+        return cache.size().await;
+    }
+    let count = async |token: &Bytes| {
+        let page = cache.keys(matching, token).await?;
+        Ok((page.keys.len() as u64, page.next_page_token, page.progress))
     };
-    Ok(print(format!("{count}\n").as_bytes())?)
+    page_by_page("found", count).await
 }
 
 pub async fn clear(Clear { selection, group, yes }: Clear) -> Result<()> {
     let (cache, matching) = selection.open().await?;
     if !yes && io::stdin().is_terminal() {
+        let count = async || count(&cache, &matching).await;
         let what = match (matching.as_ref().and_then(|it| it.pattern.as_ref()), &group) {
-            (Some(Pattern::Prefix(prefix)), _) => format!("the entries whose keys begin with {}", shown_key(prefix)),
-            (Some(Pattern::Glob(glob)), _) => format!("the entries whose keys match {}", shown_key(glob)),
+            (Some(Pattern::Prefix(prefix)), _) => {
+                format!("the {} entries whose keys begin with {}", count().await?, shown_key(prefix))
+            }
+            (Some(Pattern::Glob(glob)), _) => {
+                format!("the {} entries whose keys match {}", count().await?, shown_key(glob))
+            }
             (None, Some(group)) => format!("the entries of the group {group:?}"),
-            (None, None) => format!("all {} entries", cache.size().await?),
+            (None, None) => format!("all {} entries", count().await?),
         };
         confirm(&format!("Remove {what} from the cache {:?} of {}?", cache.name, cache.status().await?.cluster))?;
     }

@@ -67,8 +67,10 @@ pub async fn declare_gone(GoneOptions { options, lose_data }: GoneOptions) -> Re
 fn stripe_of(cluster: &CacheCluster, member: &str) -> Result<StripeStatus> {
     let mut stripes = cluster.status.iter().flat_map(|status| &status.stripes);
     let stripe = stripes.find(|stripe| member.rsplit_once('-').is_some_and(|(set, _)| set == stripe.name));
-    let name = cluster.name_any();
-    stripe.cloned().with_context(|| format!("{name} has no member {member}; `terrace status {name}` lists them"))
+    let (name, namespace) = (cluster.name_any(), cluster.namespace().unwrap_or_default());
+    stripe
+        .cloned()
+        .with_context(|| format!("{name} has no member {member}; `terrace status {name} -n {namespace}` lists them"))
 }
 
 async fn submit(

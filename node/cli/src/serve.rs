@@ -176,8 +176,8 @@ pub struct SidecarOptions {
     /// The OTLP/gRPC port of an OpenTelemetry collector, as http://HOST:PORT [default: no spans]
     #[arg(long, env = "TERRACE_OTLP_ENDPOINT", value_name = "URL", value_parser = crate::otlp::endpoint)]
     otlp_endpoint: Option<String>,
-    /// Calls that take this long are logged; 0 logs none
-    #[arg(long, env = "TERRACE_SLOW_CALL", default_value = "250ms", value_name = "DURATION", value_parser = crate::duration::parse)]
+    /// Calls that take this long are logged, or None
+    #[arg(long, env = "TERRACE_SLOW_CALL", default_value = "250ms", value_name = "DURATION", value_parser = crate::duration::or_none)]
     slow_call: Duration,
 }
 

@@ -32,7 +32,7 @@ pub struct Way {
     addr: String,
     /// The app's pod [default: the newest one that runs]
     #[arg(long, requires = "cluster")]
-    pod: Option<String>,
+    pub pod: Option<String>,
     #[command(flatten)]
     pub access: Access,
 }
@@ -80,7 +80,11 @@ impl Sidecar {
             return anyhow!("{}", status.message());
         }
         if status.code() == tonic::Code::Unimplemented {
-            return anyhow!("the sidecar at {} is too old for this command; restart its pod to renew it", self.place());
+            return anyhow!(
+                "the sidecar at {} is too old for this command; a new pod of the app gets the release that the \
+                 cluster runs, so upgrade the cluster first if that is old too",
+                self.place()
+            );
         }
         anyhow!("{} does not answer as a sidecar's gRPC port does: {}", self.place(), status.message())
     }

@@ -29,7 +29,7 @@ pub enum Unusable {
     InUse,
     #[error("it has format {0}, and this build reads format {FORMAT}")]
     Format(u32),
-    #[error("it was made with the engine {0}")]
+    #[error("it was made with the engine {0}; go back to that engine, or delete the volume to start empty")]
     Engine(EngineKind),
     #[error(transparent)]
     Io(#[from] io::Error),

@@ -50,9 +50,10 @@ pub fn inheritance(snapshot: &Snapshot, spec: &mut Plan) -> Inheritance {
     if !adopts(snapshot) {
         return Inheritance::Refused(format!(
             "An earlier cluster of this name has left volumes, such as {}. Set spec.storage.adopt to start from them, \
-             or delete them: kubectl delete pvc -l {OWNER_LABEL}={}",
+             or delete them: kubectl delete pvc -l {OWNER_LABEL}={} -n {}",
             first.name_any(),
-            snapshot.cluster.name_any()
+            snapshot.cluster.name_any(),
+            snapshot.cluster.namespace().unwrap_or_default()
         ));
     }
     // Any of them may have the newest record.

@@ -167,7 +167,10 @@ fn lock(dir: &Path) -> Result<File> {
 /// The earlier run's cluster if that has left persistent caches. Otherwise a new one, whose epochs go on from the
 /// earlier run's, so that versions and fencing tokens keep rising.
 fn first_record(file: &RecordFile, spec: &Spec, disks: &Path) -> Result<Topology> {
-    let earlier = file.load().map_err(|error| anyhow!("cannot read {}: {error}; delete it", file.path.display()))?;
+    let and_disks = if disks.exists() { format!(" and {}", disks.display()) } else { String::new() };
+    let unreadable =
+        |error| anyhow!("cannot read {}: {error}; to start empty, delete it{and_disks}", file.path.display());
+    let earlier = file.load().map_err(unreadable)?;
     let (earlier, way_out) =
         (earlier.map(|stored| stored.topology), format!("to start empty, delete {}", disks.display()));
     let is_persistent = |record: &&Topology| record.caches.iter().any(|cache| cache.is_persistent());

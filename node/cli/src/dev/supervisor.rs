@@ -102,7 +102,8 @@ impl Supervisor {
                 Some(status) if self.ready => say(self.output, format!("{} ended ({status}); restarting it", pod.name)),
                 Some(status) => {
                     let log = fs::read_to_string(pod.file("log")).unwrap_or_default();
-                    bail!("{} ended ({status}): {}", pod.name, log.lines().last().unwrap_or_default());
+                    let cause = log.lines().rfind(|line| line.starts_with("error")).or(log.lines().last());
+                    bail!("{} ended ({status}): {}", pod.name, cause.unwrap_or_default());
                 }
                 None => {}
             }
@@ -148,7 +149,8 @@ impl Supervisor {
             say(
                 self.output,
                 format!(
-                    "the entries of {own} are retained as {name}; put it back into the spec, or destroy that cache"
+                    "the entries of {own} are retained as {name}; put {own} back into the spec with the same persistence, \
+                     transactions and overflow, or run `terrace caches destroy {name}`"
                 ),
             );
         }

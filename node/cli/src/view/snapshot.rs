@@ -1,6 +1,6 @@
 //! A cluster at one moment, as its sidecar or the Kubernetes API tells it.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 use futures::{StreamExt, stream};
 use kube::ResourceExt;
@@ -48,6 +48,7 @@ pub struct Snapshot {
 
 impl Source {
     pub async fn of(target: Target) -> Result<Self> {
+        ensure!(target.way.pod.is_none(), "--pod is only for `top --keys`; this asks the Kubernetes API itself");
         Ok(match &target.cluster {
             Some(name) => Self::Kubernetes(Remote::connect(&target.way.access, name).await?),
             None => Self::Sidecar(target.sidecar()),

@@ -177,7 +177,8 @@ pub fn new_events(snapshot: &Snapshot, next: &CacheClusterStatus, now: Timestamp
             warning: true,
             reason: "CacheRetained",
             message: format!(
-                "the cache {name:?} has left the spec; its entries are deleted at {until} unless it is back"
+                "the cache {name:?} has left the spec; its entries are deleted at {until} unless it is back \
+                 with the same persistence, transactions and overflow"
             ),
             at: now,
         }
