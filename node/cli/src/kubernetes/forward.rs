@@ -5,7 +5,7 @@ use std::io;
 use anyhow::{Context, Result, anyhow, bail};
 use hyper_util::rt::TokioIo;
 use k8s_openapi::api::core::v1::Pod;
-use kube::{Api, ResourceExt, api::ListParams, client::UpgradeConnectionError};
+use kube::{Api, ResourceExt, api::ListParams};
 use terrace_runtime::root_cause;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
@@ -61,7 +61,7 @@ async fn open(pods: &Api<Pod>, pod: &str) -> Result<TokioIo<impl AsyncRead + Asy
     let opened = timeout(PATIENCE, pods.portforward(pod, &[GRPC_PORT])).await;
     let mut forwarder = match opened.with_context(|| format!("pod {pod} did not answer in {PATIENCE:?}"))? {
         Ok(forwarder) => forwarder,
-        Err(kube::Error::UpgradeConnection(UpgradeConnectionError::ProtocolSwitch(status))) if status == 403 => {
+        Err(kube::Error::Api(status)) if status.code == 403 => {
             bail!("you may not enter pod {pod}; that takes the verbs get and create on pods/portforward")
         }
         Err(error) => bail!("cannot enter pod {pod}: {}", root_cause(&error)),
