@@ -65,7 +65,11 @@ impl Key<'_> {
 
     /// Whether the stripe lost its data while the call was under way, so that its retry may be a second attempt.
     fn spans_a_loss(&self, call: &Call) -> bool {
-        self.history.losses_for(call).any(|loss| call.started.0 <= loss.at && loss.at <= call.ended.0)
+        self.losses_during(call) > 0
+    }
+
+    fn losses_during(&self, call: &Call) -> u64 {
+        self.history.losses_for(call).filter(|loss| call.started.0 <= loss.at && loss.at <= call.ended.0).count() as u64
     }
 
     fn check_values(&self) {
@@ -98,7 +102,8 @@ impl Key<'_> {
     /// From one count to the next, the counter rises by what was added in between.
     fn check_counter(&self, values: &BTreeMap<u64, u64>) {
         let adds = || self.calls.iter().map(|(_, call)| call).filter(|call| call.kind == Kind::Increment);
-        let mut doubts = adds().filter(|call| call.is_in_doubt() || self.spans_a_loss(call)).count() as u64;
+        // An attempt that a loss has wiped out may have been seen before, whatever became of its retry.
+        let mut doubts: u64 = adds().map(|call| u64::from(call.is_in_doubt()) + self.losses_during(call)).sum();
         let known: Vec<_> = adds().filter_map(|call| Sight::of(call)).map(|sight| sight.wrote).collect();
         let may_restart = !self.cache.keeps_entries() || !self.clears.is_empty();
         let mut last = (0, 0);
