@@ -37,7 +37,7 @@ async fn the_tutorial_prints_what_the_page_shows() {
     assert_eq!(set_up.iter().map(|it| it.commands.trim()).collect::<Vec<_>>(), ["make kind-cluster", "make kind-down"]);
     assert!(steps.len() >= 3);
     for step in steps {
-        let mut shell = shell(&step.commands, &workspace());
+        let mut shell = shell(&step.commands, workspace());
         shell.env("KUBECONFIG", &config);
         step.run(shell);
     }
